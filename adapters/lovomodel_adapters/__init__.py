@@ -1,0 +1,1 @@
+"""Outside solvers, run through lovomodel's evaluator."""

@@ -1,0 +1,1 @@
+"""Low Order-Value Optimization without derivatives."""

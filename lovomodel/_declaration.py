@@ -1,0 +1,72 @@
+"""The Pydantic base class and field types of everything that a user declares."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator
+
+from lovomodel._arrays import Array
+
+T = TypeVar("T")
+
+
+class Declaration(BaseModel):
+    """A frozen model that is built with keywords and refuses unknown ones."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True)
+
+
+def to_array(value: Any, missing: float = np.nan) -> Array:
+    """Copy real numbers into a float array, with `missing` in place of each `None`."""
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise ValueError("expected numbers in rows of equal length") from None
+    if array.dtype.kind == "O" and not any(isinstance(v, str | bytes) for v in array.flat):
+        try:
+            entries = [missing if v is None else float(v) for v in array.flat]
+            return np.array(entries, dtype=float).reshape(array.shape)
+        except (TypeError, ValueError, OverflowError):
+            pass
+    if array.dtype.kind not in "biuf":
+        raise ValueError(f"expected real numbers, got {value!r:.80}")
+    return np.array(array, dtype=float, order="C")
+
+
+def _freeze(value: Any) -> Any:
+    return tuple(map(_freeze, value)) if isinstance(value, list) else value
+
+
+def _numbers(missing: float) -> PlainValidator:
+    # Nested tuples keep a declaration immutable, hashable and comparable.
+    return PlainValidator(lambda value: _freeze(to_array(value, missing).tolist()))
+
+
+def _items(value: Any) -> Any:
+    if isinstance(value, str | BaseModel) or callable(value):
+        return (value,)
+    is_ordered = isinstance(value, list | range | np.ndarray) or hasattr(value, "to_numpy")
+    return tuple(value) if is_ordered else value
+
+
+_Limits: TypeAlias = ArrayLike | Sequence[float | None] | Sequence[Sequence[float | None]] | None
+
+# Each is stored as a float or nested tuples of floats; read it with `to_array`.
+Numbers: TypeAlias = Annotated[ArrayLike, _numbers(np.nan)]
+LowerLimits: TypeAlias = Annotated[_Limits, _numbers(-np.inf)]
+UpperLimits: TypeAlias = Annotated[_Limits, _numbers(np.inf)]
+
+# Stored as a tuple. A lone item counts as a list of one.
+Items: TypeAlias = Annotated[Sequence[T], BeforeValidator(_items)]
+
+Names: TypeAlias = Annotated[
+    Sequence[str] | NDArray[np.str_], PlainValidator(lambda value: _names(_items(value)))
+]
+
+
+def _names(items: Any) -> tuple[str, ...]:
+    if not isinstance(items, tuple) or not all(isinstance(item, str) for item in items):
+        raise ValueError(f"expected a list of variable names, got {items!r:.80}")
+    return tuple(map(str, items))

@@ -1,0 +1,1 @@
+"""Declarations of variables, components and problems."""

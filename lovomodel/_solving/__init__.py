@@ -1,0 +1,1 @@
+"""The solver protocol and registry, one run, and its result."""
