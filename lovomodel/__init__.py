@@ -1,1 +1,37 @@
-"""Low Order-Value Optimization without derivatives."""
+"""Low Order-Value Optimization without derivatives.
+
+The names in `__all__`, `lovomodel.benchmarks` and `lovomodel.adapter` are the public interface.
+"""
+
+from lovomodel._errors import (
+    BlackBoxError,
+    EmptySetError,
+    JournalError,
+    LovoError,
+    ProjectionError,
+    SolverUnavailableError,
+    UsageError,
+)
+from lovomodel._evaluation.status import Status
+from lovomodel._modelling.components import Component, ComponentVector, Residuals
+from lovomodel._modelling.problem import Problem
+from lovomodel._modelling.variable import Variable
+from lovomodel._solving.result import Result, Snapshot
+
+__all__ = [
+    "BlackBoxError",
+    "Component",
+    "ComponentVector",
+    "EmptySetError",
+    "JournalError",
+    "LovoError",
+    "Problem",
+    "ProjectionError",
+    "Residuals",
+    "Result",
+    "Snapshot",
+    "SolverUnavailableError",
+    "Status",
+    "UsageError",
+    "Variable",
+]

@@ -1,0 +1,89 @@
+"""One black box, and the reading of what it returns."""
+
+import math
+import reprlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from lovomodel._arrays import Array, Indices
+from lovomodel._errors import BlackBoxError
+
+Kind = Literal["scalar", "vector", "residuals"]
+
+
+@dataclass(frozen=True, eq=False)
+class BlackBox:
+    """A function of x that gives `size` components in one call.
+
+    Attributes:
+        first: The index of its first component among all of the problem's.
+        support: The entries of x that it depends on; `None` for all.
+    """
+
+    name: str
+    function: Callable[[Array], object]
+    kind: Kind
+    size: int
+    first: int
+    support: Indices | None
+
+    @property
+    def components(self) -> slice:
+        return slice(self.first, self.first + self.size)
+
+    def key(self, x: Array) -> bytes:
+        """Equal for two points that this black box cannot tell apart."""
+        seen = x if self.support is None else x[self.support]
+        return (seen + 0.0).tobytes()  # adding zero turns -0.0 into 0.0
+
+    def read(self, returned: object) -> Array:
+        """Copy a returned value into an output: shape `(size,)`, or `(size, d)` for residuals."""
+        if isinstance(returned, float) and self.size == 1:
+            return np.array([returned])
+        output = _real_array(returned)
+        if output is not None:
+            if self.kind == "residuals" and output.ndim == 2 and len(output) == self.size:
+                if output.size:
+                    return output
+            elif output.size == self.size and max(output.shape, default=1) == self.size:
+                return output.reshape(self.size)
+            elif output.ndim == 0 and not math.isfinite(output):
+                return self.failure()
+        got = type(returned).__name__
+        got += f" {reprlib.repr(returned)}" if output is None else f" of shape {output.shape}"
+        raise BlackBoxError(f"{self.name!r} must return {self._expected()}, but returned {got}")
+
+    def failure(self) -> Array:
+        """The output of a call that gave nothing."""
+        return np.full(self.size, np.nan)
+
+    def values(self, output: Array) -> Array:
+        """The components of an output, with +inf for each that failed."""
+        if self.kind == "residuals":
+            rows = output.reshape(self.size, -1)
+            with np.errstate(all="ignore"):
+                output = np.einsum("ij,ij->i", rows, rows)
+        return np.where(np.isfinite(output), output, np.inf)
+
+    def _expected(self) -> str:
+        if self.kind == "scalar":
+            return "one real number (declare several as ComponentVector or Residuals)"
+        rows = f" or ({self.size}, d)" if self.kind == "residuals" else ""
+        return f"real numbers of shape ({self.size},){rows}, as its size says"
+
+
+def _real_array(returned: object) -> Array | None:
+    try:
+        if isinstance(returned, np.ma.MaskedArray):
+            returned = np.ma.filled(returned.astype(float), np.nan)
+        array = np.asarray(returned)
+        # Decimals, fractions and huge integers arrive as objects.
+        is_numeric = array.dtype.kind == "O" and all(hasattr(v, "__float__") for v in array.flat)
+        if is_numeric or array.dtype.kind in "iuf":
+            return np.array(array, dtype=float, order="C")
+    except (TypeError, ValueError, OverflowError):
+        pass
+    return None

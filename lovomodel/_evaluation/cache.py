@@ -1,0 +1,57 @@
+"""Every output of a run, so that no call is paid for twice."""
+
+import tempfile
+from typing import IO, NamedTuple
+
+import numpy as np
+
+from lovomodel._arrays import Array
+
+_MEMORY_LIMIT = 64 * 2**20
+
+
+class _Spilled(NamedTuple):
+    position: int
+    shape: tuple[int, ...]
+
+
+class OutputCache:
+    """Outputs by black box and point. Past `memory_limit` bytes they go to a temporary file."""
+
+    def __init__(self, boxes: int, memory_limit: int = _MEMORY_LIMIT) -> None:
+        self._outputs: list[dict[bytes, Array | _Spilled]] = [{} for _ in range(boxes)]
+        self._room = memory_limit
+        self._file: IO[bytes] | None = None
+
+    def has(self, box: int, key: bytes) -> bool:
+        return key in self._outputs[box]
+
+    def get(self, box: int, key: bytes) -> Array | None:
+        stored = self._outputs[box].get(key)
+        if not isinstance(stored, _Spilled):
+            return stored
+        assert self._file is not None
+        self._file.seek(stored.position)
+        data = self._file.read(8 * int(np.prod(stored.shape)))
+        return np.frombuffer(data).reshape(stored.shape)
+
+    def put(self, box: int, key: bytes, output: Array) -> None:
+        output.flags.writeable = False
+        self._room -= output.nbytes
+        is_worth_spilling = self._room < 0 and output.size > 16
+        self._outputs[box][key] = self._spill(output) if is_worth_spilling else output
+
+    def close(self) -> None:
+        if self._file is not None:
+            self._file.close()
+
+    def _spill(self, output: Array) -> Array | _Spilled:
+        try:
+            if self._file is None:
+                self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
+            position = self._file.seek(0, 2)
+            if self._file.write(output.tobytes()) == output.nbytes:
+                return _Spilled(position, output.shape)
+        except OSError:
+            pass
+        return output  # a full disk costs memory, not work

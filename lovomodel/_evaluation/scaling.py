@@ -1,0 +1,24 @@
+"""Guessing the unit of each variable from its bounds and start."""
+
+import numpy as np
+
+from lovomodel._arrays import Array
+
+# Bounds this far apart, measured in starts, only say "unbounded".
+_LOOSE = 1e3
+# Users write 1e20 for infinity.
+_HUGE = 1e19
+# A smaller start is taken as a sign of small units, not as a point that is near zero.
+_SMALL = 0.05
+
+
+def infer_scale(start: Array, lower: Array, upper: Array) -> Array:
+    """Half the width of the bounds where they are informative, else the size of the start."""
+    size = np.abs(start)
+    is_small = (size > 0) & (size < _SMALL)
+    unit = np.where(is_small, size / _SMALL, np.maximum(size, 1.0))
+    half_width = upper / 2 - lower / 2
+    limit = np.where(size > 0, _LOOSE * np.maximum(size, 1.0), _HUGE)
+    is_informative = (half_width > 0) & (half_width < limit)
+    # A unit far below the entry itself would leave steps no digits to work with.
+    return np.maximum(np.where(is_informative, half_width, unit), 1e-8 * size)

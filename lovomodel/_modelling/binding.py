@@ -1,0 +1,60 @@
+"""Turning a user's function into a function of the flat vector x."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from lovomodel._arrays import Array
+from lovomodel._evaluation.flat_problem import Slot
+
+
+@dataclass(frozen=True, eq=False)
+class BoundFunction:
+    """A function with its arguments. A class rather than a closure, so that it pickles."""
+
+    function: Callable[..., Any]
+    inputs: Mapping[str, Slot] | None
+    args: tuple[Any, ...]
+    keywords: Mapping[str, Any] = field(default_factory=dict)
+
+    def __call__(self, x: Array) -> object:
+        if self.inputs is None:
+            return self.function(x, *self.args)
+        variables = {name: slot.take(x) for name, slot in self.inputs.items()}
+        return self.function(*self.args, **variables, **self.keywords)
+
+
+def bind(
+    function: Callable[..., Any], inputs: Mapping[str, Slot] | None, args: tuple[Any, ...]
+) -> BoundFunction:
+    """Raise `ValueError` if the function's signature shows that every call would fail."""
+    bound = BoundFunction(function, inputs, args)
+    try:
+        # A decorator may change the arguments, so only the outer signature counts.
+        signature = inspect.signature(function, follow_wrapped=False)
+    except (TypeError, ValueError):
+        return bound  # compiled functions may have no signature
+    try:
+        if inputs is None:
+            signature.bind(np.zeros(0), *args)
+            return bound
+        others = [name for name in signature.parameters if name not in inputs]
+        try:
+            signature.bind(*args, **inputs)
+        except TypeError:
+            if len(others) < len(args):
+                raise
+            # The function lists its inputs first, and `args` fill the parameters after them.
+            keywords = dict(zip(others, args, strict=False))
+            signature.bind(**inputs, **keywords)
+            return BoundFunction(function, inputs, (), keywords)
+    except TypeError as error:
+        passed = "the flat vector x" if inputs is None else f"the keywords {list(inputs)}"
+        raise ValueError(
+            f"its function takes {signature} but gets {passed} and {len(args)} args ({error}). "
+            "Name the variables that it takes in inputs, and put constants in args"
+        ) from None
+    return bound

@@ -1,0 +1,96 @@
+"""The three ways to declare a black box."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from lovomodel._declaration import Declaration, Items, Names
+from lovomodel._evaluation.black_box import BlackBox, Kind
+from lovomodel._evaluation.flat_problem import Slot
+from lovomodel._modelling.binding import bind
+
+
+class BaseComponent(Declaration):
+    """The fields that every black box has."""
+
+    _kind: ClassVar[Kind]
+
+    function: Callable[..., Any]
+    name: str | None = Field(default=None, min_length=1)
+    inputs: Names | None = None
+    args: Items[Any] = ()
+
+    @property
+    def _size(self) -> int:
+        return 1
+
+    def _compile(self, position: int, first: int, slots: Mapping[str, Slot]) -> BlackBox:
+        name = self.name or f"f{position}"
+        try:
+            inputs = self._input_slots(slots)
+            function = bind(self.function, inputs, tuple(self.args))
+        except ValueError as error:
+            raise ValueError(f"component {name!r}: {error}") from None
+        support = None
+        if inputs is not None and len(inputs) < len(slots):
+            support = np.sort(np.concatenate([np.r_[slot.entries] for slot in inputs.values()]))
+        return BlackBox(name, function, self._kind, self._size, first, support)
+
+    def _input_slots(self, slots: Mapping[str, Slot]) -> dict[str, Slot] | None:
+        if self.inputs is None:
+            return None
+        names = [str(name) for name in self.inputs]
+        for name in names:
+            if name not in slots:
+                raise ValueError(f"unknown input {name!r}; the variables are {list(slots)}")
+            if names.count(name) > 1:
+                raise ValueError(f"input {name!r} is listed twice")
+        if not names:
+            raise ValueError("inputs is empty; leave it out to pass the flat vector x")
+        return {name: slots[name] for name in names}
+
+
+class Component(BaseComponent):
+    """A black box that gives one value per call.
+
+    Attributes:
+        function: Called as `function(x, *args)` with the flat vector x.
+        name: By default its position among the problem's components: `f0`, `f1`, ...
+        inputs: Variable names. The function then gets those as keywords, in their declared
+            shapes, in place of x. This also promises that it depends on nothing else.
+        args: Further arguments, the same at every call.
+    """
+
+    _kind = "scalar"
+
+
+class _Sized(BaseComponent):
+    size: int = Field(ge=1)
+
+    @property
+    def _size(self) -> int:
+        return self.size
+
+
+class ComponentVector(_Sized):
+    """A black box that gives `size` components per call. Its other fields are `Component`'s.
+
+    Attributes:
+        size: The length of the array that the function returns.
+    """
+
+    _kind = "vector"
+
+
+class Residuals(_Sized):
+    """A black box that gives `size` residuals per call. Its other fields are `Component`'s.
+
+    Component i is the squared norm of row i.
+
+    Attributes:
+        size: The function returns an array of shape `(size,)` or `(size, d)`.
+    """
+
+    _kind = "residuals"

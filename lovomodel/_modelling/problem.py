@@ -1,0 +1,198 @@
+"""The declaration of a whole problem."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field, PlainValidator, model_validator
+
+from lovomodel._arrays import Array, Indices
+from lovomodel._declaration import Declaration, Items, to_array
+from lovomodel._errors import UsageError
+from lovomodel._evaluation.black_box import BlackBox
+from lovomodel._evaluation.evaluator import Evaluator, Rules
+from lovomodel._evaluation.flat_problem import FlatProblem, Slot, trimmed_sum
+from lovomodel._modelling.components import BaseComponent, Component, ComponentVector, Residuals
+from lovomodel._modelling.variable import Entries, Variable
+from lovomodel._sets.base import ConvexSet
+from lovomodel._sets.region import build_region, check_sets
+from lovomodel._solving.result import Result, Snapshot
+from lovomodel._solving.run import Settings, run
+from lovomodel._solving.solver import Solver
+
+
+def _read_component(value: Any) -> BaseComponent:
+    if isinstance(value, BaseComponent):
+        return value
+    if isinstance(value, dict):
+        return Component.model_validate(value)
+    if callable(value):
+        return Component(function=value)
+    raise ValueError(
+        f"expected a function, Component, ComponentVector or Residuals, got {value!r:.60}; "
+        "pass the function itself, without calling it"
+    )
+
+
+_AnyComponent = Annotated[
+    Component | ComponentVector | Residuals | Callable[..., Any], PlainValidator(_read_component)
+]
+
+
+class Problem(Declaration):
+    """Minimise the sum of the `keep` smallest components over a closed convex set.
+
+    Declaring a problem never calls a black box.
+
+    Attributes:
+        variables: The unknowns. The flat vector x is all of them, in C order, in this order.
+        components: The black boxes. A bare function stands for `Component(function=...)`.
+        constraints: Convex sets, which are intersected with each other and with the bounds.
+        keep: How many of the smallest components are summed.
+        name: A label for tables and plots.
+    """
+
+    # A slot keeps the compiled form out of copies, pickles and comparisons.
+    __slots__ = ("_compiled",)
+
+    variables: Items[Variable]
+    components: Items[_AnyComponent]
+    constraints: Items[ConvexSet] = ()
+    keep: int = Field(default=1, ge=1)
+    name: str | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _check_names("variable", [variable.name for variable in self.variables])
+        boxes = self._boxes()
+        _check_names("component", [box.name for box in boxes])
+        count = boxes[-1].components.stop
+        if self.keep > count:
+            raise ValueError(f"keep={self.keep} is above the number of components, {count}")
+        check_sets(self.constraints, self._layout())
+        return self
+
+    def solve(
+        self,
+        solver: str | Solver = "lowder",
+        *,
+        budget: int | None = None,
+        seed: int = 0,
+        time_limit: float | None = None,
+        target: float | None = None,
+        callback: Callable[[Snapshot], object] | None = None,
+        on_error: Literal["raise", "skip"] = "raise",
+    ) -> Result:
+        """Minimise, and return the best point found however the run ends.
+
+        Args:
+            solver: A name from `solvers()`, or an options object such as `Lowder(explore=False)`.
+            budget: The most black-box calls to make. By default 100 simplex gradients.
+            seed: The same seed gives the same calls.
+            time_limit: Seconds after which no call is started.
+            target: Stop once the objective is this low.
+            callback: Gets a `Snapshot` after each call. Returning `True` stops the run.
+            on_error: Whether an exception in a black box is raised, or counts as a failed call.
+
+        Raises:
+            BlackBoxError: A black box raised, or returned the wrong type or shape.
+            EmptySetError: No point satisfies the constraints.
+            SolverUnavailableError: The solver is unknown, not installed, or unfit for the problem.
+            UsageError: An argument cannot be used.
+        """
+        settings = Settings.check(
+            budget=budget,
+            seed=seed,
+            time_limit=time_limit,
+            target=target,
+            callback=callback,
+            on_error=on_error,
+        )
+        return run(self._flat(), solver, settings)
+
+    def project(self, x: ArrayLike) -> Array:
+        """The nearest feasible point to the flat vector x."""
+        return self._flat().region.project(self._point(x))
+
+    def evaluate(self, x: ArrayLike) -> float:
+        """The objective at a feasible flat vector x. This calls every black box once.
+
+        Raises:
+            UsageError: x lies outside the set, where the black boxes may be undefined.
+        """
+        flat, point = self._flat(), self._point(x)
+        distance = 0.0 if flat.region.contains(point) else flat.region.distance(point)
+        # The evaluator moves a point that is outside by rounding alone.
+        if distance > 1e-8 * max(1.0, float(np.linalg.norm(point))):
+            raise UsageError(
+                f"x lies {distance:.3g} outside the feasible set, where no black box is called. "
+                "Evaluate problem.project(x) instead."
+            )
+        evaluator = Evaluator(flat, Rules(budget=2 * len(flat.boxes)))
+        try:
+            return trimmed_sum(evaluator.values(point), self.keep)
+        finally:
+            evaluator.close()
+
+    def _point(self, x: ArrayLike) -> Array:
+        size = sum(variable._size for variable in self.variables)
+        try:
+            point = to_array(x).ravel()
+        except ValueError as error:
+            raise UsageError(f"x: {error}") from None
+        if point.size != size or not np.isfinite(point).all():
+            raise UsageError(f"x must be a flat vector of {size} finite numbers, got {point}")
+        return point
+
+    def _slots(self) -> dict[str, Slot]:
+        slots, first = {}, 0
+        for variable in self.variables:
+            slots[variable.name] = Slot(slice(first, first + variable._size), variable._shape)
+            first += variable._size
+        return slots
+
+    def _layout(self) -> dict[str, Indices]:
+        return {name: np.r_[slot.entries] for name, slot in self._slots().items()}
+
+    def _boxes(self) -> tuple[BlackBox, ...]:
+        slots, boxes, first = self._slots(), [], 0
+        for position, component in enumerate(self.components):
+            boxes.append(_read_component(component)._compile(position, first, slots))
+            first += boxes[-1].size
+        return tuple(boxes)
+
+    def _flat(self) -> FlatProblem:
+        flat: FlatProblem | None = getattr(self, "_compiled", None)
+        if flat is None:
+            flat = self._compile()
+            object.__setattr__(self, "_compiled", flat)
+        return flat
+
+    def _compile(self) -> FlatProblem:
+        columns = zip(*(variable._entries() for variable in self.variables), strict=True)
+        entries = Entries(*map(np.concatenate, columns))
+        region = build_region(self.constraints, self._layout(), entries.lower, entries.upper)
+        is_outside = not region.contains(entries.start)
+        start = region.project(entries.start) if is_outside else entries.start
+        start.flags.writeable = False
+        return FlatProblem(
+            name=self.name,
+            slots=self._slots(),
+            boxes=self._boxes(),
+            keep=self.keep,
+            region=region,
+            start=start,
+            start_projected=is_outside and any(v.start is not None for v in self.variables),
+            declared_scale=entries.scale,
+        )
+
+
+def _check_names(kind: str, names: Iterable[str]) -> None:
+    counts = Counter(names)
+    if not counts:
+        raise ValueError(f"no {kind}s: a problem needs at least one")
+    for name, count in counts.items():
+        if count > 1:
+            raise ValueError(f"duplicate {kind} name {name!r}: give each {kind} its own name")

@@ -1,0 +1,105 @@
+"""A named block of unknowns."""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated, Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, PlainValidator, model_validator
+
+from lovomodel._arrays import Array
+from lovomodel._declaration import Declaration, LowerLimits, Numbers, UpperLimits, to_array
+
+
+def _read_shape(value: Any) -> tuple[int, ...]:
+    sizes = np.atleast_1d(value)
+    if sizes.size and (sizes.ndim > 1 or sizes.dtype.kind not in "iu" or (sizes < 1).any()):
+        raise ValueError(f"expected a positive integer or a list of them, got {value!r}")
+    return tuple(sizes.tolist())
+
+
+_Shape = Annotated[int | Sequence[int] | NDArray[np.integer[Any]], PlainValidator(_read_shape)]
+
+
+class Entries(NamedTuple):
+    """A variable's fields, flattened. NaN in `scale` means that none was given."""
+
+    lower: Array
+    upper: Array
+    start: Array
+    scale: Array
+
+
+class Variable(Declaration):
+    """A scalar, vector or matrix of unknowns. Scalars in its fields broadcast.
+
+    Attributes:
+        name: How components, sets and results refer to it.
+        shape: By default the shape of the other fields; a scalar if they all are.
+        lower: Lower bounds. `None` and `-inf` mean none.
+        upper: Upper bounds. An entry with `lower == upper` is fixed.
+        start: By default the middle of the bounds, else the nearest point to zero.
+        scale: The size of a large but reasonable change. By default it is guessed from the
+            bounds and the start.
+    """
+
+    name: str = Field(min_length=1)
+    shape: _Shape | None = None
+    lower: LowerLimits = None
+    upper: UpperLimits = None
+    start: Numbers | None = None
+    scale: Numbers | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        object.__setattr__(self, "shape", self._common_shape())
+        lower, upper, start, scale = self._entries()
+        has_scale = self.scale is not None
+        for is_wrong, fault in (
+            (np.isnan(lower), "lower is NaN; use None for no bound"),
+            (np.isnan(upper), "upper is NaN; use None for no bound"),
+            (lower == np.inf, "lower is +inf, which no value satisfies"),
+            (upper == -np.inf, "upper is -inf, which no value satisfies"),
+            (lower > upper, "lower is above upper"),
+            (~np.isfinite(start), "start must be finite, not NaN, None or inf"),
+            (has_scale & ~(np.isfinite(scale) & (scale > 0)), "scale must be positive and finite"),
+        ):
+            if is_wrong.any():
+                entry = [int(i) for i in np.unravel_index(is_wrong.argmax(), self._shape)]
+                place = f" at entry {entry}" if entry else ""
+                raise ValueError(f"variable {self.name!r}{place}: {fault}")
+        return self
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        return _read_shape(self.shape)
+
+    @property
+    def _size(self) -> int:
+        return math.prod(self._shape)
+
+    def _common_shape(self) -> tuple[int, ...]:
+        shapes = {field: to_array(getattr(self, field)).shape for field in Entries._fields}
+        given = {field: shape for field, shape in shapes.items() if shape}
+        common = max(given.values(), key=len, default=()) if self.shape is None else self._shape
+        # A row may broadcast over a matrix, but a list of one is more likely a slip.
+        if 0 in common or any(shape != common[-len(shape) :] for shape in given.values()):
+            listed = [f"{field} has shape {shape}" for field, shape in given.items()]
+            listed += [] if self.shape is None else [f"shape is {common}"]
+            fault = "it has no entries" if 0 in common else "the shapes disagree"
+            raise ValueError(f"variable {self.name!r}: {fault}: {', '.join(listed)}")
+        return common
+
+    def _entries(self) -> Entries:
+        def flat(value: object, missing: float = np.nan) -> Array:
+            return np.broadcast_to(to_array(value, missing), self._shape).flatten()
+
+        lower, upper = flat(self.lower, -np.inf), flat(self.upper, np.inf)
+        if self.start is None:
+            start = np.minimum(np.maximum(0.0, lower), upper)
+            bounded = np.isfinite(lower) & np.isfinite(upper)
+            start[bounded] = lower[bounded] / 2 + upper[bounded] / 2
+        else:
+            start = flat(self.start)
+        return Entries(lower, upper, start, flat(self.scale))

@@ -1,0 +1,102 @@
+"""Putting the evaluator's record and the solver's report together as a `Result`."""
+
+import math
+
+import numpy as np
+
+from lovomodel._evaluation.evaluator import Evaluator
+from lovomodel._evaluation.flat_problem import kept_indices, trimmed_sum
+from lovomodel._evaluation.status import Status
+from lovomodel._solving.result import ComponentReport, Improvement, Result
+from lovomodel._solving.solver import Report
+
+_ADVICE = {
+    Status.CONVERGED: "The optimality test passed. The point is a local answer; "
+    "try other starts if a lower one may exist.",
+    Status.STALLED: "The solver could make no more progress, and the optimality test did not "
+    "pass. Check the black boxes for noise or kinks, or give each variable a scale.",
+    Status.UNBOUNDED: "The objective seems unbounded below. Add bounds or constraints, "
+    "or check the sign of the components.",
+    Status.BUDGET: "The budget is used up. Raise budget to go on; "
+    "with a journal, no call is paid for twice.",
+    Status.TIME_LIMIT: "The time is used up. Raise time_limit to go on; "
+    "with a journal, no call is paid for twice.",
+    Status.TARGET: "The target was reached. Lower or drop target to go further.",
+    Status.STOPPED: "The callback stopped the run. Start from this point to go on.",
+    Status.INTERRUPTED: "Ctrl-C stopped the run. Start from this point to go on.",
+    Status.FAILED: "The solver failed. Try another solver, or another start.",
+}
+
+
+def build_result(evaluator: Evaluator, report: Report, solver: str, seed: int) -> Result:
+    problem, x = evaluator.problem, evaluator.best.x
+    values = evaluator.known_values(x)
+    fun = trimmed_sum(values, problem.keep)
+    is_kept = np.zeros(problem.r, dtype=bool)
+    is_kept[kept_indices(values, problem.keep)] = True
+    is_complete = not np.isnan(values).any()
+    status, message = _verdict(evaluator, report, fun)
+    return Result(
+        x=x,
+        variables=problem.variables(x),
+        fun=fun,
+        complete=is_complete,
+        values=values,
+        active=np.flatnonzero(is_kept).tolist(),
+        dropped=np.flatnonzero(~is_kept).tolist(),
+        status=status,
+        success=status in (Status.CONVERGED, Status.TARGET),
+        message=" ".join([message, *report.notes, *_remarks(evaluator, is_complete)]),
+        nfev=evaluator.nfev,
+        calls={box.name: n for box, n in zip(problem.boxes, evaluator.calls, strict=True)},
+        failures=evaluator.failures,
+        nit=report.nit,
+        stationarity=report.stationarity,
+        criticality=report.criticality if status is Status.CONVERGED else None,
+        violation=problem.region.distance(x),
+        start_projected=problem.start_projected,
+        components=_component_reports(evaluator, report),
+        history=[Improvement(nfev=nfev, fun=value) for nfev, value in evaluator.best.history],
+        solver=solver,
+        seed=seed,
+        elapsed=evaluator.elapsed,
+    )
+
+
+def _verdict(evaluator: Evaluator, report: Report, fun: float) -> tuple[Status, str]:
+    assert report.status is not None, "the solver returned without a status"
+    was_cut_short = report.status in (Status.INTERRUPTED, Status.TIME_LIMIT, Status.STOPPED)
+    has_own_cause = report.status is Status.FAILED and report.message
+    if fun == math.inf and not was_cut_short and not has_own_cause:
+        return Status.FAILED, (
+            "No point gave a finite objective. Check the black boxes at the start, "
+            "or choose another start."
+        )
+    return report.status, report.message or _ADVICE[report.status]
+
+
+def _remarks(evaluator: Evaluator, is_complete: bool) -> list[str]:
+    remarks = []
+    if evaluator.problem.start_projected:
+        remarks.append("The start lay outside the feasible set, and was projected onto it.")
+    if evaluator.failures:
+        count = f"{evaluator.failures} of {evaluator.nfev} calls failed"
+        remarks.append(f"{count}; the first: {evaluator.first_failure}.")
+    if not is_complete:
+        remarks.append("Not every black box was called at x, so fun is an upper bound.")
+    return remarks
+
+
+def _component_reports(evaluator: Evaluator, report: Report) -> list[ComponentReport]:
+    problem = evaluator.problem
+    if problem.keep > 1:
+        return []
+    return [
+        ComponentReport(
+            name=problem.component_name(index),
+            best=best,
+            calls=evaluator.calls[problem.owner[index]],
+            state=report.states.get(index, "unexplored" if report.states else None),
+        )
+        for index, best in enumerate(evaluator.lowest.tolist())
+    ]

@@ -1,0 +1,146 @@
+"""The one result schema of every solver."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, TypeAlias
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator, field_validator
+
+from lovomodel._arrays import Array
+from lovomodel._evaluation.status import Status
+from lovomodel._solving.solver import ComponentState, Criticality
+
+FORMAT_VERSION = 1
+
+
+def _read(value: Any) -> Array | float:
+    array = np.array(value, dtype=float)  # also reads "Infinity" and "NaN"
+    return array if array.ndim else float(array)
+
+
+def _write(value: Array | float) -> Any:
+    array = np.asarray(value)
+    entries = array.astype(object)
+    entries[np.isnan(array)] = "NaN"
+    entries[array == np.inf] = "Infinity"
+    entries[array == -np.inf] = "-Infinity"
+    return entries.tolist()
+
+
+_AS_JSON = PlainSerializer(_write, when_used="json")
+_Vector: TypeAlias = Annotated[Array, PlainValidator(_read, list[float | str]), _AS_JSON]
+# A float for a scalar variable, else an array. `Any` spares users a cast at each use.
+_Value: TypeAlias = Annotated[Any, PlainValidator(_read), _AS_JSON]
+
+
+class _Record(BaseModel):
+    # Strings for inf and NaN keep the JSON valid for other languages' parsers.
+    model_config = ConfigDict(frozen=True, extra="forbid", ser_json_inf_nan="strings")
+
+
+class Improvement(_Record):
+    """The best value known after `nfev` calls."""
+
+    nfev: int
+    fun: float
+
+
+class ComponentReport(_Record):
+    """What a run learnt of one component.
+
+    Attributes:
+        name: The black box's name, with `[i]` for an entry of a vector.
+        best: The lowest value seen, at any point.
+        calls: The calls of its black box.
+        state: How its own descent ended, or `None` if the solver does not follow components.
+    """
+
+    name: str
+    best: float
+    calls: int
+    state: ComponentState | None
+
+
+class Result(_Record):
+    """The outcome of a run, in the user's coordinates.
+
+    Attributes:
+        x: The best point, as one flat vector.
+        variables: The same point by variable name, in the declared shapes.
+        fun: The objective at `x`; an upper bound on it if `complete` is false.
+        complete: Whether every black box was called at `x`.
+        values: Every component at `x`: inf if it failed, NaN if it was not called.
+        active: The indices of the kept components.
+        dropped: The indices of the others.
+        status: Why the run ended.
+        success: Whether `x` passed the solver's optimality test or reached the target.
+        message: What happened, and what to do next.
+        nfev: The black-box calls made, those replayed from a journal included.
+        calls: The same, by black box's name.
+        failures: How many of them failed.
+        nit: The solver's iterations, or 0 if it does not say.
+        stationarity: The projected-gradient measure at `x`, relative to the problem's scale.
+        criticality: `"strong"` if `x` is stationary for every lowest component, `"weak"` if
+            that is known for one of several that tie, else `None`.
+        violation: The distance from `x` to the feasible set.
+        start_projected: Whether the start lay outside the set and was moved onto it.
+        components: A report on each component; empty when `keep > 1`.
+        history: The calls made and the best value, at each improvement.
+        solver: The solver's name.
+        seed: The seed of its random choices.
+        elapsed: Wall-clock seconds.
+        format_version: The version of this schema.
+    """
+
+    format_version: int = FORMAT_VERSION
+    x: _Vector
+    variables: dict[str, _Value]
+    fun: float
+    complete: bool
+    values: _Vector
+    active: list[int]
+    dropped: list[int]
+    status: Status
+    success: bool
+    message: str
+    nfev: int
+    calls: dict[str, int]
+    failures: int
+    nit: int
+    stationarity: float | None
+    criticality: Criticality | None
+    violation: float
+    start_projected: bool
+    components: list[ComponentReport]
+    history: list[Improvement]
+    solver: str
+    seed: int
+    elapsed: float
+
+    @field_validator("format_version")
+    @classmethod
+    def _is_readable(cls, version: int) -> int:
+        if version > FORMAT_VERSION:
+            raise ValueError(f"this result has format {version}; upgrade lovomodel to read it")
+        return version
+
+    def __eq__(self, other: object) -> bool:
+        # Arrays and NaN defeat a comparison field by field.
+        return isinstance(other, Result) and self.model_dump_json() == other.model_dump_json()
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """The best point so far, as a `callback` sees it after each call.
+
+    Attributes:
+        x: The point, as one flat vector.
+        variables: The same by variable name.
+        fun: The lowest known upper bound on the objective; inf until there is one.
+        nfev: The calls made so far.
+    """
+
+    x: Array
+    variables: dict[str, Any]
+    fun: float
+    nfev: int

@@ -1,0 +1,86 @@
+"""What a solver is: its frozen options, a record of what it can do, and one method."""
+
+from abc import abstractmethod
+from dataclasses import dataclass, field
+from typing import ClassVar, Literal, Self
+
+from lovomodel._declaration import Declaration
+from lovomodel._errors import SolverUnavailableError
+from lovomodel._evaluation.evaluator import Evaluator
+from lovomodel._evaluation.flat_problem import FlatProblem
+from lovomodel._evaluation.status import Status
+
+Criticality = Literal["strong", "weak"]
+ComponentState = Literal["converged", "stalled", "parked", "running", "unexplored", "failed"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Capabilities:
+    """What a solver can do, and what it needs.
+
+    Attributes:
+        summary: One line for the list of solvers.
+        module: The package that it imports, if that is optional.
+        extra: The extra of lovomodel that installs that package.
+        convex_sets: Whether it keeps to general convex sets by itself.
+        trimming: Whether it takes `keep > 1`.
+        residuals_only: Whether every black box must be `Residuals`.
+        batches: Whether it asks for several calls at once, and so gains from `workers`.
+    """
+
+    summary: str
+    module: str | None = None
+    extra: str | None = None
+    convex_sets: bool = False
+    trimming: bool = True
+    residuals_only: bool = False
+    batches: bool = False
+
+
+@dataclass
+class Report:
+    """A solver's own account of its run. It fills this in as it goes, as it may be cut short.
+
+    Attributes:
+        status: How the solver ended by itself; `None` until then.
+        message: Replaces the status's usual message.
+        notes: Sentences added to the message, however the run ends.
+        states: What became of each component that the solver followed on its own.
+    """
+
+    status: Status | None = None
+    message: str = ""
+    notes: list[str] = field(default_factory=list)
+    nit: int = 0
+    stationarity: float | None = None
+    criticality: Criticality | None = None
+    states: dict[int, ComponentState] = field(default_factory=dict)
+
+
+class Solver(Declaration):
+    """The base of every solver's options."""
+
+    name: ClassVar[str]
+    capabilities: ClassVar[Capabilities]
+
+    @property
+    def label(self) -> str:
+        """The name that results carry."""
+        return self.name
+
+    @classmethod
+    def from_variant(cls, variant: str) -> Self:
+        """The options that the name `"name:variant"` stands for."""
+        raise SolverUnavailableError(f"{cls.name!r} has no variant {variant!r}; use {cls.name!r}")
+
+    def _refusal(self, problem: FlatProblem) -> str | None:
+        """Why this solver cannot take the problem, if it cannot."""
+        if problem.keep > 1 and not self.capabilities.trimming:
+            return "it minimises one component at a time, so it needs keep=1"
+        if self.capabilities.residuals_only and any(b.kind != "residuals" for b in problem.boxes):
+            return "it needs every component to be declared as Residuals"
+        return None
+
+    @abstractmethod
+    def _run(self, evaluator: Evaluator, seed: int, report: Report) -> None:
+        """Minimise, and set `report.status`. The start is already evaluated whole."""
