@@ -1,0 +1,71 @@
+"""The record of one solver on one case, which is also the stored format."""
+
+import math
+from typing import Final
+
+from pydantic import BaseModel, ConfigDict, PositiveInt
+
+FORMAT_VERSION: Final = 1
+
+
+class Run(BaseModel):
+    """One solver on one case, as counted from outside the solver.
+
+    Attributes:
+        format_version: The version of this record's JSON form.
+        suite: The suite's name.
+        seed: The seed of the suite's draw, of the disguise and of the solver.
+        disguised: Whether the solver saw the components shuffled, shifted and rescaled.
+        case: The case's name.
+        declaration: A digest of the problem's variables and sizes.
+        solver: The solver's label.
+        options: The solver's name, and the options that were set.
+        gradient_calls: The calls in one simplex gradient.
+        budget: The calls that the solver was allowed.
+        stop_at: The tolerance at which the run was cut short, if it was.
+        start_value: The objective at the projected start.
+        best: The case's best known value, if it has one.
+        history: The calls made and the value reached, at each improvement.
+        nfev: The calls made in all.
+        status: The `Status` of the result, or `"error"` if the solver raised one.
+        message: The result's message, or the error.
+        seconds: The processor time of the run, black boxes included.
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid", ser_json_inf_nan="strings")
+
+    format_version: int = FORMAT_VERSION
+    suite: str
+    seed: int
+    disguised: bool
+    case: str
+    declaration: str
+    solver: str
+    options: str
+    gradient_calls: PositiveInt
+    budget: PositiveInt
+    stop_at: float | None
+    start_value: float
+    best: float | None
+    history: tuple[tuple[int, float], ...]
+    nfev: int
+    status: str
+    message: str
+    seconds: float
+
+    @property
+    def group(self) -> str:
+        """The suite, with its seed and disguise if it has them, such as `"mix, seed 1"`."""
+        seed = f", seed {self.seed}" if self.seed else ""
+        return self.suite + seed + (", disguised" if self.disguised else "")
+
+    def calls_to_reach(self, value: float) -> float:
+        """The calls after which the run had `value` or less, and infinity if it never had."""
+        return next((calls for calls, reached in self.history if reached <= value), math.inf)
+
+
+def solved_level(start_value: float, best: float, tolerance: float) -> float:
+    """The value that counts as solved: Moré and Wild's convergence test."""
+    # A start that fails gives no scale, and any finite value would pass.
+    gap = start_value - best if math.isfinite(start_value) else max(1.0, abs(best))
+    return best + tolerance * gap
