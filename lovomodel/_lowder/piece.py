@@ -1,0 +1,45 @@
+"""The smooth piece of the objective that a descent follows."""
+
+from collections.abc import Generator, Sequence
+from typing import TypeAlias, TypeVar
+
+import numpy as np
+
+from lovomodel._arrays import Array, Indices
+from lovomodel._evaluation.evaluator import Request
+from lovomodel._evaluation.flat_problem import FlatProblem
+
+T = TypeVar("T")
+
+# Work that pauses for calls: it yields a batch of requests and is sent their outputs. Written so,
+# a descent reads as a plain loop, yet a race can set it aside or batch it with others.
+Calls: TypeAlias = Generator[list[Request], list[Array], T]
+
+
+class Piece:
+    """The sum of some components: one when `keep` is 1, else a kept subset."""
+
+    def __init__(self, problem: FlatProblem, components: Indices) -> None:
+        self.components = components
+        owners = problem.owner[components]
+        self._parts = [
+            (box, problem.boxes[box], components[owners == box] - problem.boxes[box].first)
+            for box in np.unique(owners).tolist()
+        ]
+
+    @property
+    def boxes(self) -> list[int]:
+        return [index for index, _, _ in self._parts]
+
+    @property
+    def support(self) -> Indices | None:
+        supports = [box.support for _, box, _ in self._parts if box.support is not None]
+        return np.unique(np.concatenate(supports)) if len(supports) == len(self._parts) else None
+
+    def values(self, points: Sequence[Array]) -> Calls[list[float]]:
+        """Its value at each point; +inf where a call failed."""
+        outputs = iter((yield [(x, box) for x in points for box in self.boxes]))
+        return [
+            sum(sum(box.values(next(outputs))[rows].tolist()) for _, box, rows in self._parts)
+            for _ in points
+        ]
