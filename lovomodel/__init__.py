@@ -16,6 +16,8 @@ from lovomodel._evaluation.status import Status
 from lovomodel._modelling.components import Component, ComponentVector, Residuals
 from lovomodel._modelling.problem import Problem
 from lovomodel._modelling.variable import Variable
+from lovomodel._solving.catalogue import SolverInfo
+from lovomodel._solving.registry import solvers
 from lovomodel._solving.result import Result, Snapshot
 
 __all__ = [
@@ -30,8 +32,10 @@ __all__ = [
     "Residuals",
     "Result",
     "Snapshot",
+    "SolverInfo",
     "SolverUnavailableError",
     "Status",
     "UsageError",
     "Variable",
+    "solvers",
 ]

@@ -1,11 +1,13 @@
 """Finding solvers by name."""
 
 import difflib
+import inspect
 from importlib.metadata import EntryPoint, entry_points
 
-from lovomodel._errors import SolverUnavailableError
+from lovomodel._errors import SolverUnavailableError, UsageError
 from lovomodel._evaluation.flat_problem import FlatProblem
-from lovomodel._solving.solver import Solver
+from lovomodel._solving.catalogue import SolverInfo, SolverList
+from lovomodel._solving.solver import Capabilities, Solver
 
 _GROUP = "lovomodel.solvers"
 _NATIVE = {
@@ -14,16 +16,89 @@ _NATIVE = {
 }
 
 
+def solvers() -> list[SolverInfo]:
+    """Every registered solver, installed or not. This imports none of their packages.
+
+    The list prints as a table.
+    """
+    return SolverList(_describe(entry) for entry in _entries().values())
+
+
 def resolve(solver: str | Solver, problem: FlatProblem) -> Solver:
     """The options that `solver` stands for, checked against the problem."""
-    if isinstance(solver, str):
-        name, _, variant = solver.partition(":")
-        known = _NATIVE if name in _NATIVE else {e.name: e for e in entry_points(group=_GROUP)}
-        if name not in known:
-            nearest = difflib.get_close_matches(name, [*_NATIVE, *known], n=1, cutoff=0)
-            raise SolverUnavailableError(f"No solver {name!r}. Did you mean {nearest[0]!r}?")
-        options: type[Solver] = known[name].load()
-        solver = options.from_variant(variant) if variant else options()
+    solver = find(solver)
+    solver._check_available()
     if refusal := solver._refusal(problem):
-        raise SolverUnavailableError(f"{solver.label!r} cannot take this problem: {refusal}.")
+        raise SolverUnavailableError(
+            f"{solver.label!r} cannot take this problem: {refusal}. "
+            f"These can: {', '.join(_takers(problem))}."
+        )
     return solver
+
+
+def find(solver: str | Solver) -> Solver:
+    """The options that a name such as `"nomad"` or `"split:bobyqa"` stands for."""
+    if isinstance(solver, Solver):
+        return solver
+    if not isinstance(solver, str):
+        is_class = isinstance(solver, type) and issubclass(solver, Solver)
+        hint = f"; write {solver.__name__}()" if is_class else ""
+        raise UsageError(f"solver must be a name or an options object, got {solver!r:.80}{hint}")
+    name, colon, variant = solver.partition(":")
+    # Reading the entry points takes milliseconds, which a native solve need not pay.
+    known = _NATIVE if name in _NATIVE else _entries()
+    if name not in known:
+        nearest = difflib.get_close_matches(name.lower(), known, n=1, cutoff=0)[0]
+        raise SolverUnavailableError(
+            f"No solver {name!r}. Did you mean {nearest + colon + variant!r}? "
+            f"The solvers are {', '.join(known)}."
+        )
+    options = _load(known[name])
+    return options.from_variant(variant) if colon else options()
+
+
+def _entries() -> dict[str, EntryPoint]:
+    """The native solvers, which no package can shadow, then the rest by name."""
+    found = sorted(entry_points(group=_GROUP), key=lambda entry: entry.name)
+    return _NATIVE | {entry.name: entry for entry in found if entry.name not in _NATIVE}
+
+
+def _load(entry: EntryPoint) -> type[Solver]:
+    try:
+        options = entry.load()
+    except Exception as error:
+        cause = f"{type(error).__name__}: {error}"
+        raise SolverUnavailableError(
+            f"{entry.name!r} is registered as {entry.value}, which does not load ({cause})"
+        ) from error
+    if not (
+        isinstance(options, type)
+        and issubclass(options, Solver)
+        and not inspect.isabstract(options)
+        and hasattr(options, "name")
+        and hasattr(options, "capabilities")
+    ):
+        raise SolverUnavailableError(
+            f"{entry.name!r} is registered as {entry.value}, which must be a subclass of "
+            "lovomodel.adapter.Adapter with name, capabilities and minimize"
+        )
+    return options
+
+
+def _describe(entry: EntryPoint) -> SolverInfo:
+    try:
+        options = _load(entry)
+    except SolverUnavailableError as error:
+        # One broken plug-in must not hide the other solvers.
+        return SolverInfo(entry.name, False, None, Capabilities(summary=str(error)), None)
+    record = options.capabilities
+    return SolverInfo(entry.name, record._is_installed(), record._install_advice(), record, options)
+
+
+def _takers(problem: FlatProblem) -> list[str]:
+    return [
+        info.name + ("" if info.installed else " (not installed)")
+        for info in solvers()
+        # Built unchecked, since a plug-in may have an option without a default.
+        if info.options and not info.options.model_construct()._refusal(problem)
+    ]

@@ -1,5 +1,6 @@
 """What a solver is: its frozen options, a record of what it can do, and one method."""
 
+import importlib.util
 from abc import abstractmethod
 from dataclasses import dataclass, field
 from typing import ClassVar, Literal, Self
@@ -9,6 +10,7 @@ from lovomodel._errors import SolverUnavailableError
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._evaluation.flat_problem import FlatProblem
 from lovomodel._evaluation.status import Status
+from lovomodel._optional import install_advice
 
 Criticality = Literal["strong", "weak"]
 ComponentState = Literal["converged", "stalled", "parked", "running", "unexplored", "failed"]
@@ -22,6 +24,7 @@ class Capabilities:
         summary: One line for the list of solvers.
         module: The package that it imports, if that is optional.
         extra: The extra of lovomodel that installs that package.
+        requirement: For a solver that is not part of lovomodel, the name to give to pip.
         convex_sets: Whether it keeps to general convex sets by itself.
         trimming: Whether it takes `keep > 1`.
         residuals_only: Whether every black box must be `Residuals`.
@@ -31,10 +34,23 @@ class Capabilities:
     summary: str
     module: str | None = None
     extra: str | None = None
+    requirement: str | None = None
     convex_sets: bool = False
     trimming: bool = True
     residuals_only: bool = False
     batches: bool = False
+
+    def _is_installed(self) -> bool:
+        try:
+            # Looking up a submodule would import its parent.
+            return not self.module or bool(importlib.util.find_spec(self.module.split(".")[0]))
+        except ImportError:
+            return False
+
+    def _install_advice(self) -> str | None:
+        if self.extra:
+            return install_advice(self.extra)
+        return f"run: python -m pip install {self.requirement}" if self.requirement else None
 
 
 @dataclass
@@ -72,6 +88,15 @@ class Solver(Declaration):
     def from_variant(cls, variant: str) -> Self:
         """The options that the name `"name:variant"` stands for."""
         raise SolverUnavailableError(f"{cls.name!r} has no variant {variant!r}; use {cls.name!r}")
+
+    def _check_available(self) -> None:
+        """Raise `SolverUnavailableError` if this solver can run on no problem at all."""
+        record = self.capabilities
+        if not record._is_installed():
+            advice = record._install_advice() or "install the package that provides it"
+            raise SolverUnavailableError(
+                f"{self.label!r} needs {record.module}, which is not installed; {advice}"
+            )
 
     def _refusal(self, problem: FlatProblem) -> str | None:
         """Why this solver cannot take the problem, if it cannot."""

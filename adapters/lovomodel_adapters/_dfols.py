@@ -1,0 +1,55 @@
+"""Cartis, Fiala, Marteau and Roberts's DFO-LS."""
+
+import sys
+
+import numpy as np
+
+from lovomodel import Status
+from lovomodel.adapter import Capabilities, Task
+from lovomodel_adapters._radii import RadiusOptions
+
+_STATUS = {
+    0: Status.CONVERGED,  # the final radius, or a zero objective, was reached
+    2: Status.STALLED,  # progress was too slow
+    3: Status.STALLED,  # false successes
+    5: Status.STALLED,  # a step raised the model, as a warning
+    -2: Status.STALLED,  # the same, as an error
+    -3: Status.STALLED,  # the interpolation system became singular
+}
+
+
+class Dfols(RadiusOptions):
+    """DFO-LS on the trimmed residuals. Every black box must be `Residuals`.
+
+    Attributes:
+        initial_radius: The length of the first steps, relative to the variables' scales.
+        final_radius: It has converged once its trust region is this small.
+    """
+
+    name = "dfols"
+    capabilities = Capabilities(
+        summary="Gauss-Newton on the trimmed residuals; Residuals only (DFO-LS)",
+        module="dfols",
+        extra="dfols",
+        residuals_only=True,
+    )
+
+    def minimize(self, task: Task) -> Status:
+        import dfols
+
+        # Model parameters differ in size, and DFO-LS has one radius for them all.
+        unit = np.exp2(np.round(np.log2(task.scale)))
+        lower, upper = task.lower / unit, task.upper / unit
+        radius = min(self.initial_radius or 0.1, 0.49 * float(np.min(upper - lower)))
+        outcome = dfols.solve(
+            lambda x: task.residuals(x * unit),
+            task.start / unit,
+            bounds=(np.maximum(lower, -1e20), np.minimum(upper, 1e20)),
+            rhobeg=radius,
+            rhoend=min(self.final_radius, radius / 10),
+            maxfun=sys.maxsize,
+            # The default calls any objective below 1e-12 zero, whatever its units.
+            user_params={"model.abs_tol": 0.0},
+            do_logging=False,
+        )
+        return _STATUS.get(outcome.flag, Status.FAILED)

@@ -1,0 +1,71 @@
+"""NOMAD 4's mesh adaptive direct search, from PyNomadBBO."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+from pydantic import Field
+
+from lovomodel import Status
+from lovomodel.adapter import Adapter, Capabilities, Task
+
+_STATUS = {
+    1: Status.CONVERGED,  # the mesh reached its final size
+    0: Status.STALLED,  # a limit of NOMAD's own, since it is given no budget
+}
+
+
+class Nomad(Adapter):
+    """NOMAD on the objective.
+
+    Attributes:
+        initial_frame: The length of the first steps, in units of `scale` where one is given.
+            By default NOMAD chooses it from the bounds and the start.
+        final_frame: It has converged once its steps are this short.
+        quadratic_search: Try the minimiser of a quadratic model before each poll. This saves
+            calls, and takes most of NOMAD's own time.
+    """
+
+    name = "nomad"
+    capabilities = Capabilities(
+        summary="Mesh adaptive direct search (NOMAD 4)", module="PyNomad", extra="nomad"
+    )
+    isolated = True  # it has global state, takes over Ctrl-C, prints from C++ and can crash
+
+    initial_frame: float | None = Field(default=None, gt=0, allow_inf_nan=False)
+    final_frame: float = Field(default=1e-8, gt=0, allow_inf_nan=False)
+    quadratic_search: bool = True
+
+    def minimize(self, task: Task) -> Status:
+        import PyNomad
+
+        # NOMAD gives up if the start fails, so failures then get a finite value.
+        finite = task.objective(task.start, finite=False) == math.inf
+
+        def evaluate(point: Any) -> int:
+            value = task.objective([point.get_coord(i) for i in range(task.n)], finite=finite)
+            point.setBBO(repr(value).encode())
+            return int(value < math.inf)
+
+        outcome = PyNomad.optimize(evaluate, task.start.tolist(), [], [], self._parameters(task))
+        return _STATUS.get(outcome["run_flag"], Status.FAILED)
+
+    def _parameters(self, task: Task) -> list[str]:
+        parameters = [
+            f"DIMENSION {task.n}",
+            "BB_OUTPUT_TYPE OBJ",
+            "DISPLAY_DEGREE 0",
+            f"SEED {task.seed}",
+            f"LOWER_BOUND {_vector(task.lower)}",
+            f"UPPER_BOUND {_vector(task.upper)}",
+            f"MIN_FRAME_SIZE * {self.final_frame!r}",
+            f"QUAD_MODEL_SEARCH {str(self.quadratic_search).lower()}",
+        ]
+        if self.initial_frame:
+            parameters.append(f"INITIAL_FRAME_SIZE * {self.initial_frame!r}")
+        return parameters
+
+
+def _vector(bounds: Iterable[float]) -> str:
+    """An infinite bound must be written as a dash: NOMAD stops silently on `inf`."""
+    return f"( {' '.join(repr(float(b)) if math.isfinite(b) else '-' for b in bounds)} )"

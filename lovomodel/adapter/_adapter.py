@@ -1,0 +1,112 @@
+"""The base class of every outside solver."""
+
+import logging
+import traceback
+from abc import abstractmethod
+from typing import ClassVar, NamedTuple
+
+from lovomodel._errors import SolverUnavailableError
+from lovomodel._evaluation.evaluator import Evaluator
+from lovomodel._evaluation.status import Status
+from lovomodel._solving.solver import Report, Solver
+from lovomodel.adapter._hosting import Gate, muted
+from lovomodel.adapter._isolation import ChildDiedError, run_isolated
+from lovomodel.adapter._oracle import Finished, Oracle
+from lovomodel.adapter._task import Task
+
+_log = logging.getLogger("lovomodel")
+
+
+class Ending(NamedTuple):
+    """How one search ended, as plain data that can leave a child process."""
+
+    status: Status
+    message: str = ""
+    trace: str = ""
+    lacks_package: bool = False
+
+
+class Adapter(Solver):
+    """An outside solver: frozen options, a record of what it can do, and `minimize`.
+
+    The fields of a subclass are its options, and each needs a default.
+
+    Attributes:
+        name: The name of its entry point.
+        capabilities: What it can do, and which package it needs.
+        isolated: Run `minimize` in a child process. Set this for a package that prints, uses
+            global state or the global random generators (which are then seeded), starts threads
+            or may crash. The black boxes still run in the caller's process.
+    """
+
+    isolated: ClassVar[bool] = False
+
+    @abstractmethod
+    def minimize(self, task: Task) -> Status:
+        """Run the package on `task`, and say why it ended. Import the package in here.
+
+        The best point is tracked for you. Return `Status.CONVERGED` only if the package's
+        convergence test passed, since that makes `Result.success` true.
+        """
+
+    def check(self) -> None:
+        """Raise `SolverUnavailableError` if these options cannot run. No call is made before."""
+
+    def _check_available(self) -> None:
+        super()._check_available()
+        try:
+            with muted():
+                self.check()
+        except ImportError as error:
+            raise self._unavailable(str(error)) from error
+
+    def _run(self, evaluator: Evaluator, seed: int, report: Report) -> None:
+        report.status, report.message, *_ = self._search(Oracle(evaluator, report), seed)
+
+    def _search(self, oracle: Oracle, seed: int) -> Ending:
+        if not len(oracle.coordinates.free):
+            return Ending(Status.CONVERGED, "Every variable is fixed, so the start is the answer.")
+        gate = Gate(oracle.ask)
+        try:
+            with muted():
+                ending = self._host(oracle.task(seed, gate))
+            gate.reraise()
+        except Finished as finished:
+            return Ending(finished.status, finished.message)
+        if ending.trace:
+            _log.info("%s raised an exception:\n%s", self.label, ending.trace)
+        if ending.lacks_package:
+            raise self._unavailable(ending.message)
+        return ending
+
+    def _host(self, task: Task) -> Ending:
+        if not self.isolated:
+            return self._attempt(task)
+        try:
+            return run_isolated(self._attempt, task, self.capabilities.module)
+        except (ChildDiedError, ImportError) as error:
+            return self._failure(error)
+
+    def _attempt(self, task: Task) -> Ending:
+        try:
+            status = self.minimize(task)
+            if not isinstance(status, Status):
+                raise TypeError(f"minimize must return a Status, not {status!r:.60}")
+        except Exception as error:
+            return self._failure(error)
+        return Ending(status)
+
+    def _failure(self, error: Exception) -> Ending:
+        trace = "".join(traceback.format_exception(error))
+        if isinstance(error, ImportError):
+            return Ending(Status.FAILED, str(error), trace, lacks_package=True)
+        cause = error if isinstance(error, ChildDiedError) else f"{type(error).__name__}: {error}"
+        message = f"{self.label!r} failed ({cause}). Try another solver from this point."
+        return Ending(Status.FAILED, message, trace)
+
+    def _unavailable(self, cause: str) -> SolverUnavailableError:
+        advice = self.capabilities._install_advice()
+        return SolverUnavailableError(
+            f"{self.label!r} needs a package that does not load ({cause}). Install that package"
+            + (f". To reinstall the solver itself, {advice}" if advice else ".")
+        )

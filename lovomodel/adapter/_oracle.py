@@ -1,0 +1,180 @@
+"""Answering an outside solver's questions from the evaluator."""
+
+import math
+
+import numpy as np
+
+from lovomodel._arrays import Array
+from lovomodel._evaluation.evaluator import Evaluator
+from lovomodel._evaluation.flat_problem import kept_indices, trimmed_sum
+from lovomodel._evaluation.status import Status, Stop
+from lovomodel._solving.solver import Report
+from lovomodel.adapter._coordinates import Coordinates
+from lovomodel.adapter._surrogates import DistancePenalty, StandIn
+from lovomodel.adapter._task import Ask, Quantity, Task
+
+_PROJECTED = (
+    "The solver does not keep to the feasible set by itself, so each of its points was "
+    "projected onto the set, with a penalty on the distance."
+)
+# A solver may ask for known points this often in a row, per variable.
+_PATIENCE = 100
+# So many scales from the start, the start is lost in rounding.
+_RUNAWAY = 1e15
+
+
+class Finished(Stop):
+    """Ends this solver's search. Unlike the evaluator's `Stop`, it leaves others free to go on."""
+
+
+class Oracle:
+    """The objective, or one component of it, as a function of the solver's coordinates.
+
+    Args:
+        component: The one component to minimise; `None` for the whole objective.
+        allowance: The most calls to make, if that is less than the budget.
+
+    Attributes:
+        lowest: The lowest value that the solver has found.
+    """
+
+    def __init__(
+        self,
+        evaluator: Evaluator,
+        report: Report,
+        component: int | None = None,
+        allowance: float = math.inf,
+    ) -> None:
+        problem = evaluator.problem
+        self._evaluator, self._report = evaluator, report
+        self._boxes = list(range(len(problem.boxes)))
+        self._rows, support = slice(None), None
+        if component is not None:
+            self._boxes = [int(problem.owner[component])]
+            box = problem.boxes[self._boxes[0]]
+            self._rows = slice(component - box.first, component - box.first + 1)
+            support = box.support
+        self.coordinates = Coordinates(problem, support)
+        self._last_call = evaluator.nfev + allowance
+        self._repeats = 0
+        start_values = self._values(evaluator.evaluate([(problem.start, b) for b in self._boxes]))
+        self.lowest = trimmed_sum(start_values, problem.keep)
+        self._penalty = DistancePenalty(self.coordinates.start, self.lowest)
+        self._objective, self._components = StandIn(), StandIn()
+        self._objective.fill(np.array([self.lowest]))
+        self._components.fill(start_values)
+        self._widths = [0] * len(self._boxes)
+        if not problem.region.is_box:
+            self._note_projection()
+
+    def task(self, seed: int, ask: Ask) -> Task:
+        evaluator, coordinates = self._evaluator, self.coordinates
+        calls = int(min(evaluator.rules.budget, self._last_call)) - evaluator.nfev
+        return Task(
+            start=coordinates.start.copy(),
+            lower=coordinates.lower.copy(),
+            upper=coordinates.upper.copy(),
+            scale=coordinates.scale.copy(),
+            keep=evaluator.problem.keep,
+            evaluations=1 + calls // len(self._boxes),
+            workers=evaluator.width,
+            seed=seed % 2**31,
+            _ask=ask,
+        )
+
+    def ask(self, quantity: Quantity, points: list[Array]) -> list[Array]:
+        """One batch of calls. With no points, this only checks the time limit."""
+        evaluator = self._evaluator
+        room = max(0, (self._last_call - evaluator.nfev) / len(self._boxes))
+        feasible = [self._project(point) for point in points[: int(min(room, len(points)))]]
+        before = evaluator.nfev
+        outputs = iter(evaluator.evaluate([(x, box) for x in feasible for box in self._boxes]))
+        answers = [
+            self._answer(quantity, point, x, [next(outputs) for _ in self._boxes])
+            for point, x in zip(points, feasible, strict=False)
+        ]
+        if len(feasible) < len(points):
+            raise Finished(Status.BUDGET)
+        self._repeats = self._repeats + len(points) if evaluator.nfev == before else 0
+        if self._repeats > _PATIENCE * (len(self.coordinates.free) + 1):
+            raise Finished(
+                Status.STALLED,
+                "The solver kept asking for points that it already knew, so it was stopped. "
+                "Try another solver from this point.",
+            )
+        return answers
+
+    def _project(self, point: Array) -> Array:
+        y = self.coordinates.expand(point)
+        if not np.isfinite(y).all():
+            raise Finished(
+                Status.FAILED,
+                "The solver asked for a point that is not finite. Try another solver, "
+                "or give each variable bounds or a scale.",
+            )
+        region = self._evaluator.problem.region
+        if region.contains(y):
+            return y
+        x = region.project(y)
+        if region.is_box and not np.allclose(self.coordinates.reduce(x), point, 1e-12, 1e-12):
+            self._note_projection()
+        return x
+
+    def _note_projection(self) -> None:
+        if _PROJECTED not in self._report.notes:
+            self._report.notes.append(_PROJECTED)
+
+    def _values(self, outputs: list[Array]) -> Array:
+        boxes = self._evaluator.problem.boxes
+        parts = [boxes[box].values(out) for box, out in zip(self._boxes, outputs, strict=True)]
+        return np.concatenate(parts)[self._rows]
+
+    def _answer(self, quantity: Quantity, point: Array, x: Array, outputs: list[Array]) -> Array:
+        keep = self._evaluator.problem.keep
+        values, nearest = self._values(outputs), self.coordinates.reduce(x)
+        value = trimmed_sum(values, keep)
+        if value < self.lowest:
+            self.lowest = value
+            self._check_runaway(nearest)
+        with np.errstate(over="ignore"):
+            penalty = self._penalty(point, nearest, value)
+        if quantity == "components":
+            return self._components.fill(values) + penalty / keep
+        finite = self._objective.fill(np.array([value]))
+        if quantity == "residuals":
+            residuals = self._residuals(outputs, values, float(finite[0]))
+            if self._evaluator.problem.region.is_box:
+                return residuals
+            gap = point - nearest
+            # The same penalty, as residuals that are linear across an equality.
+            return np.concatenate([residuals, gap * math.sqrt(penalty / (gap @ gap or 1.0))])
+        is_raw = quantity == "objective or inf" and value == math.inf
+        return np.array([value]) if is_raw else finite + penalty
+
+    def _residuals(self, outputs: list[Array], values: Array, objective: float) -> Array:
+        """The trimmed residuals. Failed ones that must be kept share what `objective` lacks."""
+        blocks = [output.reshape(len(output), -1)[self._rows] for output in outputs]
+        # A failed call does not show its row length, so the first answer fixes the shape.
+        self._widths = [w or block.shape[1] for w, block in zip(self._widths, blocks, strict=True)]
+        kept = kept_indices(values, self._evaluator.problem.keep)
+        failed = kept[values[kept] > objective]
+        sound = np.setdiff1d(kept, failed, assume_unique=True)
+        rows = np.zeros((len(values), max(self._widths)))
+        first = 0
+        for block, width in zip(blocks, self._widths, strict=True):
+            here = sound[(first <= sound) & (sound < first + len(block))]
+            if block.shape[1] == width:
+                rows[here, :width] = block[here - first]
+            else:
+                rows[here, 0] = np.sqrt(values[here])
+            first += len(block)
+        if len(failed):
+            rows[failed, 0] = math.sqrt(objective / len(failed))
+        return rows.ravel()
+
+    def _check_runaway(self, point: Array) -> None:
+        coordinates = self.coordinates
+        step = (point - coordinates.start) / coordinates.scale
+        is_open = np.isinf(np.where(step > 0, coordinates.upper, coordinates.lower))
+        if (is_open & (np.abs(step) > _RUNAWAY)).any():
+            raise Stop(Status.UNBOUNDED)

@@ -1,0 +1,103 @@
+"""An outside solver, run on one component at a time."""
+
+import math
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field, PlainValidator
+
+from lovomodel._errors import SolverUnavailableError
+from lovomodel._evaluation.evaluator import Evaluator
+from lovomodel._evaluation.flat_problem import FlatProblem
+from lovomodel._evaluation.status import Status
+from lovomodel._solving.registry import find
+from lovomodel._solving.solver import Capabilities, ComponentState, Report, Solver
+from lovomodel.adapter._adapter import Adapter, Ending
+from lovomodel.adapter._oracle import Oracle
+
+_STATES: dict[Status, ComponentState] = {
+    Status.CONVERGED: "converged",
+    Status.BUDGET: "parked",
+    Status.FAILED: "failed",
+}
+
+
+def _read_solver(value: Any) -> Adapter:
+    solver = find(value)
+    if not isinstance(solver, Adapter):
+        raise SolverUnavailableError(
+            f"split takes an outside solver, as in 'split:cobyqa'. {solver.label!r} already "
+            "works on single components, so use it by itself."
+        )
+    return solver
+
+
+class Split(Solver):
+    """Run an outside solver on each component in turn, lowest start value first.
+
+    Attributes:
+        solver: The solver's name or options.
+        gradients: Each component gets at most `gradients` × (n + 1) calls.
+    """
+
+    name = "split"
+    capabilities = Capabilities(
+        summary="split:NAME runs NAME on each component in turn", trimming=False
+    )
+
+    solver: Annotated[Adapter | str, PlainValidator(_read_solver)] = Field(
+        default="cobyqa", validate_default=True
+    )
+    gradients: int = Field(default=100, ge=1)
+
+    @property
+    def label(self) -> str:
+        return f"split:{self._inner.label}"
+
+    @classmethod
+    def from_variant(cls, variant: str) -> Self:
+        return cls(solver=variant)
+
+    @property
+    def _inner(self) -> Adapter:
+        return _read_solver(self.solver)
+
+    def _check_available(self) -> None:
+        self._inner._check_available()
+
+    def _refusal(self, problem: FlatProblem) -> str | None:
+        return super()._refusal(problem) or self._inner._refusal(problem)
+
+    def _run(self, evaluator: Evaluator, seed: int, report: Report) -> None:
+        problem = evaluator.problem
+        allowance = self.gradients * (problem.n + 1)
+        searches: dict[int, tuple[float, Ending]] = {}
+        for component in np.argsort(evaluator.values(problem.start), kind="stable").tolist():
+            report.states[component] = "running"
+            oracle = Oracle(evaluator, report, component, allowance)
+            ending = self._inner._search(oracle, seed)
+            is_defined = oracle.lowest < math.inf
+            state = _STATES.get(ending.status, "stalled") if is_defined else "failed"
+            report.states[component] = state
+            searches[component] = (oracle.lowest, ending)
+        report.status, report.message, *_ = self._verdict(evaluator, searches)
+
+    def _verdict(self, evaluator: Evaluator, searches: dict[int, tuple[float, Ending]]) -> Ending:
+        """The ending of the search whose component is lowest at the best point."""
+        values = evaluator.values(evaluator.best.x)
+        lowest, ending = searches[int(values.argmin())]
+        start = evaluator.values(evaluator.problem.start)[values.argmin()]
+        # Another component's search may pass by a point that is lower only by rounding.
+        if lowest > float(values.min()) + 1e-9 * (min(float(start), 1e300) - lowest):
+            return Ending(
+                Status.STALLED,
+                "The best point was found while minimising another component than the one that "
+                "is lowest there. Start again from this point.",
+            )
+        if ending.status is Status.BUDGET and evaluator.nfev < evaluator.rules.budget:
+            return Ending(
+                Status.BUDGET,
+                f"The lowest component used up its {self.gradients} simplex gradients. "
+                "Raise Split(gradients=...), or start again from this point.",
+            )
+        return ending

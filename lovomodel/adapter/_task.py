@@ -1,0 +1,71 @@
+"""The problem as an outside solver sees it."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lovomodel._arrays import Array
+
+Quantity = Literal["objective", "objective or inf", "components", "residuals"]
+Ask = Callable[[Quantity, list[Array]], list[Array]]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Task:
+    """A bound-constrained problem in the free variables, in units that make 1 a fair first step.
+
+    Its methods take any point. One outside the feasible set is projected, and a penalty on the
+    distance is added. A failed value is replaced by a finite one that is worse than all seen.
+    They end the run by raising an exception, which need not be caught.
+
+    Attributes:
+        start: A feasible point. It is already evaluated, so asking for it is free.
+        lower: The lower bounds, `-inf` where there is none. Each is below its upper bound.
+        upper: The upper bounds, `inf` where there is none.
+        scale: The size of a large but reasonable change in each variable.
+        keep: How many of the smallest components make up the objective.
+        evaluations: How many points the budget pays for, the start included. The budget is
+            enforced for you; this is for solvers that plan by it.
+        workers: How many calls `objectives` can run at once.
+        seed: The seed for the solver's random choices, below 2³¹.
+    """
+
+    start: Array
+    lower: Array
+    upper: Array
+    scale: Array
+    keep: int
+    evaluations: int
+    workers: int
+    seed: int
+    _ask: Ask = field(repr=False)
+
+    @property
+    def n(self) -> int:
+        """The number of variables, at least 1."""
+        return len(self.start)
+
+    def objective(self, x: ArrayLike, *, finite: bool = True) -> float:
+        """The value to minimise. With `finite=False`, a failure gives `inf`."""
+        return float(self._at("objective" if finite else "objective or inf", [x])[0][0])
+
+    def objectives(self, points: Iterable[ArrayLike]) -> list[float]:
+        """The objective at several points, whose calls may run in parallel."""
+        return [float(value[0]) for value in self._at("objective", points)]
+
+    def components(self, x: ArrayLike) -> Array:
+        """Every component. The objective is the sum of the `keep` smallest."""
+        return self._at("components", [x])[0]
+
+    def residuals(self, x: ArrayLike) -> Array:
+        """The residuals of the kept components, and zero in place of the others.
+
+        Their sum of squares is the objective. This needs `Capabilities(residuals_only=True)`.
+        """
+        return self._at("residuals", [x])[0]
+
+    def _at(self, quantity: Quantity, points: Iterable[ArrayLike]) -> list[Array]:
+        return self._ask(quantity, [np.array(x, dtype=float).reshape(self.n) for x in points])
