@@ -12,16 +12,19 @@ from lovomodel._errors import (
     SolverUnavailableError,
     UsageError,
 )
+from lovomodel._evaluation.command import Command
 from lovomodel._evaluation.status import Status
 from lovomodel._modelling.components import Component, ComponentVector, Residuals
 from lovomodel._modelling.problem import Problem
 from lovomodel._modelling.variable import Variable
 from lovomodel._solving.catalogue import SolverInfo
+from lovomodel._solving.journal_reading import read_journal
 from lovomodel._solving.registry import solvers
 from lovomodel._solving.result import Result, Snapshot
 
 __all__ = [
     "BlackBoxError",
+    "Command",
     "Component",
     "ComponentVector",
     "EmptySetError",
@@ -37,5 +40,6 @@ __all__ = [
     "Status",
     "UsageError",
     "Variable",
+    "read_journal",
     "solvers",
 ]

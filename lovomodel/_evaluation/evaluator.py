@@ -1,43 +1,33 @@
 """The one door to the black boxes, which keeps the same promises for every solver."""
 
+import logging
 import math
 import time
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from collections.abc import Sequence
+from contextlib import ExitStack
+from threading import Event
 
 import numpy as np
 
 from lovomodel._arrays import Array
 from lovomodel._errors import BlackBoxError
+from lovomodel._evaluation.batch import Batch
+from lovomodel._evaluation.budget import count_affordable, unpaid
 from lovomodel._evaluation.cache import OutputCache
+from lovomodel._evaluation.call import ENCLOSING_CALL, Call, Outcome, attempt
 from lovomodel._evaluation.flat_problem import FlatProblem, trimmed_sum
 from lovomodel._evaluation.incumbent import Incumbent
+from lovomodel._evaluation.journal import Journal
+from lovomodel._evaluation.rules import Rules
 from lovomodel._evaluation.status import Status, Stop
+
+__all__ = ["Evaluator", "Request", "Rules"]
+
+_log = logging.getLogger("lovomodel")
+_log.addHandler(logging.NullHandler())
 
 # A point, and the index of the black box to call there.
 Request = tuple[Array, int]
-
-
-@dataclass(frozen=True)
-class Rules:
-    """When a run must end, and what a failing call means.
-
-    Attributes:
-        observer: Told after each call; returning `True` stops the run.
-    """
-
-    budget: int
-    time_limit: float | None = None
-    target: float | None = None
-    on_error: Literal["raise", "skip"] = "raise"
-    observer: Callable[["Evaluator"], bool] | None = None
-
-
-class _Call(NamedTuple):
-    x: Array
-    box: int
-    key: bytes
 
 
 class Evaluator:
@@ -48,6 +38,7 @@ class Evaluator:
     Attributes:
         width: How many calls can run at once.
         calls: The calls made, by black box.
+        replayed: How many of them came from the journal.
         failures: The calls that raised or gave a non-finite value.
         first_failure: The cause of the first, in words.
         lowest: The lowest value seen of each component.
@@ -55,16 +46,22 @@ class Evaluator:
 
     def __init__(self, problem: FlatProblem, rules: Rules) -> None:
         self.problem, self.rules = problem, rules
-        self.width = 1
-        self.nfev = 0
+        self.nfev = self.replayed = self.failures = 0
         self.calls = [0] * len(problem.boxes)
-        self.failures = 0
         self.first_failure: str | None = None
         self.best = Incumbent(problem.start)
         self.lowest = np.full(problem.r, np.inf)
-        self._cache = OutputCache(len(problem.boxes))
         self._began = time.monotonic()
         self._finishing = False
+        self._halt: Stop | None = None
+        self._enclosing = ENCLOSING_CALL.get() or Event()
+        self._shares_values = any(box.support is not None for box in problem.boxes)
+        # The point of the latest call in this batch, and every value known there.
+        self._latest: tuple[Array, Array] | None = None
+        self._cache = OutputCache(len(problem.boxes))
+        self._pool = rules.open_pool(problem.boxes)
+        self.width = 1 if self._pool is None else self._pool.width
+        self._journal = None if rules.journal is None else Journal(rules.journal, problem)
 
     @property
     def elapsed(self) -> float:
@@ -72,16 +69,20 @@ class Evaluator:
 
     def evaluate(self, requests: Sequence[Request]) -> list[Array]:
         """The read-only output of each request. Known ones are free; the rest are one batch."""
-        self._check_time()
+        if not self._finishing:
+            self._check_may_call()  # also ends a solver that keeps asking for known points
         boxes = self.problem.boxes
-        asked = [_Call(x, box, boxes[box].key(x)) for x, box in self._inside(requests)]
-        fresh: dict[tuple[int, bytes], _Call] = {}
+        asked = [Call(x, box, boxes[box].key(x)) for x, box in self._inside(requests)]
+        fresh: dict[tuple[int, bytes], Call] = {}
         for call in asked:
             if not self._cache.has(call.box, call.key):
                 fresh.setdefault((call.box, call.key), call)
         calls = list(fresh.values())
-        affordable = self._affordable(calls)
-        self._perform(calls[:affordable], asked)
+        left = self.rules.budget - self.nfev
+        affordable = count_affordable(calls, left, self.best.x, boxes, self._cache)
+        self._perform(calls[:affordable])
+        if self._shares_values and self.problem.keep > 1:
+            self._offer_completed(asked)
         if affordable < len(calls):
             raise Stop(Status.BUDGET)
         return [self._output(call) for call in asked]
@@ -111,9 +112,12 @@ class Evaluator:
         self.values(self.best.x)
 
     def close(self) -> None:
-        self._cache.close()
+        with ExitStack() as stack:
+            for resource in (self._cache, self._journal, self._pool):
+                if resource is not None:
+                    stack.callback(resource.close)
 
-    def _output(self, call: _Call) -> Array:
+    def _output(self, call: Call) -> Array:
         output = self._cache.get(call.box, call.key)
         assert output is not None
         return output
@@ -129,81 +133,105 @@ class Evaluator:
                 checked[id(x)] = x if region.contains(x) else region.project(x)
         return [(checked[id(x)], box) for x, box in requests]
 
-    def _affordable(self, calls: list[_Call]) -> int:
-        """How many of `calls` leave enough to evaluate whole whichever point ends up best."""
-        boxes = self.problem.boxes
-        left = self.rules.budget - self.nfev
-        if len(calls) + len(boxes) <= left:
-            return len(calls)
-        missing: dict[int, set[tuple[int, bytes]]] = {}
-        planned: set[tuple[int, bytes]] = set()
-        for count, call in enumerate(calls):
-            for x in (self.best.x, call.x):
-                if id(x) not in missing:
-                    keys = {(index, box.key(x)) for index, box in enumerate(boxes)}
-                    missing[id(x)] = {k for k in keys - planned if not self._cache.has(*k)}
-            planned.add((call.box, call.key))
-            for keys in missing.values():
-                keys.discard((call.box, call.key))
-            if count + 1 + max(map(len, missing.values())) > left:
-                return count
-        return len(calls)
-
-    def _perform(self, calls: list[_Call], asked: list[_Call]) -> None:
-        # With keep > 1 a point's bound needs all that is known there, not just the new value.
-        is_trimmed = self.problem.keep > 1
-        known: dict[int, Array] = {}
+    def _perform(self, calls: list[Call]) -> None:
+        self._latest = None
+        if self._pool is not None:
+            Batch(calls, self._pool, self, in_step=self.rules.has_goal).run()
+            return
         for call in calls:
-            self._check_time()
-            box = self.problem.boxes[call.box]
-            if is_trimmed and id(call.x) not in known:
-                known = {id(call.x): self.known_values(call.x)}
-            output = self._call(call)
-            self._cache.put(call.box, call.key, output)
-            values = box.values(output)
-            if values.max() == math.inf:
-                self.failures += 1
-                self.first_failure = self.first_failure or f"{box.name!r} gave a non-finite value"
-            lowest = self.lowest[box.components]
-            np.minimum(lowest, values, out=lowest)
-            if is_trimmed:
-                known[id(call.x)][box.components] = values
-                bound = trimmed_sum(known[id(call.x)], self.problem.keep)
-            else:
-                bound = float(values.min())
-            self.best.offer(call.x, bound, self.nfev)
-            self._check_goals()
-        if is_trimmed and any(box.support is not None for box in self.problem.boxes):
-            # Black boxes with `inputs` can complete a point with values paid for at others.
-            for x in {id(call.x): call.x for call in asked}.values():
-                self.best.offer(x, trimmed_sum(self.known_values(x), self.problem.keep), self.nfev)
+            outcome = self._admit(call)
+            self._count(call)
+            if outcome is None:
+                outcome = attempt(self.problem.boxes[call.box], call.x, self._enclosing)
+                self._save(call, outcome)
+            self._record(call, outcome)
+            self._judge(call, outcome)
 
-    def _call(self, call: _Call) -> Array:
-        box = self.problem.boxes[call.box]
+    def _admit(self, call: Call) -> Outcome | None:
+        self._check_may_call()
+        outcome = None if self._journal is None else self._journal.recall(call)
+        # An error that would end the run is tried again, as its cause may have been mended.
+        if outcome is None or self._is_fatal(outcome):
+            return None
+        self.replayed += 1
+        return outcome
+
+    def _save(self, call: Call, outcome: Outcome) -> None:
+        if self._journal is None or outcome.is_malformed or outcome.is_interrupted:
+            return
+        try:
+            self._journal.append(call, outcome)
+        except OSError as error:
+            cause = f"The journal {self._journal.path} cannot be written: {error}."
+            self._halt = Stop(Status.FAILED, f"{cause} Free some space, and run again to go on.")
+
+    def _count(self, call: Call) -> None:
         self.nfev += 1
         self.calls[call.box] += 1
-        try:
-            returned = box.function(call.x.copy())
-        except Exception as error:
-            cause = f"{box.name!r} raised {type(error).__name__}: {error}"
-            if self.rules.on_error == "raise":
-                advice = 'Pass on_error="skip" to count such calls as failed and go on.'
-                raise BlackBoxError(f"{cause} (at x = {call.x}). {advice}") from error
-            self.first_failure = self.first_failure or cause
-            return box.failure()
-        return box.read(returned)
 
-    def _check_time(self) -> None:
+    def _record(self, call: Call, outcome: Outcome) -> None:
+        box = self.problem.boxes[call.box]
+        output = box.failure() if outcome.output is None else outcome.output
+        self._cache.put(call.box, call.key, output)
+        values = box.values(output)
+        least = int(values.argmin())
+        if values[values.argmax()] == math.inf:
+            cause = outcome.cause or f"{box.name!r} gave a non-finite value"
+            self.failures += 1
+            self.first_failure = self.first_failure or cause
+            _log.warning("call %d: %s", self.nfev, cause)
+        _log.debug("call %d: %r gave %.17g", self.nfev, box.name, values[least])
+        lowest = self.lowest[box.components]
+        np.minimum(lowest, values, out=lowest)
+        if self.problem.keep == 1:
+            self.best.offer(call.x, float(values[least]), self.nfev)
+            return
+        # With keep > 1 a point's bound needs all that is known there, not just the new value.
+        if self._latest is None or self._latest[0] is not call.x:
+            self._latest = call.x, self.known_values(call.x)
+        known = self._latest[1]
+        known[box.components] = values
+        self.best.offer(call.x, trimmed_sum(known, self.problem.keep), self.nfev)
+
+    def _offer_completed(self, asked: list[Call]) -> None:
+        """Black boxes with `inputs` can complete a point with values paid for at others."""
+        left = self.rules.budget - self.nfev
+        for x in {id(call.x): call.x for call in asked}.values():
+            bound = trimmed_sum(self.known_values(x), self.problem.keep)
+            if bound < self.best.fun and len(unpaid(x, self.problem.boxes, self._cache)) <= left:
+                self.best.offer(x, bound, self.nfev)
+        self._check_target()
+
+    def _is_fatal(self, outcome: Outcome) -> bool:
+        return outcome.output is None and (outcome.is_malformed or self.rules.on_error == "raise")
+
+    def _judge(self, call: Call, outcome: Outcome) -> None:
+        if outcome.is_malformed:
+            raise BlackBoxError(outcome.cause)
+        if self._is_fatal(outcome):
+            advice = 'With on_error="skip", a solve counts such calls as failed and goes on.'
+            raise BlackBoxError(f"{outcome.cause} (at x = {call.x}). {advice}") from outcome.error
+        rules = self.rules
+        if rules.watcher is not None:
+            rules.watcher(self)
+        is_stopped = rules.observer is not None and rules.observer(self)
+        if self._halt is not None:
+            raise self._halt
+        self._check_target()
+        if is_stopped and not self._finishing:
+            raise Stop(Status.STOPPED)
+
+    def _check_may_call(self) -> None:
+        if self._halt is not None:
+            raise self._halt
+        if self._enclosing.is_set():
+            raise KeyboardInterrupt  # this run is nested in a call that Ctrl-C abandoned
         limit = self.rules.time_limit
         if limit is not None and self.nfev > 0 and self.elapsed >= limit:
             raise Stop(Status.TIME_LIMIT)
 
-    def _check_goals(self) -> None:
-        rules = self.rules
-        is_stopped = rules.observer is not None and rules.observer(self)
-        if self._finishing:
-            return
-        if rules.target is not None and self.best.fun <= rules.target:
+    def _check_target(self) -> None:
+        target = self.rules.target
+        is_reached = target is not None and self.best.fun <= target and self.best.fun < math.inf
+        if is_reached and not self._finishing:
             raise Stop(Status.TARGET)
-        if is_stopped:
-            raise Stop(Status.STOPPED)

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from lovomodel._declaration import Declaration, Items, Names
 from lovomodel._evaluation.black_box import BlackBox, Kind
+from lovomodel._evaluation.command import Command
 from lovomodel._evaluation.flat_problem import Slot
 from lovomodel._modelling.binding import bind
 
@@ -28,9 +29,12 @@ class BaseComponent(Declaration):
 
     def _compile(self, position: int, first: int, slots: Mapping[str, Slot]) -> BlackBox:
         name = self.name or f"f{position}"
+        function = self.function
+        if isinstance(function, Command):
+            function = function._sized(self._kind, self._size)
         try:
             inputs = self._input_slots(slots)
-            function = bind(self.function, inputs, tuple(self.args))
+            function = bind(function, inputs, tuple(self.args))
         except ValueError as error:
             raise ValueError(f"component {name!r}: {error}") from None
         support = None

@@ -1,8 +1,10 @@
 """The declaration of a whole problem."""
 
+import os
 from collections import Counter
 from collections.abc import Callable, Iterable
-from typing import Annotated, Any, Literal, Self
+from concurrent.futures import Executor
+from typing import Annotated, Any, Literal, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,8 +21,13 @@ from lovomodel._modelling.variable import Entries, Variable
 from lovomodel._sets.base import ConvexSet
 from lovomodel._sets.region import build_region, check_sets
 from lovomodel._solving.result import Result, Snapshot
-from lovomodel._solving.run import Settings, run
+from lovomodel._solving.run import run
+from lovomodel._solving.settings import Settings
 from lovomodel._solving.solver import Solver
+
+
+class _DaskClient(Protocol):
+    def get_executor(self) -> Any: ...
 
 
 def _read_component(value: Any) -> BaseComponent:
@@ -84,6 +91,10 @@ class Problem(Declaration):
         target: float | None = None,
         callback: Callable[[Snapshot], object] | None = None,
         on_error: Literal["raise", "skip"] = "raise",
+        progress: bool = False,
+        workers: int | None = None,
+        executor: Executor | _DaskClient | None = None,
+        journal: str | os.PathLike[str] | None = None,
     ) -> Result:
         """Minimise, and return the best point found however the run ends.
 
@@ -95,10 +106,15 @@ class Problem(Declaration):
             target: Stop once the objective is this low.
             callback: Gets a `Snapshot` after each call. Returning `True` stops the run.
             on_error: Whether an exception in a black box is raised, or counts as a failed call.
+            progress: Show a bar with the calls, best value and active component.
+            workers: How many calls run at once: on local processes, or else on `executor`.
+            executor: A `concurrent.futures` executor or a Dask `Client` to make the calls.
+            journal: A file to which each call is saved. Calls already in it are not made again.
 
         Raises:
             BlackBoxError: A black box raised, or returned the wrong type or shape.
             EmptySetError: No point satisfies the constraints.
+            JournalError: The journal is another problem's, damaged, too new, or in use.
             SolverUnavailableError: The solver is unknown, not installed, or unfit for the problem.
             UsageError: An argument cannot be used.
         """
@@ -109,6 +125,10 @@ class Problem(Declaration):
             target=target,
             callback=callback,
             on_error=on_error,
+            progress=progress,
+            workers=workers,
+            executor=executor,
+            journal=journal,
         )
         return run(self._flat(), solver, settings)
 

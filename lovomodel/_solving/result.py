@@ -1,33 +1,32 @@
 """The one result schema of every solver."""
 
 from dataclasses import dataclass
-from typing import Annotated, Any, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator, field_validator
+from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator, model_validator
 
 from lovomodel._arrays import Array
+from lovomodel._evaluation.journal_format import json_numbers
 from lovomodel._evaluation.status import Status
+from lovomodel._solving.display import plot_history, summarise
 from lovomodel._solving.solver import ComponentState, Criticality
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 FORMAT_VERSION = 1
 
 
 def _read(value: Any) -> Array | float:
-    array = np.array(value, dtype=float)  # also reads "Infinity" and "NaN"
+    try:
+        array = np.array(value, dtype=float)  # also reads "Infinity" and "NaN"
+    except TypeError as error:
+        raise ValueError(str(error)) from None
     return array if array.ndim else float(array)
 
 
-def _write(value: Array | float) -> Any:
-    array = np.asarray(value)
-    entries = array.astype(object)
-    entries[np.isnan(array)] = "NaN"
-    entries[array == np.inf] = "Infinity"
-    entries[array == -np.inf] = "-Infinity"
-    return entries.tolist()
-
-
-_AS_JSON = PlainSerializer(_write, when_used="json")
+_AS_JSON = PlainSerializer(json_numbers, when_used="json")
 _Vector: TypeAlias = Annotated[Array, PlainValidator(_read, list[float | str]), _AS_JSON]
 # A float for a scalar variable, else an array. `Any` spares users a cast at each use.
 _Value: TypeAlias = Annotated[Any, PlainValidator(_read), _AS_JSON]
@@ -117,12 +116,28 @@ class Result(_Record):
     seed: int
     elapsed: float
 
-    @field_validator("format_version")
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the best value against calls. Needs the extra `plot`.
+
+        Args:
+            ax: Matplotlib axes to draw on. By default those of a new figure.
+        """
+        return plot_history(self, ax)
+
+    @model_validator(mode="before")
     @classmethod
-    def _is_readable(cls, version: int) -> int:
-        if version > FORMAT_VERSION:
+    def _is_readable(cls, data: Any) -> Any:
+        # Checked first, or a newer format would show as a list of unknown fields.
+        version = data.get("format_version") if isinstance(data, dict) else None
+        if isinstance(version, int) and version > FORMAT_VERSION:
             raise ValueError(f"this result has format {version}; upgrade lovomodel to read it")
-        return version
+        return data
+
+    def __str__(self) -> str:
+        return summarise(self)
+
+    def __repr__(self) -> str:
+        return summarise(self)
 
     def __eq__(self, other: object) -> bool:
         # Arrays and NaN defeat a comparison field by field.
@@ -131,7 +146,7 @@ class Result(_Record):
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """The best point so far, as a `callback` sees it after each call.
+    """The best point so far, as a `callback` sees it after each call, or `read_journal` finds it.
 
     Attributes:
         x: The point, as one flat vector.

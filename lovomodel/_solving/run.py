@@ -1,60 +1,63 @@
 """One run of one solver, from the user's settings to the result."""
 
-from collections.abc import Callable
-from typing import Literal
+import logging
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
 
 import numpy as np
-from pydantic import Field, ValidationError
 
-from lovomodel._declaration import Declaration
 from lovomodel._errors import LovoError, UsageError
+from lovomodel._evaluation.call import ENCLOSING_CALL
 from lovomodel._evaluation.evaluator import Evaluator, Rules
 from lovomodel._evaluation.flat_problem import FlatProblem
 from lovomodel._evaluation.status import Status, Stop
 from lovomodel._solving.outcome import build_result
+from lovomodel._solving.progress import ProgressBar
 from lovomodel._solving.registry import resolve
 from lovomodel._solving.result import Result, Snapshot
+from lovomodel._solving.settings import Settings
 from lovomodel._solving.solver import Report, Solver
+
+__all__ = ["Settings", "open_evaluator", "run"]
+
+_log = logging.getLogger("lovomodel")
 
 _DEFAULT_GRADIENTS = 100
 
 
-class Settings(Declaration):
-    """The arguments of `Problem.solve` that every solver shares."""
-
-    budget: int | None = None
-    seed: int = Field(default=0, ge=0)
-    time_limit: float | None = Field(default=None, ge=0)
-    target: float | None = Field(default=None, ge=-np.inf)
-    callback: Callable[[Snapshot], object] | None = None
-    on_error: Literal["raise", "skip"] = "raise"
-
-    @classmethod
-    def check(cls, **arguments: object) -> "Settings":
-        try:
-            return cls.model_validate(arguments)
-        except ValidationError as error:
-            faults = (f"{e['loc'][0]}={e['input']!r}: {e['msg']}" for e in error.errors())
-            raise UsageError("; ".join(faults)) from None
-
-
 def run(problem: FlatProblem, solver: str | Solver, settings: Settings) -> Result:
     solver = resolve(solver, problem)
-    evaluator = Evaluator(problem, _rules(problem, settings))
     report = Report()
-    try:
-        _drive(solver, evaluator, settings.seed, report)
-        return build_result(evaluator, report, solver.label, settings.seed)
-    except Exception as error:
-        # Whatever went wrong, the calls made so far are not lost.
-        report.status, report.message = Status.FAILED, f"{type(error).__name__}: {error}"
+    with open_evaluator(problem, settings, solver.label) as evaluator:
+        sizes = problem.n, problem.r, evaluator.rules.budget
+        _log.info("%s starts: %d unknowns, %d components, budget %d", solver.label, *sizes)
+        try:
+            _drive(solver, evaluator, settings.seed, report)
+        except Exception as error:
+            # Whatever went wrong, the calls made so far are not lost.
+            report.status, report.message = Status.FAILED, f"{type(error).__name__}: {error}"
+            error.result = build_result(evaluator, report, solver.label, settings.seed)  # type: ignore[attr-defined]
+            if not isinstance(error, LovoError):
+                error.add_note("The best point so far is in this exception's `result` attribute.")
+            raise
         result = build_result(evaluator, report, solver.label, settings.seed)
-        error.result = result  # type: ignore[attr-defined]
-        if not isinstance(error, LovoError):
-            error.add_note("The best point so far is in this exception's `result` attribute.")
-        raise
-    finally:
-        evaluator.close()
+    counts = result.nfev, evaluator.replayed, result.fun
+    _log.info(
+        "%s ends: %s after %d calls (%d replayed), fun %r", solver.label, result.status, *counts
+    )
+    return result
+
+
+@contextmanager
+def open_evaluator(problem: FlatProblem, settings: Settings, label: str) -> Iterator[Evaluator]:
+    """An evaluator with its workers, journal and progress bar, all closed on the way out."""
+    with ExitStack() as stack:
+        evaluator = stack.enter_context(closing(Evaluator(problem, _rules(problem, settings))))
+        if settings.progress:
+            bar = stack.enter_context(closing(ProgressBar(label, evaluator.rules.budget)))
+            evaluator.rules = replace(evaluator.rules, watcher=bar.show)
+        yield evaluator
 
 
 def _drive(solver: Solver, evaluator: Evaluator, seed: int, report: Report) -> None:
@@ -71,6 +74,8 @@ def _drive(solver: Solver, evaluator: Evaluator, seed: int, report: Report) -> N
     except Stop as stop:
         report.status, report.message = stop.status, stop.message
     except KeyboardInterrupt:
+        if ENCLOSING_CALL.get() is not None:
+            raise  # this run is inside a black box, and Ctrl-C is meant for the outer run too
         report.status, report.message = Status.INTERRUPTED, ""
 
 
@@ -90,5 +95,13 @@ def _rules(problem: FlatProblem, settings: Settings) -> Rules:
         answer = callback(Snapshot(x.copy(), problem.variables(x), fun, evaluator.nfev))
         return isinstance(answer, bool | np.bool_) and bool(answer)
 
-    observer = None if callback is None else observe
-    return Rules(budget, settings.time_limit, settings.target, settings.on_error, observer)
+    return Rules(
+        budget=budget,
+        time_limit=settings.time_limit,
+        target=settings.target,
+        on_error=settings.on_error,
+        observer=None if callback is None else observe,
+        workers=settings.workers,
+        executor=settings.executor,
+        journal=settings.journal,
+    )

@@ -1,0 +1,115 @@
+"""One call of a black box and its outcome, wherever it runs."""
+
+import pickle
+import traceback
+from contextvars import ContextVar
+from dataclasses import dataclass
+from threading import Event
+from typing import Any, NamedTuple
+
+from lovomodel._arrays import Array
+from lovomodel._errors import BlackBoxError, UsageError
+from lovomodel._evaluation.black_box import BlackBox
+
+# Inside a black box, the event that is set once its run no longer waits for it. Else `None`.
+ENCLOSING_CALL: ContextVar[Event | None] = ContextVar("enclosing_call", default=None)
+
+
+class Call(NamedTuple):
+    x: Array
+    box: int
+    key: bytes
+
+
+@dataclass(slots=True)
+class Outcome:
+    """What a call gave.
+
+    Attributes:
+        output: `None` if the call gave nothing.
+        cause: Why it gave nothing, in words.
+        error: The exception behind that, if there is one.
+        is_malformed: The value had the wrong type or shape, which no setting forgives.
+        is_lost: The worker died, which may be no fault of the black box.
+    """
+
+    output: Array | None = None
+    cause: str = ""
+    error: BaseException | None = None
+    is_malformed: bool = False
+    is_lost: bool = False
+
+    @property
+    def is_interrupted(self) -> bool:
+        return isinstance(self.error, KeyboardInterrupt)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        fields = (self.output, self.cause, self.is_malformed, self.is_lost)
+        return _receive, (*fields, None if self.error is None else _pack_error(self.error))
+
+
+def attempt(box: BlackBox, x: Array, abandoned: Event) -> Outcome:
+    """Call the black box on a copy of x."""
+    token = ENCLOSING_CALL.set(abandoned)
+    try:
+        returned = box.function(x.copy())
+    except Exception as error:
+        verb = "failed" if type(error) is BlackBoxError else f"raised {type(error).__name__}"
+        return Outcome(cause=f"{box.name!r} {verb}: {error}", error=error)
+    finally:
+        ENCLOSING_CALL.reset(token)
+    try:
+        return Outcome(box.read(returned))
+    except BlackBoxError as error:
+        return Outcome(cause=str(error), is_malformed=True)
+
+
+def pack_box(box: BlackBox) -> bytes:
+    """The black box as bytes for another process, lambdas and closures included."""
+    import cloudpickle
+
+    try:
+        return bytes(cloudpickle.dumps(box))
+    except Exception as error:
+        raise UsageError(
+            f"{box.name!r} cannot be sent to another process ({error}). Open files, locks and "
+            "connections inside the function, or pass executor=ThreadPoolExecutor(...)."
+        ) from error
+
+
+def unpack_box(packed: bytes) -> BlackBox:
+    try:
+        box: BlackBox = pickle.loads(packed)
+    except Exception as error:
+        raise UsageError(
+            f"A worker cannot load the black boxes ({type(error).__name__}: {error}). "
+            "The modules that they use must be importable there."
+        ) from error
+    return box
+
+
+def _pack_error(error: BaseException) -> tuple[bytes, str]:
+    import cloudpickle
+
+    trace = "".join(traceback.format_exception(error)).rstrip()
+    try:
+        return cloudpickle.dumps(error), trace
+    except Exception:
+        return b"", trace
+
+
+def _receive(
+    output: Array | None,
+    cause: str,
+    is_malformed: bool,
+    is_lost: bool,
+    packed_error: tuple[bytes, str] | None,
+) -> Outcome:
+    error = None
+    if packed_error is not None:
+        try:
+            error = pickle.loads(packed_error[0])
+        except Exception:
+            error = RuntimeError(cause)  # many exception classes do not survive pickling
+        error.add_note(f"In the worker:\n{packed_error[1]}")
+    return Outcome(output, cause, error, is_malformed, is_lost)

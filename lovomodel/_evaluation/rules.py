@@ -1,0 +1,49 @@
+"""The user's settings, as the evaluator sees them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+from lovomodel._evaluation.batch import Pool
+from lovomodel._evaluation.black_box import BlackBox
+
+if TYPE_CHECKING:
+    from lovomodel._evaluation.evaluator import Evaluator
+
+
+@dataclass(frozen=True)
+class Rules:
+    """When a run must end, what a failing call means, and where calls run and are saved.
+
+    Attributes:
+        observer: Told after each call; returning `True` stops the run.
+        watcher: Told after each call; it has no say in the run.
+    """
+
+    budget: int
+    time_limit: float | None = None
+    target: float | None = None
+    on_error: Literal["raise", "skip"] = "raise"
+    observer: Callable[["Evaluator"], bool] | None = None
+    watcher: Callable[["Evaluator"], None] | None = None
+    workers: int | None = None
+    executor: object = None
+    journal: Path | None = None
+
+    @property
+    def has_goal(self) -> bool:
+        """Whether the value of a call can end the run."""
+        return self.target is not None or self.observer is not None
+
+    def open_pool(self, boxes: Sequence[BlackBox]) -> Pool | None:
+        """`None` for calls in this thread. No worker starts before the first call."""
+        if self.executor is not None:
+            from lovomodel._evaluation.executor_pool import ExecutorPool
+
+            return ExecutorPool(boxes, self.executor, self.workers)
+        if self.workers is not None and self.workers > 1:
+            from lovomodel._evaluation.local_pool import LocalPool
+
+            return LocalPool(boxes, self.workers)
+        return None

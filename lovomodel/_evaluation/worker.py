@@ -1,0 +1,96 @@
+"""A local worker process: how it is launched, and what it does."""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import time
+import warnings
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from multiprocessing.process import BaseProcess
+from typing import Any
+
+import numpy as np
+import psutil
+
+from lovomodel._errors import UsageError
+from lovomodel._evaluation.call import Outcome, attempt, unpack_box
+from lovomodel._evaluation.processes import family, kill_all
+
+# How long a worker that is told to end may take to remove its scratch files.
+GRACE_SECONDS = 0.5
+
+
+def launch(packed_boxes: list[bytes]) -> tuple[BaseProcess, Connection]:
+    """Start a worker. Its first message is `None`, or the error that kept it from loading."""
+    context = _context()
+    ours, theirs = context.Pipe()
+    process = context.Process(target=_serve, args=(theirs, packed_boxes, os.getpid()))
+    with theirs:
+        process.start()
+    return process, ours
+
+
+def _context() -> Any:
+    if _is_fork_safe():
+        return multiprocessing.get_context("fork")  # milliseconds, against a second of imports
+    from loky.backend import get_context
+
+    return get_context("loky")  # a fresh interpreter that needs no `if __name__` guard
+
+
+def _is_fork_safe() -> bool:
+    """A fork can deadlock if another thread exists, be it of Python, OpenMP or a GPU driver."""
+    if sys.platform != "linux" or threading.active_count() > 1:
+        return False
+    if psutil.Process().num_threads() > 1:
+        # OpenBLAS ends its threads before any fork, so an empty one shows if others remain.
+        with warnings.catch_warnings(action="ignore"):
+            child = os.fork()
+        if child == 0:
+            os._exit(0)
+        with suppress(ChildProcessError):
+            os.waitpid(child, 0)
+    return psutil.Process().num_threads() == 1
+
+
+def _serve(connection: Connection, packed_boxes: list[bytes], parent: int) -> None:
+    # Ctrl-C is the parent's to handle. Unlike SIG_IGN, a handler is not passed on to programs.
+    signal.signal(signal.SIGINT, lambda *_: None)
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+    np.random.seed()  # noqa: NPY002  # forked workers would all draw the same noise
+    try:
+        boxes = [unpack_box(packed) for packed in packed_boxes]
+    except UsageError as error:
+        connection.send(error)
+        return
+    never = threading.Event()
+    with suppress(EOFError, ConnectionError):
+        connection.send(None)
+        while (request := connection.recv()) is not None:
+            index, x = request
+            try:
+                outcome = attempt(boxes[index], x, never)
+            except KeyboardInterrupt as interrupt:
+                outcome = Outcome(error=interrupt)
+            _flush_streams()
+            connection.send(outcome)
+
+
+def _flush_streams() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(AttributeError, OSError, ValueError):
+            stream.flush()
+
+
+def _end_with(parent: int) -> None:
+    """Leave nothing running after a `kill -9` of the parent."""
+    while psutil.pid_exists(parent) and (sys.platform == "win32" or os.getppid() == parent):
+        time.sleep(0.1)
+    kill_all(family(os.getpid())[1:])
+    os.kill(os.getpid(), signal.SIGTERM)
+    time.sleep(GRACE_SECONDS)
+    os._exit(1)

@@ -1,0 +1,77 @@
+"""The best point of a journal, read without disturbing the run that writes it."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from lovomodel._arrays import Array
+from lovomodel._errors import JournalError, UsageError
+from lovomodel._evaluation.flat_problem import trimmed_sum
+from lovomodel._evaluation.journal_format import Entry, Reader
+from lovomodel._solving.result import Snapshot
+
+
+def read_journal(path: str | os.PathLike[str], *, keep: int | None = None) -> Snapshot | None:
+    """The best point in a journal, even while its run goes on. No black box is called.
+
+    Args:
+        path: The file that `solve(journal=...)` writes.
+        keep: How many components to sum. By default as many as in the last call's run.
+
+    Returns:
+        The best point, with the number of calls in the journal; `None` before the first call.
+
+    Raises:
+        JournalError: The file is missing, damaged, of a newer format, or no journal.
+    """
+    path = Path(path).expanduser()
+    if not path.is_file():
+        raise JournalError(f"There is no journal file at {path}.")
+    try:
+        with path.open("rb") as file:
+            return _best(Reader(file, path), keep)
+    except OSError as error:
+        raise JournalError(f"The journal {path} cannot be read: {error}") from error
+
+
+def _best(reader: Reader, keep: int | None) -> Snapshot | None:
+    positions: dict[tuple[int, bytes], int] = {}
+    # Each point, with the lowest single value found there.
+    points: dict[bytes, tuple[float, Array]] = {}
+    last = None
+    for position, last in reader.entries():
+        positions[last.box, reader.boxes[last.box].key(last.x)] = position
+        lowest, _ = points.get(last.x.tobytes(), (np.inf, None))
+        points[last.x.tobytes()] = min(lowest, float(_values(reader, last).min())), last.x
+    if last is None:
+        return None
+    keep = last.keep if keep is None else keep
+    count = reader.boxes[-1].components.stop
+    if not isinstance(keep, int | np.integer) or not 1 <= keep <= count:
+        raise UsageError(f"keep={keep!r} must be an integer from 1 to {count}")
+    candidates = points.values() if keep == 1 else _bounds(reader, positions, points, keep)
+    fun, x = min(candidates, key=lambda candidate: candidate[0])
+    variables = {name: slot.take(x) for name, slot in reader.slots.items()}
+    return Snapshot(x, variables, fun, len(positions))
+
+
+def _bounds(
+    reader: Reader,
+    positions: dict[tuple[int, bytes], int],
+    points: dict[bytes, tuple[float, Array]],
+    keep: int,
+) -> Iterator[tuple[float, Array]]:
+    for _, x in points.values():
+        values = np.full(reader.boxes[-1].components.stop, np.nan)
+        for index, box in enumerate(reader.boxes):
+            position = positions.get((index, box.key(x)))
+            if position is not None:
+                values[box.components] = _values(reader, reader.entry_at(position))
+        yield trimmed_sum(values, keep), x
+
+
+def _values(reader: Reader, entry: Entry) -> Array:
+    box, output = reader.boxes[entry.box], entry.outcome.output
+    return box.values(box.failure() if output is None else output)
