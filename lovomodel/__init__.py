@@ -17,23 +17,51 @@ from lovomodel._evaluation.status import Status
 from lovomodel._modelling.components import Component, ComponentVector, Residuals
 from lovomodel._modelling.problem import Problem
 from lovomodel._modelling.variable import Variable
+from lovomodel._sets import (
+    Ball,
+    Box,
+    Convex,
+    ConvexSet,
+    Ellipsoid,
+    Halfspace,
+    Intersection,
+    L1Ball,
+    Linear,
+    Projection,
+    PSDCone,
+    SecondOrderCone,
+    Simplex,
+)
 from lovomodel._solving.catalogue import SolverInfo
 from lovomodel._solving.journal_reading import read_journal
 from lovomodel._solving.registry import solvers
 from lovomodel._solving.result import Result, Snapshot
 
 __all__ = [
+    "Ball",
     "BlackBoxError",
+    "Box",
     "Command",
     "Component",
     "ComponentVector",
+    "Convex",
+    "ConvexSet",
+    "Ellipsoid",
     "EmptySetError",
+    "Halfspace",
+    "Intersection",
     "JournalError",
+    "L1Ball",
+    "Linear",
     "LovoError",
+    "PSDCone",
     "Problem",
+    "Projection",
     "ProjectionError",
     "Residuals",
     "Result",
+    "SecondOrderCone",
+    "Simplex",
     "Snapshot",
     "SolverInfo",
     "SolverUnavailableError",

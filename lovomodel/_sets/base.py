@@ -1,9 +1,179 @@
-"""What every declared set has in common."""
+"""What every declared set has in common, and the intersection of sets."""
 
-from lovomodel._declaration import Declaration, Names
+import weakref
+from abc import abstractmethod
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import field_validator
+
+from lovomodel._arrays import Array, Indices, norm
+from lovomodel._declaration import Declaration, Items, Names, to_array
+from lovomodel._errors import UsageError
+from lovomodel._sets.block import Member
+from lovomodel._sets.region import Region, intersect_members
+from lovomodel._sets.shapes import Shape
+
+T = TypeVar("T")
+
+# What has been compiled for each living set. Kept here, it is not copied, compared or pickled.
+_COMPILED: dict[int, dict[tuple[str, int], Any]] = {}
 
 
 class ConvexSet(Declaration):
-    """A closed convex set."""
+    """A closed convex set. `a & b` is the intersection of two.
+
+    Attributes:
+        on: The variables that the set sees, as one flat vector in this order. The default is all
+            of x. When the set is used alone, y is that vector.
+    """
 
     on: Names | None = None
+
+    @field_validator("on")
+    @classmethod
+    def _check_on(cls, on: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        if on is not None and (not on or len(set(on)) < len(on)):
+            raise ValueError("name one or more variables, each once, or leave `on` out")
+        return on
+
+    def project(self, y: ArrayLike) -> Array:
+        """The point of the set nearest to y, in the shape of y. A point inside is unchanged.
+
+        Raises:
+            UsageError: If y is not finite or does not fit the set.
+            EmptySetError: If the set is empty.
+            ProjectionError: If no point inside could be computed.
+        """
+        point = _point(y)
+        if not np.isfinite(point).all():
+            raise UsageError("y holds NaN or an infinity, so it has no nearest point")
+        return self._region(point.size).project(point.ravel()).reshape(point.shape)
+
+    def contains(self, y: ArrayLike, tolerance: float = 1e-9) -> bool:
+        """Whether y is within a distance of `tolerance`·max(1, ‖y‖) of the set."""
+        if not tolerance >= 0:
+            raise UsageError(f"tolerance must be zero or more, got {tolerance}")
+        point = _point(y).ravel()
+        region = self._region(point.size)
+        if not np.abs(point).max() < 1e150:
+            return bool(np.isfinite(point).all()) and region.contains(point)
+        return region.distance(point) <= tolerance * max(1.0, norm(point))
+
+    def method(self, size: int) -> str:
+        """The method that projects vectors of this size onto the set, in words."""
+        if size < 1:
+            raise UsageError(f"size must be 1 or more, got {size}")
+        return self._region(size).method
+
+    def __and__(self, other: "ConvexSet") -> "Intersection":
+        if not isinstance(other, ConvexSet):
+            return NotImplemented
+        return Intersection(sets=(*self._operands(), *other._operands()))
+
+    @abstractmethod
+    def _members(self, layout: Mapping[str, Indices], scope: Indices, path: str) -> list[Member]:
+        """Place the set on `on`, or else on the entries `scope`. `path` locates it in messages."""
+
+    def _operands(self) -> tuple["ConvexSet", ...]:
+        return (self,)
+
+    def _views(self) -> set[tuple[str, ...]]:
+        """Every distinct `on` within the set."""
+        return set() if self.on is None else {tuple(self.on)}
+
+    def _label(self, path: str) -> str:
+        name = type(self).__name__ + ("" if self.on is None else f" on {', '.join(self.on)}")
+        return f"{path} ({name})" if path else name
+
+    def _indices(self, layout: Mapping[str, Indices], scope: Indices, path: str) -> Indices:
+        if self.on is None or not layout:
+            return scope
+        for name in self.on:
+            if name not in layout:
+                raise ValueError(
+                    f"{self._label(path)}: there is no variable {name!r}; choose from {[*layout]}"
+                )
+            if not np.isin(layout[name], scope).all():
+                raise ValueError(f"{self._label(path)}: add {name!r} to its Intersection's `on`")
+        return np.concatenate([np.ravel(layout[name]) for name in self.on])
+
+    def _region(self, size: int) -> Region:
+        def build() -> Region:
+            if len(self._views()) > 1:
+                raise UsageError("these sets are on different variables; use `Problem.project`")
+            try:
+                members = self._members({}, np.arange(size), "")
+            except ValueError as error:
+                raise UsageError(str(error)) from error.__cause__
+            return intersect_members(members, size)
+
+        return self._once("region", size, build)
+
+    def _once(self, what: str, size: int, build: Callable[[], T]) -> T:
+        if id(self) not in _COMPILED:
+            weakref.finalize(self, _COMPILED.pop, id(self), None)
+        compiled = _COMPILED.setdefault(id(self), {})
+        if (what, size) not in compiled:
+            compiled[what, size] = build()
+        result: T = compiled[what, size]
+        return result
+
+
+class SingleSet(ConvexSet):
+    """A set that is one shape."""
+
+    @abstractmethod
+    def _shape(self, size: int) -> Shape:
+        """The set in this dimension. Raises `ValueError` if it does not fit."""
+
+    def _members(self, layout: Mapping[str, Indices], scope: Indices, path: str) -> list[Member]:
+        indices = self._indices(layout, scope, path)
+        try:
+            shape = self._once("shape", indices.size, lambda: self._shape(indices.size))
+        except ValueError as error:
+            raise ValueError(f"{self._label(path)}: {error}") from error.__cause__
+        return [Member(shape, indices, self._label(path))]
+
+
+class Intersection(ConvexSet):
+    """The points that lie in all of some sets; `a & b` makes one.
+
+    Attributes:
+        sets: One or more sets. Those without an `on` see the variables of the intersection.
+    """
+
+    sets: Items[ConvexSet]
+
+    @field_validator("sets")
+    @classmethod
+    def _check_sets(cls, sets: tuple[ConvexSet, ...]) -> tuple[ConvexSet, ...]:
+        if not sets:
+            raise ValueError("give at least one set")
+        return sets
+
+    def _members(self, layout: Mapping[str, Indices], scope: Indices, path: str) -> list[Member]:
+        scope = self._indices(layout, scope, path)
+        return [
+            member
+            for position, part in enumerate(self.sets)
+            for member in part._members(layout, scope, f"{path}.sets[{position}]".lstrip("."))
+        ]
+
+    def _operands(self) -> tuple[ConvexSet, ...]:
+        return tuple(self.sets) if self.on is None else (self,)
+
+    def _views(self) -> set[tuple[str, ...]]:
+        return super()._views().union(*(part._views() for part in self.sets))
+
+
+def _point(y: ArrayLike) -> Array:
+    try:
+        point = to_array(y)
+    except ValueError as error:
+        raise UsageError(f"y: {error}") from None
+    if not point.size:
+        raise UsageError("y is empty; give one number or more")
+    return point

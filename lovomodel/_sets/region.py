@@ -1,49 +1,144 @@
 """The feasible region of a problem: its bounds and all its sets, as plain arrays."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 
 from lovomodel._arrays import Array, Indices, norm
-from lovomodel._sets.base import ConvexSet
+from lovomodel._errors import EmptySetError, ProjectionError
+from lovomodel._sets.block import Block, Member
+from lovomodel._sets.program import Infeasible
+from lovomodel._sets.shapes import BoxShape
+
+
+class Declared(Protocol):
+    """What a region needs of a `ConvexSet`."""
+
+    def _members(
+        self, layout: Mapping[str, Indices], scope: Indices, path: str
+    ) -> list[Member]: ...
 
 
 class Region:
     """A non-empty closed convex set in the coordinates of x.
 
     Attributes:
-        lower: The lower bounds, those of `Box` sets included. They hold exactly.
+        lower: The lower bounds, with those that sets state outright. They hold exactly.
         upper: The upper bounds.
+        blocks: The other constraints, in groups that share no variable.
         is_box: Whether the bounds are all there is.
-        method: How points are projected, in words for the user.
     """
 
-    def __init__(self, lower: Array, upper: Array) -> None:
-        self.lower, self.upper = lower, upper
-        self.is_box = True
-        self.method = "box"
+    def __init__(self, lower: Array, upper: Array, blocks: Sequence[Block] = ()) -> None:
+        self.lower, self.upper, self.blocks = lower, upper, tuple(blocks)
+        self.is_box = not blocks
+
+    @property
+    def method(self) -> str:
+        """How points are projected, in words for the user."""
+        return " and ".join(dict.fromkeys(block.method for block in self.blocks)) or "box"
 
     def project(self, y: Array) -> Array:
         """The nearest point, as a new array. A point inside comes back unchanged."""
-        return np.minimum(np.maximum(y, self.lower), self.upper)
+        x = np.minimum(np.maximum(y, self.lower), self.upper)
+        for block in self.blocks:
+            if not np.abs(part := y[block.indices]).max() < 1e150:
+                raise ProjectionError("a point with NaN or entries beyond 1e150 has no projection")
+            try:
+                x[block.indices] = block.project(part)
+            except Infeasible:
+                raise ProjectionError("the set is within rounding of empty; loosen it") from None
+        return x
 
     def contains(self, x: Array) -> bool:
         """Whether a black box may be called at x. True of whatever `project` returns."""
-        return bool(((self.lower <= x) & (x <= self.upper)).all())
+        if not ((self.lower <= x) & (x <= self.upper)).all():
+            return False
+        return self.is_box or (
+            bool(np.abs(x).max() < 1e150) and all(b.holds(x[b.indices]) for b in self.blocks)
+        )
 
     def distance(self, x: Array) -> float:
         """The Euclidean distance from x to the region."""
-        return norm(self.project(x) - x)
+        return 0.0 if self.contains(x) else norm(self.project(x) - x)
 
 
-def check_sets(sets: Sequence[ConvexSet], layout: Mapping[str, Indices]) -> None:
+def check_sets(sets: Sequence[Declared], layout: Mapping[str, Indices]) -> None:
     """Raise `ValueError` for a set that does not fit the variables in `layout`."""
-    if sets:
-        raise ValueError("only bounds are supported")
+    _members(sets, layout, sum(indices.size for indices in layout.values()))
 
 
 def build_region(
-    sets: Sequence[ConvexSet], layout: Mapping[str, Indices], lower: Array, upper: Array
+    sets: Sequence[Declared], layout: Mapping[str, Indices], lower: Array, upper: Array
 ) -> Region:
     """Intersect the bounds and sets, or raise `EmptySetError`."""
-    return Region(lower, upper)
+    if not sets:
+        return Region(lower, upper)
+    bounds = [
+        Member(BoxShape(i.size, lower[i], upper[i]), i, f"the bounds of {name!r}")
+        for name, i in layout.items()
+    ]
+    return intersect_members(bounds + _members(sets, layout, lower.size), lower.size)
+
+
+def intersect_members(members: Sequence[Member], size: int) -> Region:
+    """The region of vectors of this size, or an `EmptySetError` that names a conflict."""
+    try:
+        return _assemble(members, size)
+    except Infeasible:
+        labels = [member.label for member in _conflict(members, size)]
+    if len(labels) == 1:
+        raise EmptySetError(f"no point satisfies {labels[0]}; loosen it")
+    raise EmptySetError(
+        f"no point satisfies {', '.join(labels[:-1])} and {labels[-1]} together; "
+        "loosen or remove one of them"
+    )
+
+
+def _members(sets: Sequence[Declared], layout: Mapping[str, Indices], size: int) -> list[Member]:
+    return [
+        member
+        for position, declared in enumerate(sets)
+        for member in declared._members(layout, np.arange(size), f"constraints[{position}]")
+    ]
+
+
+def _assemble(members: Sequence[Member], size: int) -> Region:
+    lower, upper = np.full(size, -np.inf), np.full(size, np.inf)
+    for member in members:
+        low, high = member.shape.bounds()
+        lower[member.indices] = np.maximum(lower[member.indices], low)
+        upper[member.indices] = np.minimum(upper[member.indices], high)
+    if (lower > upper).any():
+        raise Infeasible
+    coupling = [member for member in members if not isinstance(member.shape, BoxShape)]
+    group = np.arange(size)
+    for member in coupling:
+        group[np.isin(group, group[member.indices])] = group[member.indices[0]]
+    blocks = []
+    for label in dict.fromkeys(group[member.indices[0]] for member in coupling):
+        indices = np.flatnonzero(group == label)
+        local = [
+            replace(member, indices=np.searchsorted(indices, member.indices))
+            for member in coupling
+            if group[member.indices[0]] == label
+        ]
+        blocks.append(Block(indices, BoxShape(indices.size, lower[indices], upper[indices]), local))
+        blocks[-1].find_point()
+    return Region(lower, upper, blocks)
+
+
+def _conflict(members: Sequence[Member], size: int) -> list[Member]:
+    """Drop each member in turn if the rest still conflict: Chinneck's deletion filter."""
+    needed = list(members)
+    for member in members:
+        rest = [other for other in needed if other is not member]
+        try:
+            _assemble(rest, size)
+        except Infeasible:
+            needed = rest
+        except ProjectionError:
+            continue  # Undecided, so the member stays on the list.
+    return needed

@@ -1,0 +1,191 @@
+"""Sets that share variables, with the best method for their intersection."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from lovomodel._arrays import Array, Indices, norm
+from lovomodel._errors import ProjectionError
+from lovomodel._sets.compiled import CompiledShape
+from lovomodel._sets.memo import Memo
+from lovomodel._sets.oracle import OracleShape, dykstra
+from lovomodel._sets.polyhedra import Polyhedron, nearest_with_ball
+from lovomodel._sets.program import Program, intersect
+from lovomodel._sets.shapes import BallShape, BoxShape, Shape, SimplexShape
+
+
+@dataclass(frozen=True)
+class Member:
+    """A shape on some entries of a vector, and what the user calls it."""
+
+    shape: Shape
+    indices: Indices
+    label: str
+
+
+class Block:
+    """The intersection of a box with some members, on the entries `indices` of x.
+
+    Its methods take vectors of those entries alone, and so the members' indices refer to them.
+    """
+
+    def __init__(self, indices: Indices, box: BoxShape, members: Sequence[Member]) -> None:
+        self.indices, self.box, self.members = indices, box, tuple(members)
+        self.size = indices.size
+        self.oracles = [(m.shape, m.indices) for m in members if isinstance(m.shape, OracleShape)]
+        self.is_explicit = all(member.shape.is_explicit for member in members)
+        self.hulls: Memo[Array] = Memo(8)
+        self._verified: Memo[bool] = Memo()
+        self._is_lone = len(members) == 1 and self._spans(members[0]) and self._box_is_implied()
+
+    @cached_property
+    def program(self) -> Program:
+        """The constraints of the box and of every member but the user's projectors."""
+        return self._intersect(self.members)
+
+    @property
+    def method(self) -> str:
+        if not self.members:
+            return "box"
+        if self._is_lone:
+            return self.members[0].shape.method
+        if self.oracles:
+            return "Dykstra's method"
+        return "quadratic program with a ball" if self._ball else self._joint.method
+
+    def holds(self, x: Array) -> bool:
+        if not self.box.holds(x):
+            return False
+        if not self.is_explicit and self._verified.get(x):
+            return True
+        return self._members_hold(x)
+
+    def project(self, y: Array) -> Array:
+        """The nearest point, verified. It does not depend on what has been remembered."""
+        if self.box.holds(y) and self._members_hold(y):
+            return y
+        x = y
+        for _ in range(4):  # From far away, the first answer carries the rounding of y.
+            x = self.tidy(self.nearest(x))
+            if self._is_lone and not self.is_explicit:
+                return self.vouch(x)
+            if self._members_hold(x, explicit_only=not self.oracles):
+                return self.vouch(x)
+        names = " and ".join(member.label for member in self.members)
+        raise ProjectionError(f"no point inside {names} was reached; rescale the variables")
+
+    def nearest(self, y: Array) -> Array:
+        """The projection, before it is verified."""
+        if self._is_lone:
+            return self._onto(self.members[0], y)
+        clipped = self.box.nearest(y)
+        if self.is_explicit or not self.members:
+            # The nearest point of one set is the answer if it lies in all the others.
+            if self._members_hold(clipped):
+                return clipped
+            for member in self.members:
+                if member.shape.method == "closed form" and self.holds(x := self._onto(member, y)):
+                    return x
+        if self.oracles:
+            for oracle, indices in self.oracles:
+                oracle.nearest(y[indices])  # Tests idempotence, which the sweeps rely on.
+            return dykstra(self._without_oracles.nearest, self.oracles, y)
+        if self._ball:
+            return nearest_with_ball(self._joint, self._ball, y)
+        return self._joint.nearest(y)
+
+    def tidy(self, x: Array) -> Array:
+        """Make bounds and symmetry exact at a point that is inside up to rounding."""
+        x = x.copy()
+        for member in self.members:
+            x[member.indices] = member.shape.tidy(x[member.indices])
+        return self.box.nearest(x)
+
+    def vouch(self, x: Array) -> Array:
+        """Record that x is known to be inside, which saves `holds` a solve."""
+        if not self.is_explicit:
+            self._verified.put(x, True)
+        return x
+
+    def lift(self, x: Array) -> Array:
+        """The values of the program's auxiliaries at a point inside."""
+        return np.concatenate([np.empty(0), *(m.shape.lift(x[m.indices]) for m in self.members)])
+
+    def find_point(self) -> Array:
+        """A point inside. Raises `Infeasible` if there is none."""
+        x = self.box.nearest(np.zeros(self.size))
+        if not self.oracles or self._is_lone:
+            return self.project(x)
+        # Dykstra's method cannot prove a set empty. The halfspaces that projections reveal can.
+        known = list(self._without_oracles.members)
+        for _ in range(50):
+            x = Block(self.indices, self.box, known).project(x)
+            cuts = [cut for oracle in self.oracles if (cut := _cut(*oracle, x))]
+            if not cuts:
+                break
+            known += cuts
+        return self.project(x)
+
+    def _members_hold(self, x: Array, explicit_only: bool = False) -> bool:
+        return all(
+            member.shape.holds(x[member.indices])
+            for member in self.members
+            if member.shape.is_explicit or not explicit_only
+        )
+
+    def _onto(self, member: Member, y: Array) -> Array:
+        x = y.copy()
+        x[member.indices] = member.shape.nearest(y[member.indices])
+        return x
+
+    def _spans(self, member: Member) -> bool:
+        return member.indices.size == self.size
+
+    def _box_is_implied(self) -> bool:
+        lower, upper = self.members[0].shape.bounds()
+        order = self.members[0].indices
+        return bool(((self.box.lower[order] <= lower) & (upper <= self.box.upper[order])).all())
+
+    def _intersect(self, members: Sequence[Member]) -> Program:
+        parts = [(member.shape.program(), member.indices) for member in members]
+        return intersect(self.size, [(self.box.program(), np.arange(self.size)), *parts])
+
+    @cached_property
+    def _curved(self) -> list[Member]:
+        return [m for m in self.members if not isinstance(m.shape, Polyhedron | SimplexShape)]
+
+    @cached_property
+    def _ball(self) -> BallShape | None:
+        """The only curved member, if it is a ball on all the variables."""
+        if len(self._curved) != 1 or not self._spans(member := self._curved[0]):
+            return None
+        if not isinstance(member.shape, BallShape):
+            return None
+        return replace(member.shape, center=member.shape.center[np.argsort(member.indices)])
+
+    @cached_property
+    def _joint(self) -> Shape:
+        """All the constraints as one shape, apart from `_ball`."""
+        if self._curved and not self._ball:
+            return CompiledShape(self.size, self.program)
+        flat = [
+            member for member in self.members if isinstance(member.shape, Polyhedron | SimplexShape)
+        ]
+        return Polyhedron(self.size, self._intersect(flat)) if flat else self.box
+
+    @cached_property
+    def _without_oracles(self) -> "Block":
+        members = [m for m in self.members if not isinstance(m.shape, OracleShape)]
+        return Block(self.indices, self.box, members)
+
+
+def _cut(oracle: OracleShape, indices: Indices, x: Array) -> Member | None:
+    """A halfspace that holds the oracle's set and not x, if x is clearly outside."""
+    nearest = oracle.nearest(x[indices])
+    normal = x[indices] - nearest
+    if norm(normal) <= 1e-6 * max(1.0, norm(nearest)):
+        return None
+    level = np.array([normal @ nearest + 1e-3 * (normal @ normal)])
+    return Member(Polyhedron.between(normal[None], np.array([-np.inf]), level), indices, "a cut")

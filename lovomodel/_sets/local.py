@@ -1,0 +1,115 @@
+"""Restate conic constraints around a point, so that moves of any size are well scaled.
+
+An interior-point solver is accurate to about 1e-9 of its data. A move of 1e-8 along a unit
+sphere is lost in that, unless the cone is first mapped onto itself so that the slack at the
+point, and its change over the move, are both of order one.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from lovomodel._arrays import Array, norm
+from lovomodel._sets.cones import Cone, identity, osculate, spectrum
+
+# Below this relative move, the osculating cone is closer to the true one than the solver can see.
+_OSCULATION_RANGE = 1e-4
+
+
+def localise(
+    cones: Iterable[Cone],
+    base: Array,
+    directions: Array,
+    *,
+    feasible: bool = False,
+    relax: float = 0.0,
+) -> list[Cone]:
+    """The constraints on u that keep `base + directions @ u` in the cones, for u of order one.
+
+    Args:
+        cones: Inequalities.
+        base: The point.
+        directions: One move a column.
+        feasible: Take any violation at `base` for rounding, so that u = 0 is feasible.
+        relax: Loosen each constraint by this share of its rounding allowance.
+    """
+    local = []
+    for cone in cones:
+        moved = Cone(cone.kind, cone.matrix @ directions, cone.slack(base), cone.power)
+        loosening = relax * cone.rounding(base) if relax else np.zeros(cone.offset.size)
+        if cone.kind in ("exp", "power"):
+            moved = _simplify(moved)
+        if moved.kind == "nonnegative":
+            moved = _rows(replace(moved, offset=moved.offset + loosening), feasible)
+        elif moved.kind in ("soc", "psd"):
+            moved = _symmetric(moved, norm(loosening), feasible)
+        if moved.matrix.any():
+            local.append(moved)
+    return local
+
+
+def without_constants(cones: Iterable[Cone], directions: Array, units: Array) -> list[Cone]:
+    """Drop the linear rows that only rounding moves along the directions, of length `units`."""
+    kept = []
+    for cone in cones:
+        if cone.is_linear:
+            change = np.abs(cone.matrix @ directions).max(axis=1, initial=0.0)
+            moves = change > 1e-11 * (np.abs(cone.matrix) @ units)
+            cone = Cone(cone.kind, cone.matrix[moves], cone.offset[moves])
+        if cone.offset.size:
+            kept.append(cone)
+    return kept
+
+
+def within_reach(cones: Iterable[Cone], base: Array, bounded: Array, free: Array) -> list[Cone]:
+    """What can bind at `base + bounded @ u + free @ v`, for ‖u‖ ≤ 1 and any v."""
+    kept = []
+    for cone in cones:
+        s, squares = cone.slack(base), ((cone.matrix @ bounded) ** 2).sum(axis=1)
+        is_free = (cone.matrix @ free).any(axis=1)
+        if cone.is_linear:
+            near = is_free | (s <= np.sqrt(squares))
+            if near.any():
+                kept.append(Cone(cone.kind, cone.matrix[near], cone.offset[near]))
+        elif (
+            cone.kind in ("exp", "power")
+            or is_free.any()
+            or cone.margin(s) <= np.sqrt(2 * squares.sum())
+        ):
+            kept.append(cone)
+    return kept
+
+
+def _rows(cone: Cone, feasible: bool) -> Cone:
+    reach = np.sqrt((cone.matrix**2).sum(axis=1))
+    slack = np.maximum(cone.offset, 0) if feasible else cone.offset
+    keep = reach > 0
+    size = (np.abs(slack) + reach)[keep]
+    return Cone(cone.kind, cone.matrix[keep] / size[:, None], slack[keep] / size)
+
+
+def _symmetric(cone: Cone, loosening: float, feasible: bool) -> Cone:
+    reach = norm(cone.matrix.ravel())
+    if reach == 0:
+        return cone
+    frame, first, second = spectrum(cone.kind, cone.offset)
+    first, second = first + loosening, second + loosening
+    if feasible:
+        first, second = np.maximum(first, 0), np.maximum(second, 0)
+    reach /= np.sqrt(min(cone.matrix.shape))
+    size = np.sqrt(np.abs(first) + reach) * np.sqrt(np.abs(second) + reach)
+    slack = first * (identity(cone.kind, first.size) @ frame)
+    scaling = frame / size
+    return Cone(cone.kind, scaling @ (frame.T @ cone.matrix), scaling @ slack)
+
+
+def _simplify(cone: Cone) -> Cone:
+    """Osculate an exponential or power cone if the move is small, and else only scale it."""
+    s, reach = cone.offset, np.sqrt((cone.matrix**2).sum(axis=1))
+    room = np.array([s[1], s[1], s[2]] if cone.kind == "exp" else [s[0], s[1], np.inf])
+    if (reach <= _OSCULATION_RANGE * room).all():
+        kind, mapping = osculate(cone, s)
+        return Cone(kind, mapping @ cone.matrix, mapping @ s)
+    size = norm(s) + norm(reach) or 1.0
+    return replace(cone, matrix=cone.matrix / size, offset=s / size)

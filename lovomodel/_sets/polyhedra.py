@@ -1,0 +1,131 @@
+"""Projection onto polyhedra, alone or cut by a ball, with the active-set solver DAQP."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lovomodel._arrays import EPS, Array, norm
+from lovomodel._sets.cones import FLOOR, ROUNDING
+from lovomodel._sets.conic import ConicProjector
+from lovomodel._sets.program import Infeasible, Program, between, intersect
+from lovomodel._sets.shapes import BallShape, Shape
+
+
+@dataclass(eq=False)
+class Polyhedron(Shape):
+    """A program of linear constraints and no auxiliaries."""
+
+    constraints: Program
+
+    def __post_init__(self) -> None:
+        self.constraints = intersect(self.size, [(self.constraints, np.arange(self.size))])
+        (equal, level), (sides, offset) = map(self.constraints.rows, ("zero", "nonnegative"))
+        matrix = np.vstack([equal, sides])
+        lengths = np.linalg.norm(matrix, axis=1)
+        lengths[lengths == 0] = 1.0
+        self._matrix = matrix / lengths[:, None]
+        self._lower = -np.concatenate([level, offset]) / lengths
+        self._upper = np.concatenate([-level, np.full(offset.size, np.inf)]) / lengths
+        self._is_affine = not offset.size
+        self._is_slab = len(matrix) == 1 or (
+            len(sides) == len(matrix) == 2 and bool((matrix[0] == -matrix[1]).all())
+        )
+        self.method = "closed form" if self._is_affine or self._is_slab else "quadratic program"
+
+    @classmethod
+    def between(cls, matrix: Array, lower: Array, upper: Array) -> "Polyhedron":
+        return cls(matrix.shape[1], between(matrix, lower, upper))
+
+    def program(self) -> Program:
+        return self.constraints
+
+    def holds(self, x: Array) -> bool:
+        return self.constraints.holds(x)
+
+    def bounds(self) -> tuple[Array, Array]:
+        return simple_bounds(self.constraints)
+
+    def nearest(self, y: Array) -> Array:
+        x: Array | None = y
+        for _ in range(3):  # From far away, the first answer carries the rounding of y.
+            if x is None or (x is not y and self.holds(x)):
+                break
+            x = self._solve(x)
+        return x if x is not None and self.holds(x) else self._conic.nearest(y)
+
+    def _solve(self, y: Array) -> Array | None:
+        values = self._matrix @ y
+        lower, upper = self._lower - values, self._upper - values
+        shortfall = np.maximum(lower, 0) + np.minimum(upper, 0)
+        if not shortfall.any():
+            return y
+        if self._is_slab:
+            return y + shortfall @ self._matrix
+        if self._is_affine:
+            return y + self._inverse @ shortfall
+        import daqp
+
+        unit = float(np.abs(shortfall).max())
+        noise = ROUNDING / 16 * (np.abs(self._matrix) @ np.maximum(np.abs(y), FLOOR)).min()
+        move, _, flag, info = daqp.solve(
+            np.eye(self.size),
+            np.zeros(self.size),
+            self._matrix,
+            np.minimum(upper / unit, 1e30),
+            np.maximum(lower / unit, -1e30),
+            np.zeros(lower.size, dtype=np.intc),
+            primal_tol=max(noise / unit, 16 * EPS),
+        )
+        if flag != 1:
+            return None
+        # DAQP factors the Gram matrix of the active rows, which loses digits in a thin wedge.
+        x, active = y + unit * np.asarray(move), np.asarray(info["lam"]) != 0
+        rows = self._matrix[active]
+        return x + np.linalg.lstsq(rows, self._lower[active] - rows @ x)[0]
+
+    @cached_property
+    def _inverse(self) -> Array:
+        return np.linalg.pinv(self._matrix, rtol=1e-13)
+
+    @cached_property
+    def _conic(self) -> ConicProjector:
+        """Decides the cases that DAQP calls singular or infeasible."""
+        return ConicProjector(self.constraints)
+
+
+def simple_bounds(program: Program) -> tuple[Array, Array]:
+    """The rows of a program that bound one entry of x, where the bound is free of rounding."""
+    lower, upper = np.full(program.width, -np.inf), np.full(program.width, np.inf)
+    for kind in "zero", "nonnegative":
+        matrix, offset = program.rows(kind)
+        slopes, entries = matrix.sum(axis=1), np.abs(matrix).argmax(axis=1)
+        simple = ((matrix != 0).sum(axis=1) == 1) & ((np.abs(slopes) == 1) | (offset == 0))
+        levels = 0.0 - offset * np.sign(slopes)
+        above, below = (simple & (side | (kind == "zero")) for side in (slopes > 0, slopes < 0))
+        np.maximum.at(lower, entries[above], levels[above])
+        np.minimum.at(upper, entries[below], levels[below])
+    return lower[: program.size], upper[: program.size]
+
+
+def nearest_with_ball(polyhedron: Shape, ball: BallShape, y: Array) -> Array:
+    """Project onto a polyhedron and a ball of the same variables.
+
+    With the ball's multiplier in the objective, the answer is the polyhedron's point nearest to
+    c + t·(y − c) for some t in [0, 1], and its distance from the centre c grows with t.
+    """
+    from scipy.optimize import brentq
+
+    def point(t: float) -> Array:
+        return polyhedron.nearest(ball.center + t * (y - ball.center))
+
+    def excess(t: float) -> float:
+        return norm(point(t) - ball.center) - ball.radius
+
+    if excess(1.0) <= 0:
+        return point(1.0)
+    if excess(0.0) >= -4 * EPS * ball.radius:  # They touch in one point, or not at all.
+        if not ball.holds(point(0.0)):
+            raise Infeasible
+        return point(0.0)
+    return point(brentq(excess, 0.0, 1.0, xtol=1e-300, rtol=4 * EPS, maxiter=200, disp=False))

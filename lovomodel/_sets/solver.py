@@ -1,0 +1,141 @@
+"""Minimise a quadratic over cones: Clarabel finds the face, and Newton's method the digits."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import accumulate, pairwise
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from lovomodel._arrays import Array, norm
+from lovomodel._sets.cones import Cone, Kind, osculate, projection_derivative
+from lovomodel._sets.program import Infeasible
+
+# Gives the projection of a point onto a set, and the derivative of that projection.
+Linearised: TypeAlias = Callable[[Array], tuple[Array, Array]]
+
+
+@dataclass(frozen=True)
+class Condition:
+    """`matrix @ u + offset` lies in a convex set, with this estimate of the multiplier."""
+
+    matrix: Array
+    offset: Array
+    project: Linearised
+    multiplier: Array
+
+
+def interior_point(
+    hessian: Array, gradient: Array, cones: Sequence[Cone]
+) -> tuple[Array, list[Array]]:
+    """Minimise g·u + ½ u·Hu for a semidefinite H. Returns u, or NaN, and the multipliers.
+
+    Raises:
+        Infeasible: If the solver proves that the cones have no common point.
+    """
+    import clarabel
+
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    settings.max_iter = 60
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-9
+    settings.presolve_enable = settings.chordal_decomposition_enable = False
+    settings.max_threads = 1
+    solution = clarabel.DefaultSolver(
+        _sparse(np.triu(hessian)),
+        gradient,
+        _sparse(-np.vstack([np.empty((0, gradient.size)), *(cone.matrix for cone in cones)])),
+        np.concatenate([np.empty(0), *(cone.offset for cone in cones)]),
+        [_clarabel_cone(clarabel, cone) for cone in cones],
+        settings,
+    ).solve()
+    if str(solution.status).endswith("PrimalInfeasible"):
+        raise Infeasible
+    dual = np.array(solution.z)
+    return np.array(solution.x), [dual[part] for part in _slices([c.offset for c in cones])]
+
+
+def conditions(cones: Sequence[Cone], u: Array, multipliers: Sequence[Array]) -> list[Condition]:
+    """Prepare the result of `interior_point` for `polish`."""
+    result = []
+    for cone, multiplier in zip(cones, multipliers, strict=True):
+        kind, matrix, offset = cone.kind, cone.matrix, cone.offset
+        if kind in ("exp", "power"):
+            kind, mapping = osculate(cone, cone.slack(u))
+            mapping /= np.abs(mapping).max(axis=1, keepdims=True) if kind != "soc" else 1.0
+            matrix, offset = mapping @ matrix, mapping @ offset
+            multiplier = np.linalg.lstsq(mapping.T, multiplier)[0]
+        result.append(Condition(matrix, offset, partial(_project, kind), multiplier))
+    return result
+
+
+def polish(
+    hessian: Array, gradient: Array, active: Sequence[Condition], u: Array, tolerance: float = 1e-12
+) -> Array | None:
+    """Solve the KKT conditions from u by a semismooth Newton method, or return `None`.
+
+    They are Hu + g = Aᵀy and s = P(s − y), for the slack s = Au + b. H may be indefinite.
+    """
+    n = u.size
+    matrix = np.vstack([np.empty((0, n)), *(c.matrix for c in active)])
+    offset = np.concatenate([np.empty(0), *(c.offset for c in active)])
+    y = np.concatenate([np.empty(0), *(c.multiplier for c in active)])
+    parts = _slices([c.offset for c in active])
+    system = np.zeros((n + y.size, n + y.size))
+    system[:n, :n], system[:n, n:] = hessian, -matrix.T
+    derivative, unit = system[n:, n:], np.eye(len(system))
+    best, least = u, math.inf
+    for _ in range(12):
+        s = matrix @ u + offset
+        shifted = s - y
+        for condition, part in zip(active, parts, strict=True):
+            shifted[part], derivative[part, part] = condition.project(shifted[part])
+        residual = np.concatenate([hessian @ u + gradient - y @ matrix, s - shifted])
+        size = norm(residual)
+        stalled = least <= tolerance and size > 0.1 * least
+        if size < least:
+            best, least = u, size
+        if stalled or not 2e-15 < size < 1e6:
+            break
+        system[n:, :n] = matrix - derivative @ matrix
+        try:  # The proximal term picks the nearest solution when u or y is not unique.
+            move = np.linalg.solve(system + min(max(0.1 * size, 1e-13), 1e-8) * unit, residual)
+        except np.linalg.LinAlgError:
+            break
+        u, y = u - move[:n], y - move[n:]
+    return best if least <= tolerance else None
+
+
+def _project(kind: Kind, s: Array) -> tuple[Array, Array]:
+    derivative = projection_derivative(kind, s)
+    return derivative @ s, derivative
+
+
+def _slices(vectors: Sequence[Array]) -> list[slice]:
+    return [slice(*ends) for ends in pairwise(accumulate((v.size for v in vectors), initial=0))]
+
+
+def _sparse(matrix: Array) -> Any:
+    from scipy.sparse import csc_matrix
+
+    columns, rows = np.nonzero(matrix.T)
+    starts = np.searchsorted(columns, np.arange(matrix.shape[1] + 1))
+    data = matrix[rows, columns], rows.astype(np.int32), starts.astype(np.int32)
+    return csc_matrix(data, shape=(matrix.shape[0], matrix.shape[1]))
+
+
+def _clarabel_cone(clarabel: Any, cone: Cone) -> Any:
+    size = cone.offset.size
+    match cone.kind:
+        case "nonnegative":
+            return clarabel.NonnegativeConeT(size)
+        case "soc":
+            return clarabel.SecondOrderConeT(size)
+        case "psd":
+            return clarabel.PSDTriangleConeT(math.isqrt(2 * size))
+        case "exp":
+            return clarabel.ExponentialConeT()
+        case _:
+            return clarabel.PowerConeT(cone.power)
