@@ -3,6 +3,8 @@
 The names in `__all__`, `lovomodel.benchmarks` and `lovomodel.adapter` are the public interface.
 """
 
+from lovomodel._comparison.compare import compare
+from lovomodel._comparison.comparison import Comparison
 from lovomodel._errors import (
     BlackBoxError,
     EmptySetError,
@@ -42,6 +44,7 @@ __all__ = [
     "BlackBoxError",
     "Box",
     "Command",
+    "Comparison",
     "Component",
     "ComponentVector",
     "Convex",
@@ -68,6 +71,7 @@ __all__ = [
     "Status",
     "UsageError",
     "Variable",
+    "compare",
     "read_journal",
     "solvers",
 ]

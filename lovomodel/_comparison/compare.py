@@ -1,0 +1,118 @@
+"""Running several solvers on one problem, from the same start and with the same budget."""
+
+import math
+from collections.abc import Iterable
+from itertools import product
+from numbers import Integral
+from typing import Literal
+
+from lovomodel._comparison.comparison import Comparison, Row
+from lovomodel._comparison.contestants import Choice, Choices, label_solvers, load
+from lovomodel._comparison.convergence import calls_to_reach, check_tolerance, solved_level
+from lovomodel._errors import UsageError
+from lovomodel._evaluation.flat_problem import FlatProblem
+from lovomodel._evaluation.status import Status
+from lovomodel._modelling.problem import Problem
+from lovomodel._solving.result import Result
+from lovomodel._solving.run import Settings, run
+
+_DEFAULT_GRADIENTS = 100
+
+
+def compare(
+    problem: Problem,
+    solvers: Choices,
+    budget: int | None = None,
+    *,
+    seeds: int | Iterable[int] = (0,),
+    tolerance: float = 1e-5,
+    time_limit: float | None = None,
+    target: float | None = None,
+    on_error: Literal["raise", "skip"] = "raise",
+) -> Comparison:
+    """Run each solver on the problem, from the same start and with the same budget.
+
+    A solver that is missing or fails becomes a row with the status `failed`, and the others
+    still run. Ctrl-C ends the comparison, and returns the rows so far.
+
+    Args:
+        problem: The problem.
+        solvers: Names or options objects, or a dict of them by label.
+        budget: The most black-box calls for each run. By default 100 simplex gradients.
+        seeds: Each solver runs once with each of these. A number k stands for `range(k)`.
+        tolerance: A run has reached the best value of the comparison once it has closed all but
+            this fraction of the gap between that and the value at the start.
+        time_limit: As in `Problem.solve`, for each run.
+        target: As in `Problem.solve`.
+        on_error: As in `Problem.solve`. Under `"raise"`, an exception ends that run alone.
+
+    Raises:
+        EmptySetError: No point satisfies the constraints.
+        UsageError: An argument cannot be used. No black box has been called.
+    """
+    if not isinstance(problem, Problem):
+        raise UsageError(f"compare needs a Problem first, got {problem!r:.80}")
+    flat, contestants = problem._flat(), label_solvers(solvers, brief=True)
+    check_tolerance(tolerance)
+    if budget is None:
+        budget = _DEFAULT_GRADIENTS * flat.simplex_gradient
+    shared = {"budget": budget, "time_limit": time_limit, "target": target, "on_error": on_error}
+    plans = [Settings.check(seed=seed, **shared) for seed in _seeds(seeds)]
+    calls = plans[0].budget or 0
+    if calls < len(flat.boxes):
+        raise UsageError(
+            f"budget={budget} is below one whole evaluation, which takes {len(flat.boxes)} calls"
+        )
+    rows = []
+    for (label, solver), settings in product(contestants.items(), plans):
+        rows.append(_attempt(flat, label, solver, settings))
+        if rows[-1].status is Status.INTERRUPTED:
+            break
+    rows = _with_calls_to_best(rows, len(flat.boxes), tolerance)
+    return Comparison(problem=problem.name, budget=calls, tolerance=tolerance, rows=rows)
+
+
+def _seeds(seeds: int | Iterable[int]) -> list[int]:
+    listed = range(seeds) if isinstance(seeds, Integral) else seeds
+    found = list(listed) if isinstance(listed, Iterable) else []
+    if not found:
+        raise UsageError(f"seeds must list at least one seed, such as [0, 1, 2]; got {seeds!r}")
+    return found
+
+
+def _attempt(flat: FlatProblem, label: str, solver: Choice, settings: Settings) -> Row:
+    result: Result | None
+    try:
+        result = run(flat, load(solver, flat), settings)
+        status, message = result.status, result.message
+    except KeyboardInterrupt:
+        result, status, message = None, Status.INTERRUPTED, "Interrupted before the first call."
+    except Exception as error:
+        result = getattr(error, "result", None)
+        status, message = Status.FAILED, f"{type(error).__name__}: {error}"
+    row = Row(solver=label, seed=settings.seed, status=status, message=message)
+    if not isinstance(result, Result):
+        return row
+    outcome = {"value": result.fun, "calls": result.nfev, "time": result.elapsed, "result": result}
+    return row.model_copy(update={**outcome, "active": _active(flat, result)})
+
+
+def _active(flat: FlatProblem, result: Result) -> str:
+    if not math.isfinite(result.fun):
+        return ""
+    return flat.component_name(result.active[0]) if flat.keep == 1 else f"{flat.keep} of {flat.r}"
+
+
+def _with_calls_to_best(rows: list[Row], start_calls: int, tolerance: float) -> list[Row]:
+    histories = [
+        [(s.nfev, s.fun) for s in row.result.history] if row.result else [] for row in rows
+    ]
+    steps = [step for history in histories for step in history]
+    best = min((value for _, value in steps), default=math.inf)
+    # Every run begins with a whole evaluation of the start.
+    start = min((value for calls, value in steps if calls <= start_calls), default=math.inf)
+    level = solved_level(start, best, tolerance)
+    return [
+        row.model_copy(update={"calls_to_best": calls_to_reach(history, level)})
+        for row, history in zip(rows, histories, strict=True)
+    ]
