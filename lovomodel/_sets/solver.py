@@ -48,7 +48,7 @@ def interior_point(
         gradient,
         _sparse(-np.vstack([np.empty((0, gradient.size)), *(cone.matrix for cone in cones)])),
         np.concatenate([np.empty(0), *(cone.offset for cone in cones)]),
-        [_clarabel_cone(clarabel, cone) for cone in cones],
+        [_clarabel_cone(clarabel, cone) for cone in cones if cone.offset.size],
         settings,
     ).solve()
     if str(solution.status).endswith("PrimalInfeasible"):
