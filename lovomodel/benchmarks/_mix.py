@@ -11,6 +11,7 @@ from lovomodel.benchmarks._shapes import SHAPES, draw_basin
 
 _CASES = 50
 _WIDTHS = (0.15, 1.5)
+_FLOORS = 50.0
 
 
 def mix(seed: int) -> Iterator[Case]:
@@ -19,7 +20,9 @@ def mix(seed: int) -> Iterator[Case]:
         rng = np.random.default_rng([seed, number, 1])
         n, size = rng.integers(3, 11), rng.integers(3, 9)
         # The draws are independent, so their order says nothing.
-        basins = [draw_basin(rng, SHAPES, rng.uniform(-3, 3, n), _WIDTHS) for _ in range(size)]
+        basins = [
+            draw_basin(rng, SHAPES, rng.uniform(-3, 3, n), _WIDTHS, _FLOORS) for _ in range(size)
+        ]
         problem = Problem(
             name=f"mix{number}",
             variables=[Variable(name="x", lower=-5, upper=5, start=rng.uniform(-2, 2, n))],

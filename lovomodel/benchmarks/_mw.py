@@ -61,7 +61,7 @@ class LeastSquares:
 
     @property
     def start(self) -> Array:
-        return self.multiple * np.array(self.standard_start, dtype=float)
+        return np.array([self.multiple * v for v in self.standard_start], dtype=float)
 
     def residual(self, x: list[float], i: int) -> float:
         try:

@@ -1,11 +1,13 @@
 """The record of one solver on one case, which is also the stored format."""
 
-import math
 from typing import Final
 
 from pydantic import BaseModel, ConfigDict, PositiveInt
 
+from lovomodel._comparison.convergence import calls_to_reach
+
 FORMAT_VERSION: Final = 1
+ERROR: Final = "error"
 
 
 class Run(BaseModel):
@@ -22,7 +24,7 @@ class Run(BaseModel):
         options: The solver's name, and the options that were set.
         gradient_calls: The calls in one simplex gradient.
         budget: The calls that the solver was allowed.
-        stop_at: The tolerance at which the run was cut short, if it was.
+        stop_at: The tolerance that the run had reached when it was stopped, if it was.
         start_value: The objective at the projected start.
         best: The case's best known value, if it has one.
         history: The calls made and the value reached, at each improvement.
@@ -59,13 +61,6 @@ class Run(BaseModel):
         seed = f", seed {self.seed}" if self.seed else ""
         return self.suite + seed + (", disguised" if self.disguised else "")
 
-    def calls_to_reach(self, value: float) -> float:
-        """The calls after which the run had `value` or less, and infinity if it never had."""
-        return next((calls for calls, reached in self.history if reached <= value), math.inf)
-
-
-def solved_level(start_value: float, best: float, tolerance: float) -> float:
-    """The value that counts as solved: Moré and Wild's convergence test."""
-    # A start that fails gives no scale, and any finite value would pass.
-    gap = start_value - best if math.isfinite(start_value) else max(1.0, abs(best))
-    return best + tolerance * gap
+    def calls_to_reach(self, value: float) -> int | None:
+        """The calls after which the run had `value` or less, or `None` if it never had."""
+        return calls_to_reach(self.history, value)

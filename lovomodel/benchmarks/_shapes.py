@@ -6,7 +6,6 @@ Each shape is smooth, is not quadratic, and has one stationary point: its minimu
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,54 +15,49 @@ from lovomodel._arrays import Array
 _BEND = 0.5
 
 
-class Shape(NamedTuple):
-    value: Callable[[Array], float]
-    gradient: Callable[[Array], Array]
+# A shape gives its value and its gradient at z.
+Shape = Callable[[Array], tuple[float, Array]]
 
 
-def _banana(z: Array) -> Array:
-    """Coordinates in which a valley along a parabola is straight."""
+def _quartic(z: Array) -> tuple[float, Array]:
+    cubes = z**3
+    return float(z @ z / 2 + z @ cubes / 10), z + 0.4 * cubes
+
+
+def _log_cosh(z: Array) -> tuple[float, Array]:
+    return 2 * float((np.logaddexp(z, -z) - math.log(2)).sum()), 2 * np.tanh(z)
+
+
+def _exponential(z: Array) -> tuple[float, Array]:
+    rise = np.expm1(z / 2)
+    return 4 * float((rise - z / 2).sum()), 2 * rise
+
+
+def _hyperbolic(z: Array) -> tuple[float, Array]:
+    root = math.sqrt(1 + z @ z)
+    return 3 * (root - 1), 3 * z / root
+
+
+def _banana(z: Array) -> tuple[float, Array]:
+    """A valley along a parabola."""
     straight = z.copy()
     straight[-1] -= _BEND * z[0] ** 2
-    return straight
+    gradient = straight.copy()
+    gradient[0] -= 2 * _BEND * z[0] * straight[-1]
+    return float(straight @ straight) / 2, gradient
 
 
-def _banana_gradient(z: Array) -> Array:
-    gradient = _banana(z)
-    gradient[0] -= 2 * _BEND * z[0] * gradient[-1]
-    return gradient
-
-
-def _wave(z: Array) -> Array:
-    """Coordinates in which a valley that winds in every direction is straight."""
+def _wave(z: Array) -> tuple[float, Array]:
+    """A valley that winds in every direction."""
     straight = z.copy()
     straight[1:] -= _BEND * np.sin(z[:-1])
-    return straight
+    gradient = straight.copy()
+    gradient[:-1] -= _BEND * np.cos(z[:-1]) * straight[1:]
+    return float(straight @ straight) / 2, gradient
 
 
-def _wave_gradient(z: Array) -> Array:
-    gradient = _wave(z)
-    gradient[:-1] -= _BEND * np.cos(z[:-1]) * gradient[1:]
-    return gradient
-
-
-def _half_square(z: Array) -> float:
-    return 0.5 * float(z @ z)
-
-
-QUARTIC = Shape(lambda z: _half_square(z) + 0.2 * _half_square(z * z), lambda z: z + 0.4 * z**3)
-LOG_COSH = Shape(
-    lambda z: 2 * float(np.sum(np.logaddexp(z, -z) - math.log(2))), lambda z: 2 * np.tanh(z)
-)
-EXPONENTIAL = Shape(
-    lambda z: 4 * float(np.sum(np.expm1(z / 2) - z / 2)), lambda z: 2 * np.expm1(z / 2)
-)
-HYPERBOLIC = Shape(lambda z: 3 * (math.sqrt(1 + z @ z) - 1), lambda z: 3 * z / math.sqrt(1 + z @ z))
-BANANA = Shape(lambda z: _half_square(_banana(z)), _banana_gradient)
-WAVE = Shape(lambda z: _half_square(_wave(z)), _wave_gradient)
-
-CONVEX_SHAPES = (QUARTIC, LOG_COSH, EXPONENTIAL, HYPERBOLIC)
-SHAPES = (*CONVEX_SHAPES, BANANA, WAVE)
+CONVEX_SHAPES: tuple[Shape, ...] = (_quartic, _log_cosh, _exponential, _hyperbolic)
+SHAPES: tuple[Shape, ...] = (*CONVEX_SHAPES, _banana, _wave)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,25 +72,29 @@ class Basin:
 
     def __call__(self, x: Array) -> float:
         with np.errstate(all="ignore"):
-            return self.floor + self.height * self.shape.value(self.axes @ (x - self.centre))
+            return self.floor + self.height * self.shape(self.axes @ (x - self.centre))[0]
 
     def gradient(self, x: Array) -> Array:
-        return self.height * (self.shape.gradient(self.axes @ (x - self.centre)) @ self.axes)
+        return self.height * (self.shape(self.axes @ (x - self.centre))[1] @ self.axes)
 
 
 def draw_basin(
-    rng: np.random.Generator, shapes: tuple[Shape, ...], centre: Array, widths: tuple[float, float]
+    rng: np.random.Generator,
+    shapes: tuple[Shape, ...],
+    centre: Array,
+    widths: tuple[float, float],
+    floors: float,
 ) -> Basin:
-    """A random basin whose principal axes have lengths within `widths`, the longest first."""
+    """A random basin with axes of lengths within `widths`, and a floor from 0 to `floors`."""
     n = centre.size
     # With the signs fixed, the rotation is uniform and the same under every LAPACK.
     q, r = np.linalg.qr(rng.standard_normal((n, n)))
     rotation = (q * np.sign(np.diag(r))).T
-    lengths = np.sort(np.exp(rng.uniform(*np.log(widths), n)))[::-1]
+    lengths = np.sort(np.exp(rng.uniform(math.log(widths[0]), math.log(widths[1]), n)))[::-1]
     return Basin(
         shape=shapes[rng.integers(len(shapes))],
         axes=rotation / lengths[:, None],
         centre=centre,
         height=float(10 ** rng.uniform(-0.5, 0.5)),
-        floor=float(rng.uniform(0, 50)),
+        floor=float(rng.uniform(0, floors)),
     )

@@ -6,6 +6,7 @@ from numbers import Integral
 
 from lovomodel._errors import UsageError
 from lovomodel.benchmarks._case import Case
+from lovomodel.benchmarks._cx import cx
 from lovomodel.benchmarks._hs import hs
 from lovomodel.benchmarks._mix import mix
 from lovomodel.benchmarks._mw import mw, mw_sum
@@ -18,6 +19,7 @@ SUITES: dict[str, Callable[[int], Iterable[Case]]] = {
     "hs": hs,
     **{f"qd{size}": partial(qd, size) for size in (10, 25, 50, 75, 100)},
     "mix": mix,
+    "cx": cx,
 }
 
 

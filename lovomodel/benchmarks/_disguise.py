@@ -1,0 +1,38 @@
+"""Shuffling, shifting and rescaling components, to show that a solver leans on none of these."""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from lovomodel._arrays import Array, Indices
+from lovomodel._evaluation.black_box import BlackBox
+from lovomodel._evaluation.flat_problem import FlatProblem
+
+_SCALE_DECADES = 3
+_LARGEST_SHIFT = 100
+
+
+def disguise(problem: FlatProblem, start_value: float, rng: np.random.Generator) -> FlatProblem:
+    """The same minimisers: every component f becomes scale · (f + shift), in a random order."""
+    scale = 10 ** rng.uniform(-_SCALE_DECADES, _SCALE_DECADES)
+    # In proportion to the values, or rounding would hide small ones.
+    size = abs(start_value) / problem.keep if math.isfinite(start_value) else 0.0
+    shift = size * rng.uniform(-_LARGEST_SHIFT, _LARGEST_SHIFT)
+    if any(box.kind == "residuals" for box in problem.boxes):
+        shift = 0.0  # a squared norm has no constant term
+    boxes: list[BlackBox] = []
+    for index in rng.permutation(len(problem.boxes)):
+        box = problem.boxes[index]
+        factor = math.sqrt(scale) if box.kind == "residuals" else scale
+        function = partial(_call, box, rng.permutation(box.size), factor, shift)
+        first = boxes[-1].components.stop if boxes else 0
+        boxes.append(replace(box, function=function, first=first))
+    return replace(problem, boxes=tuple(boxes))
+
+
+def _call(box: BlackBox, order: Indices, factor: float, shift: float, x: Array) -> Array:
+    output = box.read(box.function(x))
+    with np.errstate(over="ignore"):
+        return factor * (output[order] + shift)

@@ -1,0 +1,103 @@
+"""One solver on one case: the unit that a worker process runs."""
+
+import time
+import zlib
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lovomodel._comparison.contestants import Choice, describe, load
+from lovomodel._evaluation.status import Status
+from lovomodel._solving.run import Settings, run
+from lovomodel.benchmarks._case import Case
+from lovomodel.benchmarks._disguise import disguise
+from lovomodel.benchmarks._recorder import Recorder
+from lovomodel.benchmarks._run import ERROR, Run
+from lovomodel.benchmarks._store import digest
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """What to run. The fields mean what they do in `Run`."""
+
+    suite: str
+    seed: int
+    disguised: bool
+    case: Case
+    label: str
+    solver: Choice
+    gradients: int
+    stop_at: float | None
+
+    @property
+    def budget(self) -> int:
+        return self.gradients * self.case.problem._flat().simplex_gradient
+
+    @cached_property
+    def declaration(self) -> str:
+        flat = self.case.problem._flat()
+        # Few digits, so that another machine's rounding makes no other problem.
+        numbers = np.concatenate([flat.start, flat.region.lower, flat.region.upper])
+        sizes = [box.size for box in flat.boxes]
+        return digest([f"{round(v, 6) + 0.0:.4g}" for v in numbers.tolist()], sizes, flat.keep)
+
+    def conflict(self, saved: Run) -> str | None:
+        """How a run saved under this job's name differs from the one that it would make."""
+        if saved.declaration != self.declaration:
+            return "another problem"
+        if saved.options != describe(self.solver):
+            return f"the solver {saved.options}"
+        if saved.budget != self.budget:
+            return f"a budget of {saved.budget // saved.gradient_calls} simplex gradients"
+        return None
+
+    def is_done_by(self, saved: Run) -> bool:
+        went_far_enough = saved.stop_at is None or saved.stop_at <= (self.stop_at or 0.0)
+        return went_far_enough and saved.status != ERROR
+
+    def perform(self) -> Run:
+        """Make the run. An error of the solver or of a black box is part of the record."""
+        best, recorder = self.case.best, Recorder(self.case.problem._flat())
+        began = time.process_time()
+        try:
+            solver = load(self.solver, recorder.problem)
+            began = time.process_time()
+            status, message = self._solve(solver, recorder, best)
+        except Exception as error:
+            status, message = ERROR, f"{type(error).__name__}: {error}"
+        return Run(
+            suite=self.suite,
+            seed=self.seed,
+            disguised=self.disguised,
+            case=self.case.name,
+            declaration=self.declaration,
+            solver=self.label,
+            options=describe(self.solver),
+            gradient_calls=recorder.problem.simplex_gradient,
+            budget=self.budget,
+            stop_at=self.stop_at if status == Status.STOPPED else None,
+            start_value=recorder.start_value,
+            best=best,
+            history=tuple(recorder.history),
+            nfev=recorder.nfev,
+            status=status,
+            message=message,
+            seconds=time.process_time() - began,
+        )
+
+    def _solve(self, solver: Choice, recorder: Recorder, best: float | None) -> tuple[str, str]:
+        problem, stop_at = recorder.problem, self.stop_at
+        if self.disguised:
+            # The recorder lies under the disguise, so it keeps the case's own values.
+            entropy = [self.seed, zlib.crc32(self.case.name.encode())]
+            problem = disguise(
+                problem, self.case.problem.evaluate(problem.start), np.random.default_rng(entropy)
+            )
+        stop = None
+        if best is not None and stop_at is not None:
+            stop = lambda _: recorder.has_solved(best, stop_at)  # noqa: E731
+        result = run(problem, solver, Settings(budget=self.budget, seed=self.seed, callback=stop))
+        if result.status is Status.INTERRUPTED:
+            raise KeyboardInterrupt  # half a run must not pass for a whole one
+        return result.status.value, result.message

@@ -1,0 +1,63 @@
+"""Counting a solver's calls from outside it, with the paper's accounting."""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from lovomodel._arrays import Array
+from lovomodel._comparison.convergence import solved_level
+from lovomodel._evaluation.flat_problem import FlatProblem, trimmed_sum
+
+
+class Recorder:
+    """Stands between a problem's black boxes and whoever calls them.
+
+    With `keep=1` any single value counts as reached, since it bounds the minimum from above.
+    With a larger `keep`, only the trimmed sum of values that belong to one point counts.
+
+    Attributes:
+        problem: The problem to solve in place of the original.
+        start_value: The objective at the start, which every run evaluates first.
+    """
+
+    def __init__(self, problem: FlatProblem) -> None:
+        self._original = problem
+        boxes = (replace(b, function=partial(self._call, i)) for i, b in enumerate(problem.boxes))
+        self.problem = replace(problem, boxes=tuple(boxes))
+        self.nfev = 0
+        self.history: list[tuple[int, float]] = []
+        self.start_value = math.inf
+        self._lowest = math.inf
+        self._known: list[dict[bytes, Array]] = [{} for _ in problem.boxes]
+
+    def has_solved(self, best: float, tolerance: float) -> bool:
+        has_started = self.nfev >= len(self._original.boxes)
+        return has_started and self._lowest <= solved_level(self.start_value, best, tolerance)
+
+    def _call(self, index: int, x: Array) -> Array:
+        boxes = self._original.boxes
+        box = boxes[index]
+        self.nfev += 1
+        output = box.read(box.function(x.copy()))
+        value = self._bound(index, x, box.values(output))
+        if value < self._lowest:
+            self._lowest = value
+            self.history.append((self.nfev, value))
+        if self.nfev <= len(boxes):
+            self.start_value = self._lowest
+        return output
+
+    def _bound(self, index: int, x: Array, values: Array) -> float:
+        """The lowest upper bound on the objective at x, given these new values."""
+        boxes, keep = self._original.boxes, self._original.keep
+        if keep == 1:
+            return float(values.min())
+        if len(boxes) == 1:
+            return trimmed_sum(values, keep)
+        self._known[index][boxes[index].key(x)] = values
+        known = np.full(self._original.r, np.inf)
+        for box, seen in zip(boxes, self._known, strict=True):
+            known[box.components] = seen.get(box.key(x), np.inf)
+        return trimmed_sum(known, keep)

@@ -1,0 +1,175 @@
+"""Running solvers on suites, saving each run as it ends, and resuming."""
+
+import copy
+import os
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from contextlib import closing
+from numbers import Integral
+from pathlib import Path
+from typing import TypeAlias
+
+from lovomodel._comparison.contestants import Choice, Choices, label_solvers
+from lovomodel._comparison.convergence import check_tolerance
+from lovomodel._errors import SolverUnavailableError, UsageError
+from lovomodel._modelling.problem import Problem
+from lovomodel._solving.registry import resolve
+from lovomodel.benchmarks import _store
+from lovomodel.benchmarks._case import Case
+from lovomodel.benchmarks._job import Job
+from lovomodel.benchmarks._processes import perform
+from lovomodel.benchmarks._run import Run
+from lovomodel.benchmarks._runs import Runs
+from lovomodel.benchmarks._suites import suite
+
+_Problems: TypeAlias = Iterable[Case | Problem]
+_Suites: TypeAlias = str | Iterable[str] | _Problems | Mapping[str, _Problems]
+
+
+def run(
+    suites: _Suites,
+    solvers: Choices,
+    *,
+    folder: str | os.PathLike[str] | None = None,
+    gradients: int = 100,
+    seed: int = 0,
+    stop_at: float | None = None,
+    disguise: bool = False,
+    workers: int = 1,
+    resume: bool = True,
+    progress: bool = False,
+) -> Runs:
+    """Run every solver on every case, counting the calls from outside the solver.
+
+    Args:
+        suites: Names of built-in suites; or your own `Problem`s or `Case`s, which form the suite
+            `"custom"`; or a dict of such lists by suite name.
+        solvers: Names or options objects, or a dict of them by label.
+        folder: Where each run is saved as it ends. Runs already there are not made again.
+        gradients: The budget of each run, in simplex gradients.
+        seed: Seeds the draw of the random suites, the disguise and the solvers.
+        stop_at: End a run once it has solved its case to this tolerance, if the case has a best
+            known value. This saves time, but leaves finer tolerances unmeasured.
+        disguise: Show the solver the components in a random order, all shifted and rescaled
+            alike. The runs still record the original values.
+        workers: The number of processes.
+        resume: If false, make every run again and replace the saved one.
+        progress: Show a progress bar on standard error.
+
+    Returns:
+        The runs that were asked for, made now or earlier. One that raised an error has the
+        status `"error"`, counts for what it had reached, and is made again next time.
+
+    Raises:
+        SolverUnavailableError: A solver is unknown, is not installed, or takes none of the cases.
+        UsageError: An argument cannot be used, or the folder holds other runs under these names.
+    """
+    _check_count("gradients", gradients, least=1)
+    _check_count("workers", workers, least=1)
+    _check_count("seed", seed, least=0)
+    if stop_at is not None:
+        check_tolerance(stop_at, "stop_at")
+    named, contestants = _read_suites(suites, seed), label_solvers(solvers, brief=False)
+    for solver in contestants.values():
+        _check_available(solver, [case for cases in named.values() for case in cases])
+    jobs = [
+        Job(name, int(seed), bool(disguise), case, label, solver, int(gradients), stop_at)
+        for name, cases in named.items()
+        for label, solver in contestants.items()
+        for case in cases
+    ]
+    paths = {} if folder is None else {job: _path(Path(folder), job) for job in jobs}
+    runs = _saved(paths) if resume else {}
+    _complete(runs, jobs, paths, int(workers), progress)
+    return Runs(runs[job] for job in jobs)
+
+
+def _complete(
+    runs: dict[Job, Run], jobs: list[Job], paths: dict[Job, Path], workers: int, progress: bool
+) -> None:
+    from tqdm import tqdm
+
+    pending = [job for job in jobs if job not in runs]
+    for path in (paths[job] for job in pending if job in paths):
+        _store.prepare(path)
+    bar = tqdm(total=len(jobs), initial=len(runs), unit="run") if progress else None
+    try:
+        with closing(perform(pending, max(1, min(workers, len(pending))))) as finished:
+            for job, record in finished:
+                runs[job] = record
+                if paths:
+                    _store.write(paths[job], record)
+                if bar is not None:
+                    bar.update()
+    finally:
+        if bar is not None:
+            bar.close()
+
+
+def _path(folder: Path, job: Job) -> Path:
+    return _store.locate(folder, job.suite, job.seed, job.disguised, job.label, job.case.name)
+
+
+def _saved(paths: dict[Job, Path]) -> dict[Job, Run]:
+    """The saved runs that need not be made again."""
+    saved = {job: _store.read(path) for job, path in paths.items() if path.is_file()}
+    for job, record in saved.items():
+        if conflict := job.conflict(record):
+            raise UsageError(
+                f"{paths[job]} holds a run of {job.label!r} on {job.case.name!r} with {conflict}. "
+                "Choose another folder or label, or replace it with resume=False (--redo)"
+            )
+    return {job: record for job, record in saved.items() if job.is_done_by(record)}
+
+
+def _check_count(name: str, value: object, least: int) -> None:
+    if not isinstance(value, Integral) or value < least:
+        raise UsageError(f"{name} must be a whole number from {least} up, got {value!r}")
+
+
+def _check_available(solver: Choice, cases: list[Case]) -> None:
+    """A solver that refuses only some cases gets a failed run on each of those."""
+    for case in cases:
+        try:
+            resolve(solver, case.problem._flat())
+            return
+        except SolverUnavailableError:
+            if case is cases[-1]:
+                raise
+
+
+def _read_suites(suites: _Suites, seed: int) -> dict[str, list[Case]]:
+    if isinstance(suites, Mapping):
+        named = {str(name): _read_cases(str(name), cases) for name, cases in suites.items()}
+    else:
+        items = _listed(suites)
+        named = {item.lower(): suite(item, seed) for item in items if isinstance(item, str)}
+        if own := [item for item in items if not isinstance(item, str)]:
+            named["custom"] = _read_cases("custom", own)
+    if not named:
+        raise UsageError('suites is empty; name one, such as "mw", or list your own problems')
+    return named
+
+
+def _read_cases(suite_name: str, problems: object) -> list[Case]:
+    cases = []
+    for number, item in enumerate(_listed(problems), 1):
+        if not isinstance(item, Case | Problem):
+            raise UsageError(f"suite {suite_name!r}: expected a Problem or Case, got {item!r:.80}")
+        case = item if isinstance(item, Case) else Case(item)
+        if not case.name:
+            case = copy.copy(case)
+            case.name = f"problem{number}"
+        cases.append(case)
+    if not cases:
+        raise UsageError(f"suite {suite_name!r} has no problems")
+    name, count = Counter(case.name for case in cases).most_common(1)[0]
+    if count > 1:
+        raise UsageError(f"suite {suite_name!r} has {count} problems named {name!r}; rename them")
+    return cases
+
+
+def _listed(items: object) -> list[object]:
+    # A Problem can be iterated too, over its fields.
+    is_list = isinstance(items, Iterable) and not isinstance(items, str | Problem)
+    return list(items) if is_list and isinstance(items, Iterable) else [items]
