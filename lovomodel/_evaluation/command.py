@@ -161,6 +161,13 @@ class Command(Declaration):
         program = self._program()
         return bool(shutil.which(program, path=self.env.get("PATH"))) or os.path.isfile(program)  # noqa: PTH113
 
+    def _missing(self) -> str | None:
+        """What every call would lack on this machine, beginning with the name of the field."""
+        if not self._is_found():
+            return f"argv: {self._label} is neither on the PATH nor in {self.folder}"
+        absent = [name for name in _read_words(self.files) if not Path(self.folder, name).exists()]
+        return f"files: there is no {absent[0]!r} in {self.folder}" if absent else None
+
     def _program(self) -> str:
         program = _read_words(self.argv)[0]
         is_bare = Path(program).name == program

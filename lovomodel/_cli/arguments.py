@@ -1,0 +1,36 @@
+"""The arguments that `solve` and `compare` share."""
+
+import argparse
+from typing import Any
+
+from lovomodel._cli.problem_file import ProblemFile, read_problem_file
+from lovomodel._cli.script import read_script
+from lovomodel._errors import UsageError
+
+SHARED_SETTINGS = ("budget", "time_limit", "target", "on_error")
+
+
+def add_shared(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", metavar="FILE", help="a TOML problem file, or script.py:problem")
+    add("--budget", type=int, metavar="CALLS", help="default: 100 simplex gradients")
+    add("--time-limit", type=float, metavar="SECONDS", help="start no call after this time")
+    add("--target", type=float, metavar="VALUE", help="stop once the objective is this low")
+    add("--on-error", choices=["raise", "skip"], help="skip goes on after a call that fails")
+    add("--json", action="store_true", help="print everything as JSON")
+
+
+def load(source: str) -> ProblemFile:
+    script, _, name = source.rpartition(":")
+    if script.lower().endswith(".py"):
+        return ProblemFile(read_script(script, name), {})
+    if source.lower().endswith(".py"):
+        return ProblemFile(read_script(source, "problem"), {})
+    if script.lower().endswith(".toml"):
+        raise UsageError(f"{source}: a TOML file holds one problem; leave out ':{name}'")
+    return read_problem_file(source)
+
+
+def given(args: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
+    """The options on the command line, which override those in the file."""
+    return {name: getattr(args, name) for name in names if getattr(args, name) is not None}

@@ -1,0 +1,45 @@
+"""`lovomodel compare`."""
+
+import argparse
+
+from lovomodel._cli.arguments import SHARED_SETTINGS, add_shared, given, load
+from lovomodel._cli.output import ExitCode, stdout_reserved
+from lovomodel._comparison.compare import compare
+from lovomodel._evaluation.status import Status
+
+# Those that need no extra.
+_DEFAULT_SOLVERS = ["lowder", "cobyqa", "nelder-mead"]
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_shared(parser)
+    add = parser.add_argument
+    add(
+        "--solvers",
+        nargs="+",
+        action="extend",
+        metavar="NAME",
+        help=f"default: {' '.join(_DEFAULT_SOLVERS)}",
+    )
+    add("--seeds", type=int, nargs="+", metavar="SEED", help="run each solver with each of these")
+    add("--csv", metavar="PATH", help="also write the table here")
+
+
+def run(args: argparse.Namespace) -> int:
+    listed = [name.strip() for names in args.solvers or [] for name in names.split(",")]
+    with stdout_reserved():
+        problem, stored = load(args.file)
+        settings = {name: stored[name] for name in SHARED_SETTINGS if name in stored}
+        comparison = compare(
+            problem,
+            [name for name in listed if name] or _DEFAULT_SOLVERS,
+            seeds=args.seeds or [stored.get("seed", 0)],
+            **settings | given(args, SHARED_SETTINGS),
+        )
+    print(comparison.to_json() if args.json else comparison)
+    if args.csv is not None:
+        comparison.to_csv(args.csv)
+    statuses = {row.status for row in comparison.rows}
+    if Status.INTERRUPTED in statuses:
+        return ExitCode.INTERRUPTED
+    return ExitCode.FAILED if Status.FAILED in statuses else ExitCode.RESULT

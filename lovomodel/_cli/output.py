@@ -1,0 +1,41 @@
+"""What the command writes, and its exit codes."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from enum import IntEnum
+
+
+class ExitCode(IntEnum):
+    RESULT = 0
+    FAILED = 1
+    MISTAKE = 2  # as argparse uses it
+    NO_SUCCESS = 3
+    INTERRUPTED = 130  # as shells report Ctrl-C
+
+
+def complain(message: str) -> None:
+    print(f"lovomodel: error: {message}", file=sys.stderr)
+
+
+@contextmanager
+def stdout_reserved() -> Iterator[None]:
+    """Send what users' code prints, compiled code included, to standard error."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        _flush_c_streams()
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+def _flush_c_streams() -> None:
+    if sys.platform != "win32":
+        import ctypes
+
+        ctypes.CDLL(None).fflush(None)

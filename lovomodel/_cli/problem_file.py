@@ -1,0 +1,169 @@
+"""The TOML problem file. Its tables hold the fields of the same models that Python uses."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal, NamedTuple, TypeVar
+
+from pydantic import BaseModel, Field, ValidationError
+
+from lovomodel import _sets as sets
+from lovomodel._cli.faults import choices, describe
+from lovomodel._cli.toml_text import read_toml
+from lovomodel._declaration import Declaration
+from lovomodel._errors import SolverUnavailableError, UsageError
+from lovomodel._evaluation.command import Command
+from lovomodel._modelling.components import BaseComponent, Component, ComponentVector, Residuals
+from lovomodel._modelling.problem import Problem
+from lovomodel._modelling.variable import Variable
+from lovomodel._solving.registry import find
+
+FORMAT_VERSION = 1
+
+Model = TypeVar("Model", bound=BaseModel)
+Table = dict[str, Any]
+
+_COMPONENTS: list[type[BaseComponent]] = [Component, ComponentVector, Residuals]
+# `Convex` and `Projection` hold Python functions, so they need a script.
+_SETS: list[type[sets.ConvexSet]] = [
+    sets.Box,
+    sets.Ball,
+    sets.L1Ball,
+    sets.Halfspace,
+    sets.Linear,
+    sets.Simplex,
+    sets.Ellipsoid,
+    sets.SecondOrderCone,
+    sets.PSDCone,
+    sets.Intersection,
+]
+
+
+class ProblemFile(NamedTuple):
+    """A problem, and the arguments of `solve` that came with it."""
+
+    problem: Problem
+    settings: dict[str, Any]
+
+
+class _Document(Declaration):
+    format_version: int = Field(default=FORMAT_VERSION, ge=1)
+    name: str | None = None
+    keep: int = 1
+    variables: Any
+    components: Any
+    constraints: Any = Field(default_factory=list)
+    solve: Table = Field(default_factory=dict)
+
+
+class _SolveTable(Declaration):
+    solver: str = "lowder"
+    options: Table | None = None
+    budget: int | None = None
+    seed: int | None = None
+    time_limit: float | None = None
+    target: float | None = None
+    on_error: Literal["raise", "skip"] | None = None
+    workers: int | None = None
+    journal: str | None = None
+
+
+def read_problem_file(source: str) -> ProblemFile:
+    """Raises `UsageError`, which names the file and the field."""
+    path = Path(source)
+    try:
+        return _read(read_toml(path), path.absolute().parent)
+    except UsageError as error:
+        raise UsageError(f"{source}: {error}") from None
+
+
+def _read(table: Table, folder: Path) -> ProblemFile:
+    version = table.get("format_version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise UsageError(f"format_version is {version}; upgrade lovomodel to read this file")
+    document = _build(_Document, table, "")
+    fields = {
+        "variables": [_build(Variable, *item) for item in _tables(document.variables, "variables")],
+        "components": [
+            _component(*item, folder) for item in _tables(document.components, "components")
+        ],
+        "constraints": [_set(*item) for item in _tables(document.constraints, "constraints")],
+    }
+    problem = _build(Problem, {**fields, "keep": document.keep, "name": document.name}, "")
+    return ProblemFile(problem, _settings(document.solve, folder))
+
+
+def _tables(value: object, place: str) -> list[tuple[Table, str]]:
+    """Each table of a list, with its place for messages."""
+    if not isinstance(value, list) or not all(isinstance(item, dict) for item in value):
+        raise UsageError(f"{place}: expected a list of tables; begin each with [[{place}]]")
+    return [(dict(item), f"{place}[{index}]") for index, item in enumerate(value)]
+
+
+def _component(table: Table, place: str, folder: Path) -> BaseComponent:
+    table.setdefault("type", "ComponentVector" if "size" in table else "Component")
+    model = _take_type(table, _COMPONENTS, place)
+    known = ["type", "command", *(name for name in model.model_fields if name != "function")]
+    for name in table:
+        if name not in known:
+            is_misplaced = name in Command.model_fields or name == "function"
+            advice = (
+                "write command = { argv = [...], ... }" if is_misplaced else choices(name, known)
+            )
+            raise UsageError(f"{place}.{name}: unknown field, {advice}")
+    if "command" not in table:
+        raise UsageError(f'{place}.command: this field is required, as in command = ["./program"]')
+    command = _command(table.pop("command"), f"{place}.command", folder)
+    return _build(model, {**table, "function": command}, place)
+
+
+def _command(value: object, place: str, folder: Path) -> Command:
+    table = dict(value) if isinstance(value, dict) else {"argv": value}
+    if isinstance(start := table.setdefault("folder", "."), str):
+        table["folder"] = folder / start
+    command = _build(Command, table, place)
+    if missing := command._missing():
+        raise UsageError(f"{place}.{missing}")
+    return command
+
+
+def _set(table: Table, place: str) -> sets.ConvexSet:
+    model = _take_type(table, _SETS, place)
+    if model is sets.Intersection and "sets" in table:
+        table["sets"] = [_set(*item) for item in _tables(table["sets"], f"{place}.sets")]
+    return _build(model, table, place)
+
+
+def _take_type(table: Table, models: list[type[Model]], place: str) -> type[Model]:
+    names = [model.__name__ for model in models]
+    if "type" not in table:
+        raise UsageError(f"{place}.type: this field is required; use {', '.join(names)}")
+    wanted = str(table.pop("type"))
+    for model in models:
+        if model.__name__.lower() == wanted.lower().replace("_", "").replace("-", ""):
+            return model
+    if wanted.lower() in ("convex", "projection"):
+        raise UsageError(f"{place}.type: {wanted} takes a Python function; use script.py:problem")
+    raise UsageError(f"{place}.type: unknown type {wanted!r}, {choices(wanted, names)}")
+
+
+def _settings(table: Table, folder: Path) -> dict[str, Any]:
+    settings = _build(_SolveTable, table, "solve").model_dump(exclude_none=True)
+    if "journal" in settings:
+        settings["journal"] = folder / Path(settings["journal"]).expanduser()
+    if "options" in settings:
+        try:
+            solver = find(settings["solver"])
+        except SolverUnavailableError as error:
+            raise UsageError(f"solve.solver: {error}") from None
+        options = {name: getattr(solver, name) for name in solver.model_fields_set}
+        settings["solver"] = _build(
+            type(solver), options | settings.pop("options"), "solve.options"
+        )
+    return settings
+
+
+def _build(model: type[Model], table: Mapping[str, Any], place: str) -> Model:
+    try:
+        return model.model_validate(table)
+    except ValidationError as error:
+        raise UsageError(describe(error, place, model.model_fields)) from None

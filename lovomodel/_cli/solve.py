@@ -1,0 +1,69 @@
+"""`lovomodel solve`."""
+
+import argparse
+import logging
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from lovomodel._cli.arguments import SHARED_SETTINGS, add_shared, given, load
+from lovomodel._cli.output import ExitCode, complain, stdout_reserved
+from lovomodel._evaluation.status import Status
+from lovomodel._solving.result import Result
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_shared(parser)
+    add = parser.add_argument
+    add("--solver", metavar="NAME", help="from `lovomodel solvers` (default: lowder)")
+    add("--seed", type=int, help="of the solver's random choices (default: 0)")
+    add("--workers", type=int, metavar="N", help="calls to run at once (default: 1)")
+    add("--journal", metavar="PATH", help="save each call here, and resume from it")
+    add(
+        "--progress",
+        action=argparse.BooleanOptionalAction,
+        help="show a progress bar (default: on a terminal)",
+    )
+    add("--require-success", action="store_true", help="exit with 3 unless the result succeeded")
+    add("-v", "--verbose", action="count", default=0, help="log the run; twice for every call")
+
+
+def run(args: argparse.Namespace) -> int:
+    progress = sys.stderr.isatty() and not args.verbose if args.progress is None else args.progress
+    with stdout_reserved(), _logging(args.verbose):
+        problem, settings = load(args.file)
+        settings |= given(args, (*SHARED_SETTINGS, "solver", "seed", "workers", "journal"))
+        try:
+            result = problem.solve(progress=progress, **settings)
+        except Exception as error:
+            if not isinstance(so_far := getattr(error, "result", None), Result):
+                raise
+            result = so_far
+            complain(str(error).replace('on_error="skip"', "--on-error skip"))
+            if not args.json:  # the cause is told once
+                result = result.model_copy(update={"message": "This is the best point so far."})
+    print(result.model_dump_json() if args.json else result)
+    return _exit_code(result, args.require_success)
+
+
+def _exit_code(result: Result, requires_success: bool) -> ExitCode:
+    if result.status is Status.INTERRUPTED:
+        return ExitCode.INTERRUPTED
+    if result.status in (Status.FAILED, Status.UNBOUNDED):
+        return ExitCode.FAILED
+    return ExitCode.NO_SUCCESS if requires_success and not result.success else ExitCode.RESULT
+
+
+@contextmanager
+def _logging(verbosity: int) -> Iterator[None]:
+    logger, handler = logging.getLogger("lovomodel"), logging.StreamHandler()
+    level = logger.level
+    if verbosity:
+        handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
+        logger.addHandler(handler)
+        logger.setLevel(logging.INFO if verbosity == 1 else logging.DEBUG)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
