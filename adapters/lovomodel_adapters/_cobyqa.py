@@ -1,6 +1,10 @@
 """Ragonneau and Zhang's COBYQA, from SciPy."""
 
+import importlib
 import sys
+from contextlib import suppress
+from types import ModuleType
+from typing import Any
 
 from lovomodel import Status
 from lovomodel.adapter import Capabilities, Task
@@ -27,16 +31,23 @@ class Cobyqa(RadiusOptions):
     def minimize(self, task: Task) -> Status:
         from scipy.optimize import Bounds, minimize
 
-        outcome = minimize(
-            task.objective,
-            task.start,
-            method="COBYQA",
-            bounds=Bounds(task.lower, task.upper),
-            options={
-                "initial_tr_radius": self.initial_radius or max(1.0, self.final_radius),
-                "final_tr_radius": self.final_radius,
-                "maxfev": sys.maxsize,
-                "maxiter": sys.maxsize,
-            },
-        )
+        bounds = Bounds(task.lower, task.upper)
+        first = self.initial_radius or max(1.0, self.final_radius)
+        options: Any = {"maxfev": sys.maxsize, "maxiter": sys.maxsize}
+        if cobyqa := _bundled_cobyqa():
+            options |= {"radius_init": first, "radius_final": self.final_radius}
+            outcome = cobyqa.minimize(task.objective, task.start, bounds=bounds, options=options)
+        else:
+            options |= {"initial_tr_radius": first, "final_tr_radius": self.final_radius}
+            outcome = minimize(
+                task.objective, task.start, method="COBYQA", bounds=bounds, options=options
+            )
         return _STATUS.get(outcome.status, Status.FAILED)
+
+
+def _bundled_cobyqa() -> ModuleType | None:
+    """The package inside SciPy, whose public wrapper holds a lock that deadlocks nested solves."""
+    for name in ("scipy._lib.cobyqa", "scipy._external.cobyqa"):
+        with suppress(ImportError):
+            return importlib.import_module(name)
+    return None

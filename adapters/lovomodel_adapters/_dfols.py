@@ -16,6 +16,13 @@ _STATUS = {
     -2: Status.STALLED,  # the same, as an error
     -3: Status.STALLED,  # the interpolation system became singular
 }
+_PARAMETERS = {
+    # By default a small objective counts as zero, whatever its units.
+    "model.abs_tol": 0.0,
+    "model.rel_tol": 0.0,
+    # Restarts are off, but a list of this length is still allocated, by default maxfun.
+    "restarts.soft.max_fake_successful_steps": 1,
+}
 
 
 class Dfols(RadiusOptions):
@@ -48,8 +55,7 @@ class Dfols(RadiusOptions):
             rhobeg=radius,
             rhoend=min(self.final_radius, radius / 10),
             maxfun=sys.maxsize,
-            # The default calls any objective below 1e-12 zero, whatever its units.
-            user_params={"model.abs_tol": 0.0},
+            user_params=_PARAMETERS,
             do_logging=False,
         )
         return _STATUS.get(outcome.flag, Status.FAILED)

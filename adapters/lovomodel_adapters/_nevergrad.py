@@ -39,6 +39,8 @@ class Nevergrad(Adapter):
         return cls(optimizer=variant)
 
     def check(self) -> None:
+        if self.optimizer == "NGOpt":
+            return  # spare the import, which takes seconds
         from nevergrad.optimization import registry
 
         if self.optimizer not in registry:
@@ -51,7 +53,6 @@ class Nevergrad(Adapter):
 
     def minimize(self, task: Task) -> Status:
         optimizer = self._build(task)
-        # The start is paid for. Not every optimiser can be told of a point that it did not ask for.
         while True:
             batch = [optimizer.ask() for _ in range(optimizer.num_workers)]
             values = task.objectives([candidate.value for candidate in batch])
@@ -63,8 +64,9 @@ class Nevergrad(Adapter):
 
         _repair_metamodel()
         space = ng.p.Array(init=task.start).set_mutation(sigma=self.sigma * task.scale)
-        if np.isfinite([task.lower, task.upper]).any():
-            space.set_bounds(task.lower, task.upper)
+        is_finite = np.isfinite([task.lower, task.upper])
+        if is_finite.any():
+            space.set_bounds(task.lower, task.upper, full_range_sampling=bool(is_finite.all()))
         space.random_state = np.random.RandomState(task.seed)
         factory = ng.optimizers.registry[self.optimizer]
         workers = 1 if factory.no_parallelization else min(task.workers, task.evaluations)

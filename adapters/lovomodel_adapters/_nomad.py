@@ -8,11 +8,18 @@ from pydantic import Field
 
 from lovomodel import Status
 from lovomodel.adapter import Adapter, Capabilities, Task
+from lovomodel_adapters._magnification import magnification
 
+# By stop reason, since NOMAD's run flag reports the final frame as a failed start.
 _STATUS = {
-    1: Status.CONVERGED,  # the mesh reached its final size
-    0: Status.STALLED,  # a limit of NOMAD's own, since it is given no budget
+    "Min frame size reached": Status.CONVERGED,
+    "Min mesh size reached": Status.CONVERGED,
+    "Mesh minimum precision reached": Status.CONVERGED,
+    "mesh index reached": Status.STALLED,
+    "Maximum number": Status.STALLED,
 }
+# NOMAD takes time in proportion to its seed.
+_SEEDS = 1_000_003
 
 
 class Nomad(Adapter):
@@ -41,21 +48,23 @@ class Nomad(Adapter):
 
         # NOMAD gives up if the start fails, so failures then get a finite value.
         finite = task.objective(task.start, finite=False) == math.inf
+        factor = magnification(task)
 
         def evaluate(point: Any) -> int:
             value = task.objective([point.get_coord(i) for i in range(task.n)], finite=finite)
-            point.setBBO(repr(value).encode())
+            point.setBBO(repr(factor * value).encode())
             return int(value < math.inf)
 
         outcome = PyNomad.optimize(evaluate, task.start.tolist(), [], [], self._parameters(task))
-        return _STATUS.get(outcome["run_flag"], Status.FAILED)
+        reason = outcome["stop_reason"]
+        return next((status for text, status in _STATUS.items() if text in reason), Status.FAILED)
 
     def _parameters(self, task: Task) -> list[str]:
         parameters = [
             f"DIMENSION {task.n}",
             "BB_OUTPUT_TYPE OBJ",
             "DISPLAY_DEGREE 0",
-            f"SEED {task.seed}",
+            f"SEED {task.seed % _SEEDS}",
             f"LOWER_BOUND {_vector(task.lower)}",
             f"UPPER_BOUND {_vector(task.upper)}",
             f"MIN_FRAME_SIZE * {self.final_frame!r}",

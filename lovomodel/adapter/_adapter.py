@@ -1,15 +1,17 @@
 """The base class of every outside solver."""
 
 import logging
+import sys
 import traceback
 from abc import abstractmethod
+from contextlib import nullcontext
 from typing import ClassVar, NamedTuple
 
 from lovomodel._errors import SolverUnavailableError
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._evaluation.status import Status
 from lovomodel._solving.solver import Report, Solver
-from lovomodel.adapter._hosting import Gate, muted
+from lovomodel.adapter._hosting import Gate, muted, random_state_kept
 from lovomodel.adapter._isolation import ChildDiedError, run_isolated
 from lovomodel.adapter._oracle import Finished, Oracle
 from lovomodel.adapter._task import Task
@@ -54,8 +56,10 @@ class Adapter(Solver):
 
     def _check_available(self) -> None:
         super()._check_available()
+        # Once the package is loaded there is nothing to undo, and other threads may be drawing.
+        may_import = self.isolated and self.capabilities.module not in sys.modules
         try:
-            with muted():
+            with muted(), random_state_kept() if may_import else nullcontext():
                 self.check()
         except ImportError as error:
             raise self._unavailable(str(error)) from error
@@ -67,9 +71,12 @@ class Adapter(Solver):
         if not len(oracle.coordinates.free):
             return Ending(Status.CONVERGED, "Every variable is fixed, so the start is the answer.")
         gate = Gate(oracle.ask)
+        task = oracle.task(seed, gate)
+        if task.evaluations < 2:
+            return Ending(Status.BUDGET)
         try:
             with muted():
-                ending = self._host(oracle.task(seed, gate))
+                ending = self._host(task)
             gate.reraise()
         except Finished as finished:
             return Ending(finished.status, finished.message)

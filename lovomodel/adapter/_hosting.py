@@ -1,6 +1,7 @@
 """Running a package in this process, with its warnings muted and our exceptions kept."""
 
 import contextvars
+import random
 import threading
 import warnings
 from collections.abc import Iterator
@@ -13,6 +14,7 @@ from lovomodel._arrays import Array
 from lovomodel.adapter._task import Ask, Quantity
 
 _is_muted = contextvars.ContextVar("is_muted", default=False)
+_import_lock = threading.RLock()
 
 
 class _MatchesWhileMuted(type):
@@ -38,6 +40,18 @@ def muted() -> Iterator[None]:
         _is_muted.reset(token)
         with suppress(ValueError):  # a black box may have reset the filters
             filters.remove(entry)
+
+
+@contextmanager
+def random_state_kept() -> Iterator[None]:
+    """Undo a package's draws from the global generators, which nevergrad makes on import."""
+    with _import_lock:
+        python_state, numpy_state = random.getstate(), np.random.get_state(legacy=False)  # noqa: NPY002
+        try:
+            yield
+        finally:
+            random.setstate(python_state)
+            np.random.set_state(numpy_state)  # noqa: NPY002
 
 
 class Gate:

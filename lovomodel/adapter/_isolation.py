@@ -4,6 +4,7 @@ The child sends `(quantity, points)` and gets the answers, until it sends `(None
 Whatever the package prints, seeds, starts or crashes goes with the child.
 """
 
+import ctypes
 import dataclasses
 import faulthandler
 import gc
@@ -24,12 +25,14 @@ from typing import IO, Any, NoReturn, TypeVar
 import numpy as np
 
 from lovomodel._arrays import Array
+from lovomodel.adapter._hosting import random_state_kept
 from lovomodel.adapter._task import Quantity, Task
 
 T = TypeVar("T")
 
 _BOOT = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
 _POLL_SECONDS = 0.2
+_PR_SET_PDEATHSIG = 1
 
 
 class ChildDiedError(Exception):
@@ -72,7 +75,8 @@ def run_isolated(job: Callable[[Task], T], task: Task, module: str | None) -> T:
     # A fork saves importing `module` anew, but could copy a lock that another thread holds.
     can_fork = sys.platform == "linux" and threading.active_count() == 1
     if can_fork and module:
-        importlib.import_module(module)
+        with random_state_kept():
+            importlib.import_module(module)
     with _forked(job, task) if can_fork else _spawned(job, task) as channel:
         while True:
             while not channel.is_ready():
@@ -156,6 +160,9 @@ def _work(job: Callable[[Task], object], task: Task, channel: _Channel) -> NoRet
                 os._exit(1)  # the parent is gone, and the package might swallow an exception
         return answers
 
+    if sys.platform == "linux":
+        # If the parent is killed, a busy child must not live on, holding the journal's lock.
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     _silence()
     random.seed(task.seed)
     np.random.seed(task.seed)  # noqa: NPY002

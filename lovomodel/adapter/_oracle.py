@@ -77,7 +77,7 @@ class Oracle:
             scale=coordinates.scale.copy(),
             keep=evaluator.problem.keep,
             evaluations=1 + calls // len(self._boxes),
-            workers=evaluator.width,
+            workers=math.ceil(evaluator.width / len(self._boxes)),
             seed=seed % 2**31,
             _ask=ask,
         )

@@ -29,7 +29,7 @@ class Task:
         keep: How many of the smallest components make up the objective.
         evaluations: How many points the budget pays for, the start included. The budget is
             enforced for you; this is for solvers that plan by it.
-        workers: How many calls `objectives` can run at once.
+        workers: How many points `objectives` needs to keep every worker busy.
         seed: The seed for the solver's random choices, below 2³¹.
     """
 

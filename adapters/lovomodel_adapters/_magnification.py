@@ -1,0 +1,18 @@
+"""Keeping a tiny objective clear of a package's absolute tolerances."""
+
+import numpy as np
+
+from lovomodel.adapter import Task
+
+_TINY = 1e-6
+
+
+def magnification(task: Task) -> float:
+    """A factor for the objective: 1, unless its values are so small that they would all tie."""
+    size = abs(task.objective(task.start))
+    if size >= _TINY:
+        return 1.0
+    # A second point tells small units from a start that happens to give zero.
+    step = np.where(task.upper - task.start >= task.start - task.lower, 0.1, -0.1) * task.scale
+    size = max(size, abs(task.objective(np.clip(task.start + step, task.lower, task.upper))))
+    return 1 / size if 1e-150 < size < _TINY else 1.0
