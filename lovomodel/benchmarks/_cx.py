@@ -17,7 +17,7 @@ from lovomodel.benchmarks._projected_gradient import minimum
 from lovomodel.benchmarks._shapes import CONVEX_SHAPES, Basin, draw_basin
 
 _CASES = 40
-_WIDTHS = (0.15, 1.5)
+_WIDTHS = (0.25, 1.5)
 _FLOORS = 5.0
 _Rng = np.random.Generator
 
