@@ -84,6 +84,6 @@ def _real_array(returned: object) -> Array | None:
         is_numeric = array.dtype.kind == "O" and all(hasattr(v, "__float__") for v in array.flat)
         if is_numeric or array.dtype.kind in "iuf":
             return np.array(array, dtype=float, order="C")
-    except (TypeError, ValueError, OverflowError):
+    except (TypeError, ValueError, OverflowError, RuntimeError):  # the last is PyTorch's
         pass
     return None

@@ -2,6 +2,7 @@
 
 import pickle
 import traceback
+from collections.abc import Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass
 from threading import Event
@@ -64,28 +65,31 @@ def attempt(box: BlackBox, x: Array, abandoned: Event) -> Outcome:
         return Outcome(cause=str(error), is_malformed=True)
 
 
-def pack_box(box: BlackBox) -> bytes:
-    """The black box as bytes for another process, lambdas and closures included."""
+def pack_boxes(boxes: Sequence[BlackBox]) -> bytes:
+    """Bytes for another process, closures included. Data that the boxes share is packed once."""
     import cloudpickle
 
     try:
-        return bytes(cloudpickle.dumps(box))
+        return bytes(cloudpickle.dumps(boxes))
     except Exception as error:
+        if len(boxes) > 1:
+            for box in boxes:
+                pack_boxes([box])  # to name the culprit
         raise UsageError(
-            f"{box.name!r} cannot be sent to another process ({error}). Open files, locks and "
-            "connections inside the function, or pass executor=ThreadPoolExecutor(...)."
+            f"{boxes[0].name!r} cannot be sent to another process ({error}). Open files, locks "
+            "and connections inside the function, or pass executor=ThreadPoolExecutor(...)."
         ) from error
 
 
-def unpack_box(packed: bytes) -> BlackBox:
+def unpack_boxes(packed: bytes) -> Sequence[BlackBox]:
     try:
-        box: BlackBox = pickle.loads(packed)
+        boxes: Sequence[BlackBox] = pickle.loads(packed)
     except Exception as error:
         raise UsageError(
             f"A worker cannot load the black boxes ({type(error).__name__}: {error}). "
             "The modules that they use must be importable there."
         ) from error
-    return box
+    return boxes
 
 
 def _pack_error(error: BaseException) -> tuple[bytes, str]:

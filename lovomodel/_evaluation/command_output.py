@@ -17,7 +17,8 @@ _BARE_EXPONENT = re.compile(r"([+-]?\d*\.\d+)([+-]\d{3})", re.ASCII)
 _NON_FINITE = re.compile(
     r"([+-]?)(?:(inf|infinity|1\.#inf0*)|nan(\(\w*\))?|1\.#(ind|qnan)0*)", re.I
 )
-_COMMA_IN_DIGITS = re.compile(r"(?<![\w.+-])(?=[+-]?(\d+,\d|\d*\.\d+,\d+(?![\d.])))", re.ASCII)
+# 1,5 or 1,234.5 or 1.234,5. Between other decimals, as in 0.5,2.5, a comma only separates.
+_COMMA_IN_DIGITS = re.compile(r"(?<![\w.+-])[+-]?(\d+,\d|\d{1,3}\.\d{3},\d+(?![\d.]))", re.ASCII)
 _GROUPED_DIGITS = re.compile(r"(?<![\w.+-])[+-]?\d{1,3} 0\d\d(?!\d)", re.ASCII)
 _LONGEST_QUOTE = 200
 

@@ -58,6 +58,7 @@ class Evaluator:
         self._shares_values = any(box.support is not None for box in problem.boxes)
         # The point of the latest call in this batch, and every value known there.
         self._latest: tuple[Array, Array] | None = None
+        self._row_shapes: dict[int, tuple[int, ...]] = {}
         self._cache = OutputCache(len(problem.boxes))
         self._pool = rules.open_pool(problem.boxes)
         self.width = 1 if self._pool is None else self._pool.width
@@ -120,6 +121,9 @@ class Evaluator:
     def _output(self, call: Call) -> Array:
         output = self._cache.get(call.box, call.key)
         assert output is not None
+        shape = self._row_shapes.get(call.box)
+        if shape is not None and output.shape != shape and not np.isfinite(output).any():
+            return np.broadcast_to(np.nan, shape)  # so that a solver can stack it with the rest
         return output
 
     def _inside(self, requests: Sequence[Request]) -> list[Request]:
@@ -173,6 +177,8 @@ class Evaluator:
         box = self.problem.boxes[call.box]
         output = box.failure() if outcome.output is None else outcome.output
         self._cache.put(call.box, call.key, output)
+        if output.ndim == 2:
+            self._row_shapes[call.box] = output.shape
         values = box.values(output)
         least = int(values.argmin())
         if values[values.argmax()] == math.inf:
@@ -183,15 +189,18 @@ class Evaluator:
         _log.debug("call %d: %r gave %.17g", self.nfev, box.name, values[least])
         lowest = self.lowest[box.components]
         np.minimum(lowest, values, out=lowest)
-        if self.problem.keep == 1:
-            self.best.offer(call.x, float(values[least]), self.nfev)
-            return
-        # With keep > 1 a point's bound needs all that is known there, not just the new value.
+        bound = float(values[least]) if self.problem.keep == 1 else self._bound(call, values)
+        self.best.offer(call.x, bound, self.nfev)
+
+    def _bound(self, call: Call, values: Array) -> float:
+        """With keep > 1 a point's bound needs all that is known there, not just the new values."""
+        if len(values) == self.problem.r:
+            return trimmed_sum(values, self.problem.keep)
         if self._latest is None or self._latest[0] is not call.x:
             self._latest = call.x, self.known_values(call.x)
         known = self._latest[1]
-        known[box.components] = values
-        self.best.offer(call.x, trimmed_sum(known, self.problem.keep), self.nfev)
+        known[self.problem.boxes[call.box].components] = values
+        return trimmed_sum(known, self.problem.keep)
 
     def _offer_completed(self, asked: list[Call]) -> None:
         """Black boxes with `inputs` can complete a point with values paid for at others."""

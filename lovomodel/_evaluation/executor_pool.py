@@ -11,7 +11,7 @@ from typing import Any
 from lovomodel._arrays import Array
 from lovomodel._errors import UsageError
 from lovomodel._evaluation.black_box import BlackBox
-from lovomodel._evaluation.call import Call, Outcome, attempt, pack_box, unpack_box
+from lovomodel._evaluation.call import Call, Outcome, attempt, pack_boxes, unpack_boxes
 from lovomodel._evaluation.status import Status, Stop
 
 # On Windows, Ctrl-C does not end a wait that has no time-out.
@@ -29,7 +29,7 @@ class _Parcel:
 
     @cached_property
     def _packed(self) -> bytes:
-        return pack_box(self._box)
+        return pack_boxes([self._box])
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _SentParcel, (self._packed,)
@@ -42,7 +42,7 @@ class _SentParcel:
         self._packed = packed
 
     def call(self, x: Array) -> Outcome:
-        return attempt(unpack_box(self._packed), x, Event())
+        return attempt(unpack_boxes(self._packed)[0], x, Event())
 
 
 def call_black_box(parcel: _Parcel | _SentParcel, x: Array, run: str) -> Outcome:

@@ -12,9 +12,9 @@ from multiprocessing.process import BaseProcess
 
 from lovomodel._errors import UsageError
 from lovomodel._evaluation.black_box import BlackBox
-from lovomodel._evaluation.call import Call, Outcome, pack_box
+from lovomodel._evaluation.call import Call, Outcome, pack_boxes
 from lovomodel._evaluation.processes import describe_exit, family, kill_all
-from lovomodel._evaluation.worker import GRACE_SECONDS, launch
+from lovomodel._evaluation.worker import GRACE_SECONDS, launch, signals_held
 
 # A dead worker's children can hold its pipe open, so its pulse is taken this often.
 _PULSE_SECONDS = 0.2
@@ -35,7 +35,7 @@ class LocalPool:
     def __init__(self, boxes: Sequence[BlackBox], width: int) -> None:
         self.width = width
         self._boxes = boxes
-        self._packed = [pack_box(box) for box in boxes]
+        self._packed = pack_boxes(boxes)
         self._workers: list[_Worker] = []
 
     def start(self, ticket: int, call: Call) -> None:
@@ -64,7 +64,8 @@ class LocalPool:
     def _idle_worker(self) -> _Worker:
         self._dismiss([w for w in self._workers if w.ticket is None and not w.process.is_alive()])
         while len(self._workers) < self.width:
-            self._workers.append(_Worker(*launch(self._packed)))
+            with signals_held():
+                self._workers.append(_Worker(*launch(self._packed)))
         idle = [worker for worker in self._workers if worker.ticket is None]
         worker = max(idle, key=lambda worker: worker.is_ready)
         if not worker.is_ready:

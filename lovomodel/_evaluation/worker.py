@@ -7,7 +7,8 @@ import sys
 import threading
 import time
 import warnings
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from typing import Any
@@ -16,14 +17,30 @@ import numpy as np
 import psutil
 
 from lovomodel._errors import UsageError
-from lovomodel._evaluation.call import Outcome, attempt, unpack_box
+from lovomodel._evaluation.call import Outcome, attempt, unpack_boxes
 from lovomodel._evaluation.processes import family, kill_all
 
 # How long a worker that is told to end may take to remove its scratch files.
 GRACE_SECONDS = 0.5
 
+_ENDING_SIGNALS = {signal.SIGINT, signal.SIGTERM}
 
-def launch(packed_boxes: list[bytes]) -> tuple[BaseProcess, Connection]:
+
+@contextmanager
+def signals_held() -> Iterator[None]:
+    """Put off Ctrl-C, which a fork's hooks would swallow and a starting worker would die of."""
+    if sys.platform == "win32":
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [])
+    try:
+        signal.pthread_sigmask(signal.SIG_BLOCK, _ENDING_SIGNALS)
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def launch(packed_boxes: bytes) -> tuple[BaseProcess, Connection]:
     """Start a worker. Its first message is `None`, or the error that kept it from loading."""
     context = _context()
     ours, theirs = context.Pipe()
@@ -56,14 +73,16 @@ def _is_fork_safe() -> bool:
     return psutil.Process().num_threads() == 1
 
 
-def _serve(connection: Connection, packed_boxes: list[bytes], parent: int) -> None:
+def _serve(connection: Connection, packed_boxes: bytes, parent: int) -> None:
     # Ctrl-C is the parent's to handle. Unlike SIG_IGN, a handler is not passed on to programs.
     signal.signal(signal.SIGINT, lambda *_: None)
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    if sys.platform != "win32":
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, _ENDING_SIGNALS)
     threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
     np.random.seed()  # noqa: NPY002  # forked workers would all draw the same noise
     try:
-        boxes = [unpack_box(packed) for packed in packed_boxes]
+        boxes = unpack_boxes(packed_boxes)
     except UsageError as error:
         connection.send(error)
         return

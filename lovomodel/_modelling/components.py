@@ -1,19 +1,33 @@
 """The three ways to declare a black box."""
 
-from collections.abc import Callable, Mapping
-from typing import Any, ClassVar
+from collections.abc import Callable, Mapping, Sequence
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
-from pydantic import Field
+from numpy.typing import NDArray
+from pydantic import (
+    Field,
+    PlainValidator,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+)
 
-from lovomodel._declaration import Declaration, Items, Names
+from lovomodel._declaration import Names
 from lovomodel._evaluation.black_box import BlackBox, Kind
 from lovomodel._evaluation.command import Command
 from lovomodel._evaluation.flat_problem import Slot
 from lovomodel._modelling.binding import bind
+from lovomodel._modelling.named import Checked, validate_by_name
 
 
-class BaseComponent(Declaration):
+def _read_args(value: Any) -> tuple[Any, ...]:
+    # As in SciPy, `args=(3)` without its comma is still one argument.
+    is_listed = isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim)
+    return tuple(value) if is_listed else (value,)
+
+
+class BaseComponent(Checked):
     """The fields that every black box has."""
 
     _kind: ClassVar[Kind]
@@ -21,7 +35,12 @@ class BaseComponent(Declaration):
     function: Callable[..., Any]
     name: str | None = Field(default=None, min_length=1)
     inputs: Names | None = None
-    args: Items[Any] = ()
+    args: Annotated[Sequence[Any] | NDArray[Any], PlainValidator(_read_args)] = ()
+
+    @field_validator("inputs", "size", mode="wrap", check_fields=False)
+    @classmethod
+    def _named(cls, value: Any, handler: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
+        return validate_by_name("component", value, handler, info)
 
     @property
     def _size(self) -> int:

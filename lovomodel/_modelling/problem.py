@@ -11,12 +11,13 @@ from numpy.typing import ArrayLike
 from pydantic import Field, PlainValidator, model_validator
 
 from lovomodel._arrays import Array, Indices
-from lovomodel._declaration import Declaration, Items, to_array
+from lovomodel._declaration import Items, to_array
 from lovomodel._errors import UsageError
 from lovomodel._evaluation.black_box import BlackBox
 from lovomodel._evaluation.evaluator import Evaluator, Rules
 from lovomodel._evaluation.flat_problem import FlatProblem, Slot, trimmed_sum
 from lovomodel._modelling.components import BaseComponent, Component, ComponentVector, Residuals
+from lovomodel._modelling.named import Checked
 from lovomodel._modelling.variable import Entries, Variable
 from lovomodel._sets.base import ConvexSet
 from lovomodel._sets.region import build_region, check_sets
@@ -48,7 +49,7 @@ _AnyComponent = Annotated[
 ]
 
 
-class Problem(Declaration):
+class Problem(Checked):
     """Minimise the sum of the `keep` smallest components over a closed convex set.
 
     Declaring a problem never calls a black box.

@@ -6,10 +6,18 @@ from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import (
+    Field,
+    PlainValidator,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+    model_validator,
+)
 
 from lovomodel._arrays import Array
-from lovomodel._declaration import Declaration, LowerLimits, Numbers, UpperLimits, to_array
+from lovomodel._declaration import LowerLimits, Numbers, UpperLimits, to_array
+from lovomodel._modelling.named import Checked, validate_by_name
 
 
 def _read_shape(value: Any) -> tuple[int, ...]:
@@ -31,7 +39,7 @@ class Entries(NamedTuple):
     scale: Array
 
 
-class Variable(Declaration):
+class Variable(Checked):
     """A scalar, vector or matrix of unknowns. Scalars in its fields broadcast.
 
     Attributes:
@@ -46,10 +54,15 @@ class Variable(Declaration):
 
     name: str = Field(min_length=1)
     shape: _Shape | None = None
-    lower: LowerLimits = None
-    upper: UpperLimits = None
+    lower: LowerLimits = -math.inf
+    upper: UpperLimits = math.inf
     start: Numbers | None = None
     scale: Numbers | None = None
+
+    @field_validator("shape", "lower", "upper", "start", "scale", mode="wrap")
+    @classmethod
+    def _named(cls, value: Any, handler: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
+        return validate_by_name("variable", value, handler, info)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

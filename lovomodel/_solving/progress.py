@@ -5,19 +5,22 @@ import warnings
 
 from lovomodel._evaluation.evaluator import Evaluator
 
+with warnings.catch_warnings(action="ignore"):  # a notebook without widgets gets a bar of text
+    from tqdm.auto import tqdm
+
 _LAYOUT = "{desc} {bar} {n_fmt}/{total_fmt} calls [{elapsed}<{remaining}{postfix}]"
+
+
+class _Bar(tqdm):  # type: ignore[type-arg]
+    # With `miniters=1` there is no need for the monitor thread, which would outlive the run.
+    monitor_interval = 0
 
 
 class ProgressBar:
     """Shows calls, budget, best value and active component, in a terminal or a notebook."""
 
     def __init__(self, solver: str, budget: int) -> None:
-        with warnings.catch_warnings(action="ignore"):  # a notebook without widgets gets text
-            from tqdm.auto import tqdm
-
-        # With `miniters=1` there is no need for tqdm's monitor thread, which would outlive the run.
-        unmonitored = type("tqdm", (tqdm,), {"monitor_interval": 0})
-        self._bar = unmonitored(total=budget, desc=solver, bar_format=_LAYOUT, miniters=1)
+        self._bar = _Bar(total=budget, desc=solver, bar_format=_LAYOUT, miniters=1)
         self._shown = math.inf
 
     def show(self, evaluator: Evaluator) -> None:

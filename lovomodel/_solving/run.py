@@ -13,7 +13,6 @@ from lovomodel._evaluation.evaluator import Evaluator, Rules
 from lovomodel._evaluation.flat_problem import FlatProblem
 from lovomodel._evaluation.status import Status, Stop
 from lovomodel._solving.outcome import build_result
-from lovomodel._solving.progress import ProgressBar
 from lovomodel._solving.registry import resolve
 from lovomodel._solving.result import Result, Snapshot
 from lovomodel._solving.settings import Settings
@@ -55,6 +54,8 @@ def open_evaluator(problem: FlatProblem, settings: Settings, label: str) -> Iter
     with ExitStack() as stack:
         evaluator = stack.enter_context(closing(Evaluator(problem, _rules(problem, settings))))
         if settings.progress:
+            from lovomodel._solving.progress import ProgressBar
+
             bar = stack.enter_context(closing(ProgressBar(label, evaluator.rules.budget)))
             evaluator.rules = replace(evaluator.rules, watcher=bar.show)
         yield evaluator

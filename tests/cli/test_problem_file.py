@@ -1,0 +1,94 @@
+import json
+from pathlib import Path
+
+import pytest
+
+import lovomodel as lm
+from lovomodel._cli import main
+from lovomodel._cli.problem_file import read_problem_file
+
+SAMPLE = (Path(__file__).parents[1] / "fixtures" / "problem-1.toml").read_text(encoding="utf-8")
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "problem.toml"
+
+
+def read(path, text, encoding="utf-8"):
+    path.write_bytes(text.encode(encoding))
+    return read_problem_file(str(path))
+
+
+def test_the_saved_sample_still_solves(path, capfd):
+    problem, _ = read(path, SAMPLE)
+    ball = lm.Intersection(on=["mix"], sets=[lm.Simplex(), lm.Ball(radius=0.9)])
+    assert problem.constraints == (ball,)
+    assert main(["solve", str(path), "--json"]) == 0
+    result = json.loads(capfd.readouterr().out)
+    assert (result["values"], result["fun"]) == ([0.25, 0.75, 350**2], 1)
+    assert (result["solver"], result["nfev"]) == ("nelder-mead", 2)
+
+
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "cp850"]
+)
+def test_it_reads_the_same_however_it_was_saved(path, encoding, newline):
+    assert read(path, SAMPLE.replace("\n", newline), encoding) == read(path, SAMPLE)
+
+
+def test_a_code_page_in_a_value_is_not_guessed(path):
+    text = SAMPLE.replace('"sample"', '"Wärme"')
+    assert read(path, text, "utf-16").problem.name == "Wärme"
+    with pytest.raises(lm.UsageError, match=r"line 3 is not UTF-8.*Save the file as UTF-8"):
+        read(path, text, "cp1252")
+
+
+def test_paths_start_at_the_file_and_the_command_line_overrides_it(path, capfd):
+    (path.parent / "sim.sh").write_text("cat $1")
+    text = SAMPLE.replace('["cat"]', '["sh", "sim.sh"]') + 'journal = "runs/run.jsonl"'
+    read(path, text)
+    assert main(["solve", str(path), "--json", "--solver=cobyqa"]) == 0
+    assert json.loads(capfd.readouterr().out)["solver"] == "cobyqa"
+    assert lm.read_journal(path.parent / "runs" / "run.jsonl").fun == 1
+
+
+def test_a_solver_takes_its_options(path):
+    text = SAMPLE.replace('"nelder-mead"', '"lowder"\noptions = { explore = false }')
+    assert read(path, text).settings["solver"] == lm.Lowder(explore=False)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("format_version = 1", "format_version = 2\nnew = 1", "upgrade lovomodel"),
+        ("upper =", "uper =", "variables[1].uper: unknown field, did you mean 'upper'?"),
+        ('name = "heat"', "", "variables[1].name: this field is required"),
+        ("-inf", "500", "variables[1]: variable 'heat': lower is above upper"),
+        ("start = 350", 'start = "350"', "variable 'heat': start: expected real numbers"),
+        ("[[constraints]]", "[[constraint]]", "did you mean 'constraints'?"),
+        ("[[constraints]]", "[constraints]", "begin each with [[constraints]]"),
+        ("keep = 2", "keep = 4", "keep=4 is above"),
+        ('["heat"]', '["hat"]', "unknown input 'hat'"),
+        ('command = ["cat"]', "", "components[0].command: this field is required"),
+        ('command = ["cat"]', 'argv = ["cat"]', "components[0].argv: unknown field, write command"),
+        ('["cat"]', '["./simulator"]', "components[0].command.argv: the program './simulator'"),
+        ("timeout = 30", "timeout = -1", "components[1].command.timeout"),
+        ('"Simplex"', '"Simplx"', "constraints[0].sets[0].type: unknown type 'Simplx', did you"),
+        ('"Simplex"', '"Convex"', "use script.py:problem"),
+        ("0.9", "-1", "constraints[0].sets[1].radius"),
+        ("0.9", "0.1", "Ball"),
+        ("budget = 2", "budget = 2.5", "solve.budget"),
+        ("budget = 2", "options = { speed = 2 }", "solve.options.speed: unknown field"),
+        ("450.5", "450,5", "'upper = 450,5'; write a decimal point"),
+        ('"sample"', "“sample”", "use straight quotes"),
+        ('["cat"]', r'["C:\sim\run.exe"]', "'single quotes'"),
+    ],
+)
+def test_a_mistake_gives_one_line_that_names_the_field(path, capfd, old, new, message):
+    assert old in SAMPLE
+    path.write_text(SAMPLE.replace(old, new), encoding="utf-8")
+    assert main(["solve", str(path)]) == 2
+    (line,) = capfd.readouterr().err.splitlines()
+    assert message in line

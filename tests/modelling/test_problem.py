@@ -1,0 +1,122 @@
+import copy
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from pydantic import ValidationError
+
+import lovomodel as lm
+
+X = lm.Variable(name="x", shape=2, lower=0, upper=1)
+
+
+def never(x):
+    raise AssertionError("a black box was called")
+
+
+@pytest.mark.parametrize(
+    ("fields", "message"),
+    [
+        ({"variables": []}, "no variables"),
+        ({"components": []}, "no components"),
+        ({"variables": [X, X]}, "duplicate variable name 'x'"),
+        ({"components": [never, lm.Component(name="f0", function=never)]}, "duplicate .* 'f0'"),
+        ({"components": [1.5]}, "without calling it"),
+        ({"components": {never, sum}}, "components"),
+        ({"keep": 0}, "keep"),
+        ({"keep": 2}, "keep=2 is above"),
+        ({"constraints": [lm.Ball(on=["y"])]}, "no variable 'y'"),
+        ({"objective": never}, "objective"),
+    ],
+)
+def test_a_mistake_is_reported_at_declaration(fields, message):
+    with pytest.raises(ValidationError, match=message):
+        lm.Problem(**{"variables": [X], "components": [never], **fields})
+
+
+def test_evaluate_sums_the_lowest_and_keeps_to_the_set():
+    problem = lm.Problem(variables=[X], components=[np.sum, np.max, np.min], keep=2)
+    assert problem.evaluate((0.25, 1)) == 1.25
+    assert problem.project([-1, 0.5]).tolist() == [0, 0.5]
+    with pytest.raises(lm.UsageError, match="outside the feasible set"):
+        problem.evaluate([2, 0])
+    for wrong in ([1], [np.nan, 0], "ab"):
+        with pytest.raises(lm.UsageError, match=r"^x"):
+            problem.project(wrong)
+
+
+def test_all_variables_fixed_take_one_evaluation():
+    fixed = lm.Variable(name="x", lower=[1, 2], upper=[1, 2])
+    result = lm.Problem(variables=[fixed], components=[np.sum, np.max]).solve()
+    assert (result.fun, result.nfev, result.success) == (2, 2, True)
+
+
+def test_a_solved_problem_copies_pickles_and_compares():
+    problem = lm.Problem(variables=[X], components=[np.sum, np.max], constraints=[lm.Simplex()])
+    assert problem.evaluate([0.5, 0.5]) == 0.5
+    assert problem == copy.deepcopy(problem) == pickle.loads(pickle.dumps(problem))
+    assert problem.model_copy(update={"keep": 2}).evaluate([0.5, 0.5]) == 1.5
+
+
+@pytest.mark.parametrize("update", [{"keep": 3}, {"keep": 0}, {"kepe": 2}, {"variables": [X, X]}])
+def test_a_changed_copy_is_checked_like_a_declaration(update):
+    with pytest.raises(ValidationError):
+        lm.Problem(variables=[X], components=[never]).model_copy(update=update)
+
+
+USER_SCRIPT = """
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+import lovomodel as lm
+
+
+def cost(x: NDArray[np.float64]) -> float:
+    return float(x @ x)
+
+
+variables = [
+    lm.Variable(name="mix", shape=3, lower=0, start=[0.2, 0.3, 0.5]),
+    lm.Variable(name="gain", shape=(2, 2), start=np.eye(2), upper=[[1, None], [None, 2.5]]),
+    lm.Variable(name="heat", lower=(300, 300.5), upper=[450, None], scale=np.array([1, 2])),
+]
+sets = [lm.Simplex(on=["mix"]), lm.Ball(center=(0, 0), radius=900, on=("heat",))]
+problem = lm.Problem(
+    variables=variables,
+    components=[
+        cost,
+        lambda x: x[0],
+        lm.Component(function=lambda mix, k: k * mix[0], inputs=["mix"], args=(2,)),
+        lm.Residuals(function=lm.Command(argv=["sim", Path("deck"), 3], timeout=5), size=4),
+    ],
+    constraints=[*sets, lm.Linear(matrix=np.ones((1, 9)), upper=[1e4]) & lm.Box(lower=-1)],
+)
+declared = [
+    lm.Component(function=cost),
+    lm.ComponentVector(function=lambda x: x, size=9),
+]
+lm.Problem(variables=tuple(variables), components=declared, constraints=sets)
+result = problem.solve(budget=9, executor=ThreadPoolExecutor(), journal=Path("run.jsonl"))
+problem.solve("cobyqa", callback=lambda best: best.fun < 1, workers=2, journal="run.jsonl")
+value: float = problem.evaluate(problem.project([0] * 9)) + result.variables["mix"][0]
+lm.Variable(name="wrong", lower=0, uper=1)  # type: ignore[call-arg]
+"""
+
+
+def test_a_users_script_passes_strict_mypy(tmp_path):
+    (tmp_path / "user.py").write_text(USER_SCRIPT)
+    # From the checkout, so that the project's own cache and settings serve.
+    command = [sys.executable, "-m", "mypy", "--strict", "--follow-imports=silent"]
+    done = subprocess.run(
+        [*command, tmp_path / "user.py"],
+        cwd=Path(__file__).parents[2],
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stdout
