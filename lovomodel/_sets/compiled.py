@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from lovomodel._arrays import Array, norm
-from lovomodel._sets.cones import FLOOR, Cone, Kind
+from lovomodel._arrays import Array
+from lovomodel._sets.cones import Cone, Kind
 from lovomodel._sets.conic import ConicProjector
 from lovomodel._sets.memo import Memo
 from lovomodel._sets.polyhedra import Polyhedron, simple_bounds
-from lovomodel._sets.program import Program, intersect
-from lovomodel._sets.shapes import Shape
+from lovomodel._sets.presolve import presolve
+from lovomodel._sets.program import Program
+from lovomodel._sets.shapes import Shape, is_near
 
 # cvxpy numbers its variables with one global counter.
 _COMPILING = threading.RLock()
@@ -49,7 +50,7 @@ class CompiledShape(Shape):
     def holds(self, x: Array) -> bool:
         if self.is_explicit:
             return self.constraints.holds(x)
-        return norm((self.nearest(x) - x) / np.maximum(np.abs(x), FLOOR)) <= 1e-10
+        return is_near(self.nearest(x), x, 1e-10)
 
     def bounds(self) -> tuple[Array, Array]:
         return simple_bounds(self.constraints)
@@ -65,6 +66,10 @@ def compile_constraints(function: Callable[[Any], Any], size: int) -> Shape:
     with _COMPILING:
         x = cp.Variable(size, name="x")
         problem = cp.Problem(cp.Minimize(cp.sum(x)), _constraints(cp, function, x))
+        if not problem.constraints:
+            return Polyhedron(size, Program(size, ()))
+        if any(parameter.value is None for parameter in problem.parameters()):
+            raise ValueError("a cvxpy Parameter has no value; give it one")
         if problem.is_mixed_integer():
             raise ValueError("integer and boolean cvxpy variables make a set that is not convex")
         try:  # SCS's format is Clarabel's with fewer kinds of cone.
@@ -77,10 +82,10 @@ def compile_constraints(function: Callable[[Any], Any], size: int) -> Shape:
     cones = tuple(_cones(data["dims"], matrix, np.asarray(data["b"], dtype=float)))
     if not all(np.isfinite(c.matrix).all() and np.isfinite(c.offset).all() for c in cones):
         raise ValueError("the constraints hold NaN or an infinity; use finite numbers")
-    program = Program(size, cones, matrix.shape[1] - size)
-    if not program.auxiliaries and all(cone.is_linear for cone in cones):
+    program = presolve(Program(size, cones, matrix.shape[1] - size))
+    if not program.auxiliaries and all(cone.is_linear for cone in program.cones):
         return Polyhedron(size, program)
-    return CompiledShape(size, intersect(size, [(program, np.arange(size))]))
+    return CompiledShape(size, program)
 
 
 def _constraints(cp: Any, function: Callable[[Any], Any], x: Any) -> list[Any]:

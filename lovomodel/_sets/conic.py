@@ -6,10 +6,10 @@ import numpy as np
 
 from lovomodel._arrays import Array, norm
 from lovomodel._errors import ProjectionError
-from lovomodel._sets.cones import FLOOR, Cone
+from lovomodel._sets.cones import Cone
 from lovomodel._sets.local import localise, without_constants
 from lovomodel._sets.program import Infeasible, Program, split_space
-from lovomodel._sets.solver import conditions, interior_point, polish
+from lovomodel._sets.solver import interior_point, polish
 
 _ROUNDS = 8
 
@@ -31,11 +31,14 @@ class ConicProjector:
         """A point of the program, well inside if it has an inside. Raises `Infeasible`."""
         z = self._on_equalities(np.zeros(self.program.width))
         radius = self._violation(z) or 1.0
+        is_refuted = False
         for _ in range(2 * _ROUNDS):
             try:
                 u = self._centre(z, radius)
             except Infeasible:  # The set may only be far away, as the tip of a thin wedge is.
-                radius *= 1e4
+                if is_refuted:
+                    raise
+                radius, is_refuted = 1e4 * radius, True
                 u = self._centre(z, radius)
             z = self._on_equalities(z + radius * (self._directions @ u))
             if self.program.holds(z):
@@ -43,6 +46,8 @@ class ConicProjector:
             if all(cone.holds(z) for cone in self._cones):
                 raise Infeasible  # What is violated does not depend on where z is.
             radius = self._violation(z)
+        if is_refuted:
+            raise Infeasible
         raise ProjectionError(
             "no point of the set was found: it is empty or nearly so, or very badly scaled"
         )
@@ -64,10 +69,10 @@ class ConicProjector:
                 radius *= 1e2
                 continue
             z = self._on_equalities(z + radius * (self._directions @ u))
-            magnitude = max(norm(z[:size]), FLOOR)
+            magnitude = max(norm(z[:size]), norm(self.anchor[:size]), 1e-6)
             if (repaired := self.repair(z, 1e-14 if exact else 1e-10)) is not None:
                 inside = repaired
-                if radius <= (1e3 if exact else 1e-7) * magnitude:
+                if radius <= (1e2 if exact else 1e-7) * magnitude:
                     return inside
             radius = max(1e-4 * radius * max(1.0, norm(u)), self._violation(z), 1e-13 * magnitude)
         if inside is None and (inside := self.repair(z, 1e-6)) is None:
@@ -98,7 +103,7 @@ class ConicProjector:
         u, multipliers = interior_point(hessian, gradient, cones)
         if not norm(u) < 1e30:
             return np.zeros_like(u), False
-        exact = polish(hessian, gradient, conditions(cones, u, multipliers), u)
+        exact = polish(hessian, gradient, cones, (u, multipliers))
         return (u, False) if exact is None else (exact, True)
 
     def _on_equalities(self, z: Array) -> Array:

@@ -41,7 +41,9 @@ def localise(
         if cone.kind in ("exp", "power"):
             moved = _simplify(moved)
         if moved.kind == "nonnegative":
-            moved = _rows(replace(moved, offset=moved.offset + loosening), feasible)
+            moved = _rows(
+                replace(moved, offset=moved.offset + loosening[-moved.offset.size :]), feasible
+            )
         elif moved.kind in ("soc", "psd"):
             moved = _symmetric(moved, norm(loosening), feasible)
         if moved.matrix.any():
@@ -105,11 +107,23 @@ def _symmetric(cone: Cone, loosening: float, feasible: bool) -> Cone:
 
 
 def _simplify(cone: Cone) -> Cone:
-    """Osculate an exponential or power cone if the move is small, and else only scale it."""
+    """Osculate an exponential or power cone if the move is small, and else map it onto itself."""
     s, reach = cone.offset, np.sqrt((cone.matrix**2).sum(axis=1))
-    room = np.array([s[1], s[1], s[2]] if cone.kind == "exp" else [s[0], s[1], np.inf])
+    if cone.kind == "exp":
+        room = np.array([s[1], s[1], s[2]])
+    else:
+        room = np.array([s[0], s[1], max(min(s[0], s[1]), abs(s[2]))])
     if (reach <= _OSCULATION_RANGE * room).all():
         kind, mapping = osculate(cone, s)
         return Cone(kind, mapping @ cone.matrix, mapping @ s)
-    size = norm(s) + norm(reach) or 1.0
-    return replace(cone, matrix=cone.matrix / size, offset=s / size)
+    sizes = np.abs(s) + reach
+    x, y, z = np.maximum(sizes, 1e-15 * sizes.max() + 1e-100)
+    if cone.kind == "exp" and s[0] + 100 * reach[0] < (min(np.log(z / y), 0) - 30) * y:
+        return Cone("nonnegative", cone.matrix[1:], s[1:])  # The exponential is as good as zero.
+    if cone.kind == "exp":
+        mapping = np.array([[1, np.log(y / z), 0], [0, 1, 0], [0, 0, y / z]])
+    else:
+        mapping = np.diag([1 / x, 1 / y, x**-cone.power * y ** (cone.power - 1)])
+    matrix, s = mapping @ cone.matrix, mapping @ s
+    size = norm(s) + norm(matrix.ravel()) or 1.0
+    return replace(cone, matrix=matrix / size, offset=s / size)

@@ -11,7 +11,7 @@ from lovomodel._declaration import to_array
 from lovomodel._errors import ProjectionError
 from lovomodel._sets.cones import FLOOR
 from lovomodel._sets.program import Program
-from lovomodel._sets.shapes import Shape
+from lovomodel._sets.shapes import Shape, is_near
 
 _SWEEPS = 20_000
 
@@ -51,7 +51,7 @@ class OracleShape(Shape):
         return again
 
     def holds(self, x: Array) -> bool:
-        return norm((self.call(x) - x) / np.maximum(np.abs(x), FLOOR)) <= 1e-11
+        return is_near(self.call(x), x, 1e-12)
 
     def program(self) -> Program:
         """No constraints are known beforehand; each projection reveals one."""

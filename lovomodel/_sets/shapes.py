@@ -48,6 +48,12 @@ class Shape(ABC):
         return x
 
 
+def is_near(x: Array, y: Array, tolerance: float) -> bool:
+    """Compare entry by entry, so that a huge entry does not excuse an error in the others."""
+    sizes = np.abs(y)
+    return norm((x - y) / np.maximum(sizes, min(max(float(sizes.max()), FLOOR), 1.0))) <= tolerance
+
+
 @dataclass(eq=False)
 class BoxShape(Shape):
     lower: Array

@@ -57,26 +57,44 @@ def interior_point(
     return np.array(solution.x), [dual[part] for part in _slices([c.offset for c in cones])]
 
 
-def conditions(cones: Sequence[Cone], u: Array, multipliers: Sequence[Array]) -> list[Condition]:
-    """Prepare the result of `interior_point` for `polish`."""
-    result = []
-    for cone, multiplier in zip(cones, multipliers, strict=True):
-        kind, matrix, offset = cone.kind, cone.matrix, cone.offset
-        if kind in ("exp", "power"):
-            kind, mapping = osculate(cone, cone.slack(u))
-            mapping /= np.abs(mapping).max(axis=1, keepdims=True) if kind != "soc" else 1.0
-            matrix, offset = mapping @ matrix, mapping @ offset
-            multiplier = np.linalg.lstsq(mapping.T, multiplier)[0]
-        result.append(Condition(matrix, offset, partial(_project, kind), multiplier))
-    return result
-
-
 def polish(
-    hessian: Array, gradient: Array, active: Sequence[Condition], u: Array, tolerance: float = 1e-12
+    hessian: Array,
+    gradient: Array,
+    cones: Sequence[Cone],
+    estimate: tuple[Array, Sequence[Array]],
+    others: Sequence[Condition] = (),
+    tolerance: float = 1e-12,
+) -> Array | None:
+    """Refine an answer of `interior_point` to rounding, or return `None`. H may be indefinite."""
+    u, multipliers = estimate
+    osculated = [cone for cone in cones if cone.kind in ("exp", "power")]
+    for _ in range(3):
+        active = [_condition(cone, u, y) for cone, y in zip(cones, multipliers, strict=True)]
+        exact = _newton(hessian, gradient, [*active, *others], u, tolerance)
+        if exact is None or not osculated:
+            return exact
+        if norm(exact - u) < 1e-3 and all(c.margin(c.slack(exact)) > -1e-13 for c in osculated):
+            return exact
+        u = exact
+    return None
+
+
+def _condition(cone: Cone, u: Array, multiplier: Array) -> Condition:
+    kind, matrix, offset = cone.kind, cone.matrix, cone.offset
+    if kind in ("exp", "power"):
+        kind, mapping = osculate(cone, cone.slack(u))
+        mapping /= np.abs(mapping).max(axis=1, keepdims=True) if kind != "soc" else 1.0
+        matrix, offset = mapping @ matrix, mapping @ offset
+        multiplier = np.linalg.lstsq(mapping.T, multiplier)[0]
+    return Condition(matrix, offset, partial(_project, kind), multiplier)
+
+
+def _newton(
+    hessian: Array, gradient: Array, active: Sequence[Condition], u: Array, tolerance: float
 ) -> Array | None:
     """Solve the KKT conditions from u by a semismooth Newton method, or return `None`.
 
-    They are Hu + g = Aᵀy and s = P(s − y), for the slack s = Au + b. H may be indefinite.
+    They are Hu + g = Aᵀy and s = P(s − y), for the slack s = Au + b.
     """
     n = u.size
     matrix = np.vstack([np.empty((0, n)), *(c.matrix for c in active)])

@@ -15,10 +15,15 @@ class Probe:
 
     def __init__(self, oracle: OracleShape, point: Array, directions: Array) -> None:
         self._oracle, self._point = oracle, point
-        self._unit = norm(directions.ravel()) or 1.0
+        # Multipliers of order one would probe the set from as near as the step is short, where
+        # rounding hides its curvature. This unit makes them probe from `distance`.
+        reach = norm(directions.ravel()) or 1.0
+        distance = max(reach, min(1e-3 * norm(point), 1e5 * reach))
+        self._unit = math.sqrt(reach * distance)
         self._matrix = directions / self._unit
         self._normals, self._levels = np.empty((0, point.size)), np.empty(0)
-        self.noise = 8 * EPS * (1 + norm(point) / self._unit)
+        self._distance = distance / self._unit
+        self.noise = 4 * EPS * (distance + norm(point)) / self._unit
 
     def cut(self, u: Array) -> bool:
         """Learn a halfspace that excludes u, if u is outside."""
@@ -28,13 +33,14 @@ class Probe:
         if gap <= 100 * self.noise:
             return False
         # The normal at the same boundary point, from a distance at which rounding cannot tilt it.
-        far = nearest + (s - nearest) / gap
+        far = nearest + (s - nearest) * (self._distance / gap)
         nearest = self._project(far)
         normal = nearest - far
-        if norm(normal) < 0.5:
+        if norm(normal) < 0.5 * self._distance:
             return False
+        level = max(-float(normal @ nearest), 0.0)
         self._normals = np.vstack([self._normals, normal])
-        self._levels = np.append(self._levels, max(-float(normal @ nearest), 0.0) + self.noise)
+        self._levels = np.append(self._levels, level + self.noise * self._distance)
         return True
 
     def halfspaces(self) -> Cone:
@@ -49,7 +55,7 @@ class Probe:
         return (self._oracle.call(self._point + self._unit * s) - self._point) / self._unit
 
     def _linearise(self, s: Array) -> tuple[Array, Array]:
-        nearest, h = self._project(s), math.sqrt(self.noise)
+        nearest, h = self._project(s), math.sqrt(self.noise * self._distance)
         if norm(nearest - s) <= self.noise:
             return s, np.eye(s.size)
         slopes = (np.array([self._project(row) for row in s + h * np.eye(s.size)]) - nearest) / h

@@ -8,9 +8,10 @@ from lovomodel._arrays import Array, norm
 from lovomodel._lowder.convex.probe import Probe
 from lovomodel._sets.cones import Cone
 from lovomodel._sets.program import Infeasible
-from lovomodel._sets.solver import conditions, interior_point, polish
+from lovomodel._sets.solver import interior_point, polish
 
-_CUTTING_ROUNDS = 24
+# Convex solves in one step. Only the cutting planes of a user's projector come near this.
+_SOLVES = 30
 
 
 class Model:
@@ -53,6 +54,7 @@ class Subproblem:
         self, model: Model, cones: Sequence[Cone], probes: Sequence[Probe], size: int
     ) -> None:
         self._model, self._probes, self._size = model, probes, size
+        self._solves_left = _SOLVES
         count = model.gradient.size
         ball = np.zeros((count + 1, size))
         ball[1:, :count] = np.diag(model.widths)
@@ -71,7 +73,7 @@ class Subproblem:
         for start in free, -free:
             # Neither the concave part nor the unconstrained minimum leaves much to gain.
             gain = min(-0.5 * self._concave.min(), model.value(best) - model.value(free))
-            if gain <= max(-0.1 * model.value(best), 1e-10):
+            if gain <= max(-0.1 * model.value(best), 1e-10) or self._solves_left < _SOLVES / 2:
                 break
             best = min(best, self._descend(start), key=model.value)
         return best
@@ -80,7 +82,7 @@ class Subproblem:
         """Replace the concave part by its tangent at u and solve; repeat unless that is final."""
         for _ in range(3 if self._concave.any() else 1):
             u, is_final = self._solve_convex(self._gradient + self._concave * u)
-            if is_final:
+            if is_final or not self._solves_left:
                 break
         return u
 
@@ -88,7 +90,8 @@ class Subproblem:
         """Also says whether the answer is stationary for the model itself."""
         hessian = np.diag(self._curvatures - self._concave + self._damping)
         u = np.zeros(self._size)
-        for attempt in range(_CUTTING_ROUNDS):
+        for attempt in range(self._solves_left):
+            self._solves_left -= 1
             cones = self._cones + [probe.halfspaces() for probe in self._probes]
             try:
                 trial, multipliers = interior_point(hessian, gradient, cones)
@@ -106,10 +109,10 @@ class Subproblem:
     def _polish(self, u: Array, multipliers: Sequence[Array]) -> Array | None:
         """Newton's method restores the curvature that the convex problem left out."""
         count = len(self._cones)
-        active = conditions(self._cones, u, multipliers[:count])
-        active += map(Probe.condition, self._probes, multipliers[count:])
+        probed = list(map(Probe.condition, self._probes, multipliers[count:]))
         tolerance = max([1e-12, *(10 * probe.noise for probe in self._probes)])
-        exact = polish(np.diag(self._curvatures), self._gradient, active, u, tolerance)
+        hessian, estimate = np.diag(self._curvatures), (u, multipliers[:count])
+        exact = polish(hessian, self._gradient, self._cones, estimate, probed, tolerance)
         if exact is None or not self._concave.any():
             return exact
         # It may have found a saddle. With probes u may be outside, and so too low to compare with.
