@@ -16,6 +16,7 @@ from lovomodel._errors import (
 )
 from lovomodel._evaluation.command import Command
 from lovomodel._evaluation.status import Status
+from lovomodel._lowder import Lowder, LowderLinear
 from lovomodel._modelling.components import Component, ComponentVector, Residuals
 from lovomodel._modelling.problem import Problem
 from lovomodel._modelling.variable import Variable
@@ -57,6 +58,8 @@ __all__ = [
     "L1Ball",
     "Linear",
     "LovoError",
+    "Lowder",
+    "LowderLinear",
     "PSDCone",
     "Problem",
     "Projection",

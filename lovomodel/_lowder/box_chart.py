@@ -11,7 +11,7 @@ class BoxChart:
 
     def __init__(self, lower: Array, upper: Array, scale: Array, support: Indices | None) -> None:
         # An interval of a few floating-point numbers is too narrow to sample.
-        is_free = upper / 2 - lower / 2 > 8 * EPS * np.minimum(np.abs(lower), np.abs(upper))
+        is_free = upper / 2 - lower / 2 > 8 * EPS * np.abs(np.clip(0.0, lower, upper))
         entries = np.arange(len(lower)) if support is None else support
         self._entries = entries[is_free[entries]]
         self._lower, self._upper = lower[self._entries], upper[self._entries]

@@ -7,7 +7,7 @@ import numpy as np
 
 from lovomodel._arrays import Array, Indices
 from lovomodel._evaluation.evaluator import Request
-from lovomodel._evaluation.flat_problem import FlatProblem
+from lovomodel._evaluation.flat_problem import FlatProblem, trimmed_sum
 
 T = TypeVar("T")
 
@@ -39,7 +39,10 @@ class Piece:
     def values(self, points: Sequence[Array]) -> Calls[list[float]]:
         """Its value at each point; +inf where a call failed."""
         outputs = iter((yield [(x, box) for x in points for box in self.boxes]))
-        return [
-            sum(sum(box.values(next(outputs))[rows].tolist()) for _, box, rows in self._parts)
-            for _ in points
-        ]
+        return [self._sum([next(outputs) for _ in self._parts]) for _ in points]
+
+    def _sum(self, outputs: list[Array]) -> float:
+        parts = zip(self._parts, outputs, strict=True)
+        terms = np.concatenate([box.values(output)[rows] for (_, box, rows), output in parts])
+        # Summed as the evaluator does, so that both agree on which point is lower.
+        return float(terms[0]) if len(terms) == 1 else trimmed_sum(terms, len(terms))

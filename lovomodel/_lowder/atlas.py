@@ -1,0 +1,29 @@
+"""Choosing the chart in which a piece is modelled."""
+
+from lovomodel._arrays import Array, Indices
+from lovomodel._evaluation.flat_problem import FlatProblem
+from lovomodel._lowder.box_chart import BoxChart
+from lovomodel._lowder.chart import Chart
+
+
+def chart_for(problem: FlatProblem, support: Indices | None, scale: Array) -> Chart:
+    region = problem.region
+    if region.is_box:
+        return BoxChart(region.lower, region.upper, scale, support)
+    from lovomodel._lowder.convex import ConvexChart
+
+    return ConvexChart(region, scale, problem.start, support)
+
+
+class Atlas:
+    """One chart for each distinct support, made on first use."""
+
+    def __init__(self, problem: FlatProblem) -> None:
+        self._problem = problem
+        self._charts: dict[bytes | None, Chart] = {}
+
+    def chart(self, support: Indices | None = None) -> Chart:
+        key = None if support is None else support.tobytes()
+        if key not in self._charts:
+            self._charts[key] = chart_for(self._problem, support, self._problem.scale)
+        return self._charts[key]

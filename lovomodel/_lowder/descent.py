@@ -1,0 +1,118 @@
+"""Algorithm 1 of Schwertner and Sobral: the one trust-region loop of every native solver."""
+
+from typing import Protocol
+
+from lovomodel._arrays import Array
+from lovomodel._evaluation.status import Status
+from lovomodel._lowder.model import Model, Trial, Verdict
+from lovomodel._lowder.parameters import Parameters
+from lovomodel._lowder.piece import Calls
+from lovomodel._lowder.radii import Radii
+
+# The objective counts as unbounded once the steps are this many units long.
+_ENDLESS_RADIUS = 1e13
+# The same holds for values that are about to overflow.
+_BOTTOMLESS = -1e200
+
+
+class Referee(Protocol):
+    """Makes the whole evaluations that tell whether the followed piece is still the lowest."""
+
+    def period(self, model: Model) -> int:
+        """How many steps in a row may go without one: the paper's `nrhomax`."""
+
+    def rival(self, model: Model, x: Array) -> Calls[Model | None]:
+        """An unsampled model of the lowest piece at x, if it beats all that `model` has seen."""
+
+
+class Descent:
+    """Follows one piece downhill. With a referee it swaps to any piece that becomes lower.
+
+    Attributes:
+        width: How many geometry points it may ask for at once.
+    """
+
+    def __init__(
+        self, model: Model, radii: Radii, parameters: Parameters, referee: Referee | None = None
+    ) -> None:
+        self.model, self.radii, self.referee = model, radii, referee
+        self.width = 1
+        self.iterations = 0
+        self._parameters = parameters
+        self._cheap_steps = self._geometry_steps = self._critical_steps = 0
+
+    def run(self) -> Calls[Verdict]:
+        p, radii = self._parameters, self.radii
+        yield from self.model.sample(radii.sample)
+        while radii.trust < _ENDLESS_RADIUS and self.model.fun > _BOTTOMLESS:
+            self.iterations += 1
+            trial = self.model.propose(radii.trust)
+            is_critical = radii.sample > p.beta * trial.stationarity or trial.decrease <= 0
+            is_tight = radii.trust <= radii.sample
+            if is_critical:
+                radii.contract()
+            else:
+                ratio, rival = yield from self._try(trial)
+                is_accepted, is_poor = ratio >= p.eta, ratio < p.eta1
+                if rival is not None and is_accepted:
+                    radii.adjust(ratio, trial.length)
+                else:
+                    radii.update(ratio, trial.length)
+                if rival is not None:
+                    yield from self._swap(rival)
+                if rival is not None or not is_poor:
+                    self._geometry_steps = 0
+                    continue
+
+            is_poised = not (yield from self._improve_geometry())
+            if is_poised and is_tight and (verdict := self._refine(trial, is_critical)):
+                if not (rival := (yield from self._rival(self.model.x))):
+                    return verdict
+                radii.reset(p.initial_sample_radius)
+                yield from self._swap(rival)
+        return Verdict(Status.UNBOUNDED)
+
+    def _try(self, trial: Trial) -> Calls[tuple[float, Model | None]]:
+        """The ratio ρ of a step, or the cheap ρ̂ that calls the followed piece alone."""
+        before = self.model.fun
+        (value,) = yield from self.model.learn([trial.x])
+        self._critical_steps = 0
+        self._cheap_steps += 1
+        rival = None
+        if self.referee is not None and self._cheap_steps > self.referee.period(self.model):
+            rival = yield from self._rival(trial.x)
+        lowest = value if rival is None else rival.fun
+        return (before - lowest) / trial.decrease, rival
+
+    def _rival(self, x: Array) -> Calls[Model | None]:
+        self._cheap_steps = 0
+        return None if self.referee is None else (yield from self.referee.rival(self.model, x))
+
+    def _swap(self, rival: Model) -> Calls[None]:
+        self.model = rival
+        self._geometry_steps = self._critical_steps = 0
+        yield from rival.sample(self.radii.sample)
+
+    def _improve_geometry(self) -> Calls[bool]:
+        """Take geometry steps (the paper's ALTMOV) if they are needed and still allowed."""
+        allowed = (self._parameters.maxalt or self.model.size) - self._geometry_steps
+        points = self.model.geometry(self.radii.trust, min(allowed, self.width))
+        if points:
+            self._geometry_steps += len(points)
+            yield from self.model.learn(points)
+        return bool(points)
+
+    def _refine(self, trial: Trial, is_critical: bool) -> Verdict | None:
+        """Nothing more is to be had at this δ: shrink it, or end."""
+        radii = self.radii
+        smallest = self.model.smallest_radius(self._parameters.delta_min)
+        verdict = self.model.verdict(radii.sample, radii.sample <= smallest)
+        if verdict is None:
+            self._geometry_steps = 0
+            self._critical_steps += is_critical
+            # At a corner π = 0 from the first step, so maxcrit hastens the test but never skips it.
+            if self._critical_steps > (self._parameters.maxcrit or self.model.size):
+                radii.reset(smallest)
+            else:
+                radii.refine(smallest, trial.stationarity)
+        return verdict

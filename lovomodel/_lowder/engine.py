@@ -1,0 +1,97 @@
+"""What all the descents of one run share."""
+
+from collections.abc import Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from lovomodel._arrays import Array, Indices
+from lovomodel._evaluation.evaluator import Evaluator
+from lovomodel._evaluation.flat_problem import kept_indices, trimmed_sum
+from lovomodel._lowder.atlas import Atlas
+from lovomodel._lowder.descent import Descent
+from lovomodel._lowder.linear_model import LinearModel
+from lovomodel._lowder.model import Model
+from lovomodel._lowder.parameters import Parameters
+from lovomodel._lowder.piece import Calls, Piece
+from lovomodel._lowder.quadratic_model import QuadraticModel
+from lovomodel._lowder.radii import Radii, StepRadii
+from lovomodel._lowder.sampled_model import SampledModel
+
+T = TypeVar("T")
+
+
+class Engine:
+    """Builds models and descents of one kind, and serves their calls."""
+
+    def __init__(self, evaluator: Evaluator, parameters: Parameters, is_quadratic: bool) -> None:
+        self.evaluator, self.problem = evaluator, evaluator.problem
+        self.parameters, self.is_quadratic = parameters, is_quadratic
+        self.atlas = Atlas(self.problem)
+
+    def model(
+        self,
+        components: Indices,
+        x: Array,
+        fun: float,
+        known: Sequence[Array] = (),
+        lender: SampledModel | None = None,
+    ) -> SampledModel:
+        """An unsampled model. The paper's linear one uses neither `known` points nor a `lender`."""
+        piece = Piece(self.problem, components)
+        chart = self.atlas.chart(piece.support)
+        if not self.is_quadratic:
+            return LinearModel(piece, chart, self.problem.scale, x, fun)
+        lent = None
+        if isinstance(lender, QuadraticModel) and lender.chart is chart and lender.hessian.any():
+            lent = lender.hessian / np.abs(lender.hessian).max()
+        return QuadraticModel(piece, chart, self.problem.scale, x, fun, known, lent)
+
+    def lowest_model(self, x: Array, previous: SampledModel | None = None) -> SampledModel:
+        """The model of the piece that is lowest at x, among those already called there."""
+        values, keep = self.evaluator.known_values(x), self.problem.keep
+        components = kept_indices(values, keep)
+        known: list[Array] = []
+        if previous is not None:
+            boxes = set(self.problem.owner[components].tolist())
+            # The old samples are a bargain if most of their calls are paid for.
+            if 3 * len(boxes.difference(previous.piece.boxes)) <= len(boxes):
+                known = [previous.x, *previous.points[: 3 * previous.chart.dimension]]
+        return self.model(components, x, trimmed_sum(values, keep), known, previous)
+
+    def descent(self, model: SampledModel) -> Descent:
+        radii = (StepRadii if self.is_quadratic else Radii)(self.parameters)
+        return Descent(model, radii, self.parameters)
+
+    def serve(self, work: Calls[T]) -> T:
+        """Run paused work to its end."""
+        try:
+            requests = next(work)
+            while True:
+                requests = work.send(self.evaluator.evaluate(requests))
+        except StopIteration as end:
+            result: T = end.value
+            return result
+
+
+class WholeEvaluations:
+    """The descent's referee: it calls every black box, and names the piece that is lowest."""
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+
+    def period(self, model: Model) -> int:
+        assert isinstance(model, SampledModel)
+        followed = len(model.piece.boxes)
+        others = len(self._engine.problem.boxes) - followed
+        if others == 0:
+            return 0  # the step's own calls are a whole evaluation
+        nrhomax = self._engine.parameters.nrhomax
+        return max(3, 4 * others // followed) if nrhomax is None else nrhomax
+
+    def rival(self, model: Model, x: Array) -> Calls[Model | None]:
+        assert isinstance(model, SampledModel)
+        engine = self._engine
+        yield [(x, box) for box in range(len(engine.problem.boxes))]
+        lowest = trimmed_sum(engine.evaluator.known_values(x), engine.problem.keep)
+        return engine.lowest_model(x, model) if lowest < model.fun else None

@@ -1,0 +1,123 @@
+"""Least-change interpolation: the gradient and Hessian that sampled values suggest.
+
+Powell's model takes the change in the Hessian of least Frobenius norm. That is kernel
+interpolation with the kernel (s·t)², and equally the mean under a Gaussian prior on the change.
+The second view lets a prior say more, and lets the data choose between priors by their evidence.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from lovomodel._arrays import Array
+from lovomodel._lowder.knobs import K
+
+# Keeps the kernel definite when samples are collinear or nearly coincide.
+_JITTER = 1e-12
+# The prior variances of a change in proportion to the Hessian, and to the metric.
+_RESCALING = 3.0
+_ISOTROPIC = 0.3
+_CERTAIN = 1e6
+
+
+class Fit(NamedTuple):
+    """A model, and the log marginal likelihood of its prior, up to a constant."""
+
+    gradient: Array
+    hessian: Array
+    evidence: float
+
+
+def curvature_metric(hessian: Array) -> Array:
+    """|H|^½, regularised. A change measured in it is judged beside the curvature in its direction.
+
+    That is what sets BFGS above Powell's symmetric Broyden update in narrow valleys. The square
+    root hedges against H being wrong.
+    """
+    size = np.abs(hessian).max()
+    if not size:
+        return np.eye(len(hessian))
+    curvatures, axes, _ = lapack.dsyevd(hessian / size)
+    weights = np.abs(curvatures)
+    metric: Array = (axes * (weights / weights.max() + K["floor"]) ** K["alpha"]) @ axes.T
+    return metric
+
+
+class Interpolation:
+    """The conditions m(s) − m(0) = rise, for each sampled offset s from the iterate.
+
+    Each is divided by s·Ws, for the metric W, so that near and far samples weigh alike in
+    floating point.
+    """
+
+    def __init__(self, offsets: Array, rises: Array, metric: Array) -> None:
+        self._offsets, self._metric = offsets, metric
+        self._duals = offsets @ metric
+        self._squares = np.einsum("ij,ij->i", self._duals, offsets)
+        lengths = np.sqrt(self._squares)
+        self._cosines = (self._duals / lengths[:, None]) @ (offsets.T / lengths)
+        self._frobenius = self._cosines * self._cosines
+        self._linear = offsets / self._squares[:, None]
+        self._targets = rises / self._squares
+        # Lengths in units of the distance within which 2n samples lie.
+        rank = min(2 * offsets.shape[1], len(lengths) - 1)
+        self._lengths = lengths / np.partition(lengths, rank)[rank]
+
+    def least_change(self, hessian: Array, bend: float, trust: float = _RESCALING) -> Fit:
+        """The least change to `hessian`, which is cheaper by `trust` if it is a mere rescaling.
+
+        With `bend` zero the quadratic interpolates. Otherwise cubic and quartic terms share the
+        work and are then left out, so that far samples inform the model without distorting it.
+        """
+        explained = 0.5 * np.einsum("ij,ij->i", self._offsets @ hessian, self._offsets)
+        explained /= self._squares
+        size = float(np.abs(explained).max()) or 1.0
+        shape = explained / size
+        rescaling = np.outer(trust * shape, shape)
+        kernel = self._frobenius + rescaling
+        if bend:
+            lengths = bend * self._lengths
+            degree = np.outer(lengths, lengths) * self._cosines  # s·t, which raises a degree by one
+            kernel += degree * (kernel + degree * self._frobenius)
+        kernel += _ISOTROPIC
+        gradient, weights, evidence = self._solve(kernel, self._targets - explained)
+        change = (self._duals.T * (weights / self._squares)) @ self._duals
+        change += _ISOTROPIC * weights.sum() * self._metric
+        factor = 1 + trust * float(weights @ shape) / size
+        return Fit(gradient, factor * hessian + (change + change.T), evidence)
+
+    def proportional(self, hessian: Array) -> Fit:
+        """The model whose Hessian is nearly a multiple of another component's."""
+        return self.least_change(hessian, K.get("pb", 0.3), trust=K.get("pt", 1e3))
+
+    def separable(self) -> Fit:
+        """The model whose Hessian is all but diagonal, which 2n + 1 samples determine."""
+        diagonal = self._offsets * self._linear
+        kernel = self._frobenius / _CERTAIN + diagonal @ diagonal.T
+        gradient, weights, evidence = self._solve(kernel, self._targets)
+        coupling = (self._duals.T * (weights / self._squares / _CERTAIN)) @ self._duals
+        return Fit(gradient, 2 * np.diag(weights @ diagonal) + (coupling + coupling.T), evidence)
+
+    def _solve(self, kernel: Array, targets: Array) -> tuple[Array, Array, float]:
+        """Solve Kλ + Pg = b, Pᵀλ = 0, by whitening with K's Cholesky factor."""
+        p, n = self._linear.shape
+        diagonal = kernel.diagonal().copy()
+        jitter, failed = _JITTER, 1
+        while failed and jitter < 1e3:
+            kernel.flat[:: p + 1] = diagonal * (1 + jitter)
+            factor, failed = lapack.dpotrf(kernel, lower=True, clean=False)
+            jitter *= 1e3
+        white, _ = lapack.dtrtrs(factor, np.column_stack([self._linear, targets]), lower=True)
+        # A faint ridge gives the least gradient where the samples do not span.
+        system = np.zeros((p + n, n + 1), order="F")
+        system[:p] = white
+        np.fill_diagonal(system[p:], 1e-13 * np.abs(white[:, :n]).max())
+        triangle, solution, _ = lapack.dgels(system[:, :n], system[:, n])
+        gradient = solution[:n]
+        residual = white[:, n] - white[:, :n] @ gradient
+        weights, _ = lapack.dtrtrs(factor, residual, lower=True, trans=1)
+        volume = np.log(np.abs(np.concatenate([factor.diagonal(), triangle.diagonal(), self._squares])))
+        evidence = -(p - n) / 2 * math.log(float(residual @ residual) + 1e-300) - volume.sum()
+        return gradient, weights, evidence

@@ -1,0 +1,99 @@
+"""The two native solvers, as their options."""
+
+from pydantic import Field
+
+from lovomodel._evaluation.evaluator import Evaluator
+from lovomodel._evaluation.flat_problem import FlatProblem
+from lovomodel._lowder.engine import Engine
+from lovomodel._lowder.parameters import Parameters
+from lovomodel._lowder.search import Search
+from lovomodel._lowder.trimming import fit_residuals
+from lovomodel._solving.solver import Capabilities, Report, Solver
+
+_MOST_VARIABLES = 500
+# A race keeps an n × n Hessian per component: 160 MB of them at most.
+_MOST_HESSIAN_ENTRIES = 20_000_000
+
+
+class _Native(Parameters, Solver):
+    def _refusal(self, problem: FlatProblem) -> str | None:
+        if (free := _free_entries(problem)) > _MOST_VARIABLES:
+            return (
+                f"it has {free} free variables and the limit is {_MOST_VARIABLES}; fix some with "
+                "lower == upper, or describe the design with fewer parameters"
+            )
+        return super()._refusal(problem)
+
+
+class LowderLinear(_Native):
+    """The method of the paper: linear models, and the lowest component followed locally.
+
+    Its fields are those of `Lowder`, less `explore` and `restarts`, with the authors' defaults.
+    """
+
+    name = "lowder-linear"
+    capabilities = Capabilities(
+        summary="The paper's LOWDER: linear models, local", convex_sets=True, batches=True
+    )
+
+    def _run(self, evaluator: Evaluator, seed: int, report: Report) -> None:
+        engine = Engine(evaluator, self, is_quadratic=False)
+        Search(engine, seed, report).run(explore=False, restarts=0)
+
+
+class Lowder(_Native):
+    """The default solver: quadratic models, and a race between the components.
+
+    Attributes:
+        explore: Whether to look for the lowest component or subset anywhere. If false, the run
+            follows whichever is lowest where it stands, as the paper does.
+        restarts: The most rounds of restarts once every descent has ended. A round begins only
+            while half the budget is left, and the first that finds no other basin is the last.
+    """
+
+    name = "lowder"
+    capabilities = Capabilities(
+        summary="Quadratic models and a race between components; the default",
+        convex_sets=True,
+        batches=True,
+    )
+
+    explore: bool = True
+    restarts: int = Field(default=4, ge=0)
+
+    initial_sample_radius: float = Field(default=0.1, gt=0)
+    initial_trust_radius: float = Field(default=0.5, gt=0)
+    beta: float = Field(default=2.0, gt=0)
+    eta: float = Field(default=0.0, ge=0)
+    eta1: float = Field(default=0.1, gt=0, lt=1)
+    eta2: float = Field(default=0.7, gt=0)
+    shrink: float = Field(default=0.5, gt=0, lt=1)
+    growth: float = Field(default=2.0, ge=1)
+    nrhomax: int | None = Field(default=None, ge=0)
+    maxcrit: int | None = Field(default=1, ge=1)
+
+    def _refusal(self, problem: FlatProblem) -> str | None:
+        is_race = self.explore and problem.keep == 1 and not _is_fit(problem)
+        free = _free_entries(problem)
+        if is_race and free <= _MOST_VARIABLES and problem.r * free**2 > _MOST_HESSIAN_ENTRIES:
+            return (
+                f"a race of {problem.r} components in {free} variables needs too much memory "
+                f"(r·n² may be {_MOST_HESSIAN_ENTRIES:,}); use Lowder(explore=False), "
+                "or solve for groups of components in turn"
+            )
+        return super()._refusal(problem)
+
+    def _run(self, evaluator: Evaluator, seed: int, report: Report) -> None:
+        if _is_fit(evaluator.problem):
+            fit_residuals(evaluator, self, self.explore, seed, report)
+        else:
+            engine = Engine(evaluator, self, is_quadratic=True)
+            Search(engine, seed, report).run(self.explore, self.restarts)
+
+
+def _is_fit(problem: FlatProblem) -> bool:
+    return all(box.kind == "residuals" for box in problem.boxes)
+
+
+def _free_entries(problem: FlatProblem) -> int:
+    return int((problem.region.lower < problem.region.upper).sum())

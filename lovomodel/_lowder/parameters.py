@@ -1,0 +1,62 @@
+"""The parameters of Algorithm 1, validated."""
+
+from typing import Self
+
+from pydantic import ConfigDict, Field, model_validator
+
+from lovomodel._declaration import Declaration
+
+
+class Parameters(Declaration):
+    """The fields that both native solvers have. Radii are in units of each variable's scale.
+
+    Attributes:
+        initial_sample_radius: δ₀.
+        initial_trust_radius: Δ₀, at least δ₀.
+        delta_min: δmin, the sample radius at which the optimality test is made.
+        beta: β. The criticality phase begins when δ > βπ.
+        eta: η. A step with a ratio ρ ≥ η is accepted, and may swap the index.
+        eta1: η₁. Below it a step is poor, and the radii shrink.
+        eta2: η₂. Above it a step is very good, and the radii may grow.
+        shrink: τ₁ = τ₂, the factor by which a radius shrinks.
+        growth: τ₃, the factor by which it grows.
+        swap_growth: τ₄, the factor by which both grow at an index swap.
+        gamma_max: Γmax, which limits that growth while the steps are poor.
+        nrhomax: The most steps in a row that are judged without a whole evaluation.
+            `None` means one for each black box, and at least 3.
+        maxalt: The most geometry steps between two good steps at one δ. `None` means |Y| − 1.
+        maxcrit: After this many critical iterations in a row, δ drops to δmin at once.
+            `None` means |Y| − 1.
+    """
+
+    model_config = ConfigDict(allow_inf_nan=False)
+
+    initial_sample_radius: float = Field(default=1.0, gt=0)
+    initial_trust_radius: float = Field(default=1.5, gt=0)
+    delta_min: float = Field(default=1e-8, gt=0)
+    beta: float = Field(default=1.0, gt=0)
+    eta: float = Field(default=0.1, ge=0)
+    eta1: float = Field(default=0.3, gt=0, lt=1)
+    eta2: float = Field(default=0.6, gt=0)
+    shrink: float = Field(default=0.6, gt=0, lt=1)
+    growth: float = Field(default=1.5, ge=1)
+    swap_growth: float = Field(default=2.0, ge=1)
+    gamma_max: int = Field(default=1, ge=1)
+    nrhomax: int | None = Field(default=3, ge=0)
+    maxalt: int | None = Field(default=None, ge=1)
+    maxcrit: int | None = Field(default=None, ge=1)
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        for lower, upper in (
+            ("delta_min", "initial_sample_radius"),
+            ("initial_sample_radius", "initial_trust_radius"),
+            ("eta1", "eta2"),
+            ("growth", "swap_growth"),
+        ):
+            low, high = getattr(self, lower), getattr(self, upper)
+            if low > high:
+                raise ValueError(f"{lower}={low} must not exceed {upper}={high}")
+        if self.eta >= self.eta1:
+            raise ValueError(f"eta={self.eta} must be below eta1={self.eta1}")
+        return self

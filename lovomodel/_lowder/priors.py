@@ -1,0 +1,52 @@
+"""Letting the samples choose what the quadratic model assumes."""
+
+import numpy as np
+
+from lovomodel._arrays import Array
+from lovomodel._lowder.interpolation import Fit, Interpolation, curvature_metric
+from lovomodel._lowder.knobs import K
+
+# How far from quadratic a function may be taken to be. Zero is Powell's own model.
+_BENDS = (0.0, 0.03, 0.3, 1.5)
+# The log evidence by which a special structure must lead to be used, and trail to be forgotten.
+_LEAD, _LAG = 3.0, 10.0
+
+
+class Priors:
+    """Fits a model under the priors still in play, and keeps the one with the most evidence.
+
+    Args:
+        lent: The Hessian of another component, which this one may turn out to share.
+    """
+
+    def __init__(self, lent: Array | None = None) -> None:
+        self._lent = lent if K.get("lend", 1) else None
+        self._may_be_separable = K.get("sep", 1)
+        self._bend = 2
+        self._neighbour = 1
+
+    def fit(self, offsets: Array, rises: Array, hessian: Array) -> Fit:
+        p, n = offsets.shape
+        conditions = Interpolation(offsets, rises, curvature_metric(hessian))
+        best = conditions.least_change(hessian, _BENDS[self._bend])
+        if p < n + 2:  # the gradient and one curvature use up the samples, and leave no evidence
+            return best
+        # One neighbouring bend per fit is enough, as the function changes slowly.
+        self._neighbour *= -1
+        other = self._bend + self._neighbour
+        if 0 <= other < len(_BENDS):
+            fit = conditions.least_change(hessian, _BENDS[other])
+            if fit.evidence > best.evidence:
+                best, self._bend = fit, other
+        special = []
+        if self._lent is not None:
+            fit = Interpolation(offsets, rises, curvature_metric(self._lent)).proportional(self._lent)
+            special.append(fit)
+            if fit.evidence < best.evidence - _LAG or p > 2 * n + 4:
+                self._lent = None
+        if self._may_be_separable and p > 2 * n and n > 1:
+            fit = Interpolation(offsets, rises, np.eye(n)).separable()
+            special.append(fit)
+            self._may_be_separable = p < 2 * n + 4 or fit.evidence > best.evidence
+        likely = [fit for fit in special if fit.evidence > best.evidence + _LEAD]
+        return max(likely, key=lambda fit: fit.evidence, default=best)

@@ -1,0 +1,138 @@
+"""Racing the components: the minimum of their minimum is the least of their minima."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from lovomodel._arrays import Array, norm
+from lovomodel._lowder.engine import Engine
+from lovomodel._lowder.entrant import Entrant, advance
+from lovomodel._lowder.knobs import K
+from lovomodel._lowder.quadratic_model import capacity
+from lovomodel._lowder.sampled_model import SampledModel
+from lovomodel._lowder.scouting import Scout
+
+# Two descents of one component that come this close are in the same basin.
+_SAME_BASIN = 0.1
+# Points of a vector's trail are this far apart at least, as a cluster tells others nothing more.
+_TRAIL_SPACING = 0.02
+
+
+@dataclass(frozen=True)
+class Heat:
+    """One pass over the field.
+
+    Attributes:
+        margin: A descent is parked once it could not lead with this many times its prospect.
+        precision: It rests once its prospect is this small a share of the run's gain so far.
+    """
+
+    margin: float
+    precision: float
+
+
+class Race:
+    """Keeps a descent per component, and gives calls only to those that could still win.
+
+    Attributes:
+        field: The descents of each component; restarts add to them.
+    """
+
+    def __init__(self, engine: Engine, scout: Scout) -> None:
+        self._engine, self._evaluator, self._scout = engine, engine.evaluator, scout
+        self.field: dict[int, list[Entrant]] = defaultdict(list)
+        self._origin = self._evaluator.best.x
+        self._origin_values = self._evaluator.values(self._origin)
+        self._first_value = self._evaluator.best.fun
+        self._unentered = np.ones(engine.problem.r, dtype=bool)
+        # For each vector: points at which it was called, and how many each descent has been fed.
+        self._trails: dict[int, list[Array]] = defaultdict(list)
+        self._fed: dict[Entrant, int] = defaultdict(int)
+        self._lender: SampledModel | None = None
+
+    def run(self, heat: Heat) -> None:
+        """Go on until every descent has ended, rests or is parked."""
+        evaluator = self._evaluator
+        waiting = sorted((e for es in self.field.values() for e in es), key=lambda e: -e.model.fun)
+        running: dict[Entrant, int] = {}  # with the round at which its turn ends
+        while True:
+            while len(running) < evaluator.width and (entrant := self._next(waiting, heat)):
+                running[entrant] = entrant.rounds + K.get("turn", 15) * (entrant.model.chart.dimension + 1)
+            if not running:
+                return
+            asked = [request for entrant in running for request in entrant.requests]
+            advance(list(running), evaluator)
+            for x, box in asked:
+                self._extend_trail(x, box)
+            for entrant, last_round in list(running.items()):
+                if entrant.model.fun <= evaluator.best.fun:
+                    self._lender = entrant.model
+                if not self._deserves_calls(entrant, heat):
+                    del running[entrant]
+                elif entrant.rounds >= last_round:  # a slow descent must not hold up the rest
+                    del running[entrant]
+                    waiting.insert(0, entrant)
+
+    def enter(self, component: int, x: Array, value: float) -> Entrant:
+        """Begin a descent of `component` from x."""
+        engine = self._engine
+        trail = self._trails[engine.problem.owner[component]] if not self.field[component] else []
+        known = self._selection(trail)
+        model = engine.model(np.array([component]), x, value, known, self._lender)
+        entrant = Entrant(engine.descent(model))
+        self._fed[entrant] = len(self._trails[engine.problem.owner[component]])
+        self.field[component].append(entrant)
+        return entrant
+
+    def _next(self, waiting: list[Entrant], heat: Heat) -> Entrant | None:
+        """A component that has not run yet, lowest first; then the descents that wait."""
+        while self._unentered.any():
+            candidates = np.flatnonzero(self._unentered)
+            component = int(candidates[self._evaluator.lowest[candidates].argmin()])
+            self._unentered[component] = False
+            x, value = self._origin, float(self._origin_values[component])
+            if foothold := self._scout.foothold(component, x, value):
+                return self.enter(component, *foothold)
+        while waiting:
+            entrant = waiting.pop()
+            self._feed(entrant)
+            if self._deserves_calls(entrant, heat):
+                return entrant
+        return None
+
+    def _deserves_calls(self, entrant: Entrant, heat: Heat) -> bool:
+        if entrant.verdict is not None or self._has_merged(entrant):
+            return False
+        best, fun, prospect = self._evaluator.best.fun, entrant.model.fun, entrant.prospect()
+        can_win = fun - heat.margin * prospect <= best
+        gain = self._first_value - best or entrant.origin - fun
+        return can_win and (prospect > heat.precision * gain or entrant.rounds < K.get("minr", 0))
+
+    def _has_merged(self, entrant: Entrant) -> bool:
+        model = entrant.model
+        return any(
+            other.model.fun < model.fun
+            and norm(model.chart.offset(other.model.x - model.x)) < _SAME_BASIN
+            for other in self.field[int(model.piece.components[0])]
+        )
+
+    def _extend_trail(self, x: Array, box: int) -> None:
+        problem, trail = self._engine.problem, self._trails[box]
+        if problem.boxes[box].size > 1 and (
+            not trail or norm((x - trail[-1]) / problem.scale) >= _TRAIL_SPACING
+        ):
+            trail.append(x)
+
+    def _feed(self, entrant: Entrant) -> None:
+        """Give a descent what its vector's calls for other components have shown."""
+        trail = self._trails[entrant.model.piece.boxes[0]]
+        news = self._selection(trail[self._fed[entrant] :])
+        self._fed[entrant] = len(trail)
+        if news and entrant.verdict is None:
+            self._engine.serve(entrant.model.learn(news))
+
+    def _selection(self, trail: list[Array]) -> list[Array]:
+        """As many points as a model holds: the first, which span, and a spread of the others."""
+        n = self._engine.problem.n
+        return trail[:n] + trail[n :: 1 + len(trail) // (capacity(n) + n)]

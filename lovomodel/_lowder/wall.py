@@ -1,0 +1,58 @@
+"""Sliding along the edge of a region in which calls fail."""
+
+import numpy as np
+from scipy.optimize import nnls
+
+from lovomodel._arrays import Array, norm
+from lovomodel._lowder.knobs import K
+
+# Each call fades the memory of earlier failures by this factor.
+_FADE = 0.8
+# Two failures in a row raise the suspicion, and a run of about ten good calls lifts it.
+_RAISED, _LIFTED = 1.7, 0.2
+
+
+class Wall:
+    """Takes failures that come thickly for a hidden constraint, and keeps steps on its good side."""
+
+    def __init__(self) -> None:
+        self.is_suspected = False
+        self._failures = 0.0
+
+    def observe(self, failed: bool) -> None:
+        self._failures = _FADE * self._failures + failed
+        self.is_suspected = K.get("wall", 1) and self._failures > (_LIFTED if self.is_suspected else _RAISED)
+
+    def turn(
+        self, step: Array, good: Array, bad: Array, gradient: Array, hessian: Array, radius: float
+    ) -> tuple[Array, Array] | None:
+        """The model with a penalty that holds it to the wall, if `step` would cross that."""
+        good = good[np.linalg.norm(good, axis=1) <= K.get("wr", 8) * radius]
+        good = np.vstack([np.zeros(len(step)), good])
+        normal = separating_normal(good / radius, bad / radius) if len(bad) > 1 else None
+        if normal is None:
+            return None
+        inner, outer = (good @ normal).max(), (bad @ normal).min()
+        level = inner + K.get("wl", 0.3) * (outer - inner)
+        if step @ normal <= level:
+            return None
+        weight = 1e3 * (np.abs(gradient).max() / radius + np.abs(hessian).max())
+        return gradient - weight * level * normal, hessian + weight * np.outer(normal, normal)
+
+
+def separating_normal(good: Array, bad: Array) -> Array | None:
+    """The unit normal of the widest slab between two sets of points, if there is one.
+
+    It joins the nearest points of their convex hulls; heavy rows make each set's weights sum to 1.
+    """
+    points = np.vstack([bad, -good]).T
+    is_bad = np.arange(points.shape[1]) < len(bad)
+    heavy = 1e3
+    matrix = np.vstack([points, heavy * is_bad, heavy * ~is_bad])
+    try:
+        weights, _ = nnls(matrix, np.append(np.zeros(len(points)), [heavy, heavy]))
+    except RuntimeError:  # out of iterations, as when the hulls all but touch
+        return None
+    gap: Array = points @ weights
+    is_separated = norm(gap) > 1e-9 and (bad @ gap).min() > (good @ gap).max()
+    return gap / norm(gap) if is_separated else None
