@@ -10,6 +10,7 @@ from lovomodel._comparison.comparison import Comparison, Row
 from lovomodel._comparison.contestants import Choice, Choices, label_solvers, load
 from lovomodel._comparison.convergence import calls_to_reach, check_tolerance, solved_level
 from lovomodel._errors import UsageError
+from lovomodel._evaluation.call import ENCLOSING_CALL
 from lovomodel._evaluation.flat_problem import FlatProblem
 from lovomodel._evaluation.status import Status
 from lovomodel._modelling.problem import Problem
@@ -29,6 +30,8 @@ def compare(
     time_limit: float | None = None,
     target: float | None = None,
     on_error: Literal["raise", "skip"] = "raise",
+    progress: bool = False,
+    workers: int | None = None,
 ) -> Comparison:
     """Run each solver on the problem, from the same start and with the same budget.
 
@@ -45,6 +48,8 @@ def compare(
         time_limit: As in `Problem.solve`, for each run.
         target: As in `Problem.solve`.
         on_error: As in `Problem.solve`. Under `"raise"`, an exception ends that run alone.
+        progress: Show a progress bar for each run.
+        workers: As in `Problem.solve`. The runs themselves go one after another.
 
     Raises:
         EmptySetError: No point satisfies the constraints.
@@ -57,7 +62,10 @@ def compare(
     if budget is None:
         budget = _DEFAULT_GRADIENTS * flat.simplex_gradient
     shared = {"budget": budget, "time_limit": time_limit, "target": target, "on_error": on_error}
-    plans = [Settings.check(seed=seed, **shared) for seed in _seeds(seeds)]
+    plans = [
+        Settings.check(seed=seed, progress=progress, workers=workers, **shared)
+        for seed in _seeds(seeds)
+    ]
     calls = plans[0].budget or 0
     if calls < len(flat.boxes):
         raise UsageError(
@@ -86,6 +94,8 @@ def _attempt(flat: FlatProblem, label: str, solver: Choice, settings: Settings) 
         result = run(flat, load(solver, flat), settings)
         status, message = result.status, result.message
     except KeyboardInterrupt:
+        if ENCLOSING_CALL.get() is not None:
+            raise  # this comparison is inside a black box, and Ctrl-C is for the outer run too
         result, status, message = None, Status.INTERRUPTED, "Interrupted before the first call."
     except Exception as error:
         result = getattr(error, "result", None)

@@ -44,8 +44,16 @@ def draw_profiles(
         axes.set(title=f"τ = {tolerance:g}", xlabel=label, ylabel="Percent solved")
     groups = "; ".join(dict.fromkeys(run.group for run in runs))
     figure.suptitle(literal(f"{kind.capitalize()} profiles: {groups}"))
-    add_legend(figure, lines, loc="outside lower center", ncols=min(4, len(lines)), frameon=False)
+    named = {_legend_entry(solver, runs): line for solver, line in lines.items()}
+    add_legend(figure, named, loc="outside lower center", ncols=2 * columns, frameon=False)
     return figure
+
+
+def _legend_entry(solver: str, runs: Sequence[Run]) -> str:
+    """A curve from only some of the cases must not pass for a whole one."""
+    own = sum(run.solver == solver for run in runs)
+    cases = len({(run.group, run.case) for run in runs})
+    return solver if own == cases else f"{solver} ({own} of {cases} cases)"
 
 
 def _draw_panel(

@@ -1,11 +1,18 @@
 """Performing jobs in this process, or in several others."""
 
+import os
+import threading
+import time
 from collections.abc import Generator, Iterable
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import suppress
 from itertools import islice
 from pickle import PicklingError
 
+import psutil
+
 from lovomodel._errors import LovoError, UsageError
+from lovomodel._evaluation.processes import family, kill_all
 from lovomodel.benchmarks._job import Job
 from lovomodel.benchmarks._run import Run
 
@@ -20,7 +27,9 @@ def perform(jobs: Iterable[Job], workers: int) -> Generator[tuple[Job, Run], Non
         return
     from loky import ProcessPoolExecutor
 
-    executor = ProcessPoolExecutor(workers, env=_ONE_THREAD)
+    executor = ProcessPoolExecutor(
+        workers, initializer=_follow, initargs=(os.getpid(),), env=_ONE_THREAD
+    )
     waiting = iter(jobs)
     running: dict[Future[Run], Job] = {}
     try:
@@ -43,3 +52,16 @@ def perform(jobs: Iterable[Job], workers: int) -> Generator[tuple[Job, Run], Non
         ) from error
     finally:
         executor.shutdown(kill_workers=bool(running))
+
+
+def _follow(parent: int) -> None:
+    """Make a worker end with its parent, even after a `kill -9`."""
+
+    def watch() -> None:
+        with suppress(psutil.Error):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
+        kill_all(reversed(family(os.getpid())))
+
+    threading.Thread(target=watch, daemon=True).start()
