@@ -8,6 +8,7 @@ from typing import Any
 
 from lovomodel import Status
 from lovomodel.adapter import Capabilities, Task
+from lovomodel_adapters._magnification import magnification
 from lovomodel_adapters._radii import RadiusOptions
 
 _STATUS = {
@@ -31,16 +32,21 @@ class Cobyqa(RadiusOptions):
     def minimize(self, task: Task) -> Status:
         from scipy.optimize import Bounds, minimize
 
+        factor = magnification(task)
+
+        def objective(x: Any) -> float:
+            return factor * task.objective(x)
+
         bounds = Bounds(task.lower, task.upper)
         first = self.initial_radius or max(1.0, self.final_radius)
         options: Any = {"maxfev": sys.maxsize, "maxiter": sys.maxsize}
         if cobyqa := _bundled_cobyqa():
             options |= {"radius_init": first, "radius_final": self.final_radius}
-            outcome = cobyqa.minimize(task.objective, task.start, bounds=bounds, options=options)
+            outcome = cobyqa.minimize(objective, task.start, bounds=bounds, options=options)
         else:
             options |= {"initial_tr_radius": first, "final_tr_radius": self.final_radius}
             outcome = minimize(
-                task.objective, task.start, method="COBYQA", bounds=bounds, options=options
+                objective, task.start, method="COBYQA", bounds=bounds, options=options
             )
         return _STATUS.get(outcome.status, Status.FAILED)
 

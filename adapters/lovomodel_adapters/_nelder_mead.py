@@ -2,8 +2,10 @@
 
 import math
 import sys
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lovomodel import Status
 from lovomodel.adapter import Capabilities, Task
@@ -14,7 +16,7 @@ _STATUS = {0: Status.CONVERGED}
 
 
 class NelderMead(RadiusOptions):
-    """Nelder-Mead on the objective.
+    """Nelder-Mead on the objective, restarted until that no longer moves the point.
 
     Attributes:
         initial_radius: The edge of the first simplex, in units of `scale` where one is given.
@@ -28,20 +30,34 @@ class NelderMead(RadiusOptions):
     adaptive: bool = True
 
     def minimize(self, task: Task) -> Status:
-        from scipy.optimize import Bounds, minimize
-
         # SciPy's own simplex has edges of 0.00025 at a zero start, and may be flat at a bound.
         edge = self.initial_radius or task.scale / 2
-        above, below = task.upper - task.start, task.start - task.lower
+        outcome = self._descend(task, task.start, edge)
+        while outcome.status == 0:
+            # A simplex can collapse far from a minimiser, so a fresh one must confirm the point.
+            last, outcome = outcome, self._descend(task, outcome.x, edge / 100)
+            if (
+                np.abs(outcome.x - last.x).max() <= 100 * self.final_radius
+                or outcome.fun >= last.fun
+            ):
+                break
+        return _STATUS.get(outcome.status, Status.FAILED)
+
+    def _descend(
+        self, task: Task, start: NDArray[np.float64], edge: float | NDArray[np.float64]
+    ) -> Any:
+        from scipy.optimize import Bounds, minimize
+
+        above, below = task.upper - start, start - task.lower
         is_upward = (above >= edge) | (above >= below)
         steps = np.where(is_upward, np.minimum(edge, above), -np.minimum(edge, below))
-        outcome = minimize(
+        return minimize(
             task.objective,
-            task.start,
+            start,
             method="Nelder-Mead",
             bounds=Bounds(task.lower, task.upper),
             options={
-                "initial_simplex": np.vstack([task.start, task.start + np.diag(steps)]),
+                "initial_simplex": np.vstack([start, start + np.diag(steps)]),
                 "xatol": self.final_radius,
                 "fatol": math.inf,
                 # In one variable, the adaptive shrink would collapse the simplex to a point.
@@ -50,4 +66,3 @@ class NelderMead(RadiusOptions):
                 "maxiter": sys.maxsize,
             },
         )
-        return _STATUS.get(outcome.status, Status.FAILED)

@@ -1,9 +1,11 @@
 """Any optimiser of nevergrad's registry."""
 
 import difflib
+import sys
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
 from lovomodel import SolverUnavailableError, Status
@@ -52,32 +54,47 @@ class Nevergrad(Adapter):
             )
 
     def minimize(self, task: Task) -> Status:
-        optimizer = self._build(task)
-        while True:
-            batch = [optimizer.ask() for _ in range(optimizer.num_workers)]
-            values = task.objectives([candidate.value for candidate in batch])
-            for candidate, value in zip(batch, values, strict=True):
-                optimizer.tell(candidate, value)
-
-    def _build(self, task: Task) -> Any:
         import nevergrad as ng
 
-        _repair_metamodel()
-        space = ng.p.Array(init=task.start).set_mutation(sigma=self.sigma * task.scale)
-        is_finite = np.isfinite([task.lower, task.upper])
-        if is_finite.any():
-            space.set_bounds(task.lower, task.upper, full_range_sampling=bool(is_finite.all()))
+        _prepare_child_process()
+        groups = _group_by_bounds(task)
+        parts = [self._parameter(task, group) for group in groups]
+        space = parts[0] if len(parts) == 1 else ng.p.Tuple(*parts)
         space.random_state = np.random.RandomState(task.seed)
         factory = ng.optimizers.registry[self.optimizer]
         workers = 1 if factory.no_parallelization else min(task.workers, task.evaluations)
-        return factory(parametrization=space, budget=task.evaluations, num_workers=workers)
+        optimizer = factory(parametrization=space, budget=task.evaluations, num_workers=workers)
+        order = np.argsort(np.concatenate(groups))
+        while True:
+            batch = [optimizer.ask() for _ in range(workers)]
+            values = task.objectives(np.hstack(candidate.value)[order] for candidate in batch)
+            for candidate, value in zip(batch, values, strict=True):
+                optimizer.tell(candidate, value)
+
+    def _parameter(self, task: Task, group: NDArray[np.intp]) -> Any:
+        import nevergrad as ng
+
+        parameter = ng.p.Array(init=task.start[group])
+        parameter.set_mutation(sigma=self.sigma * task.scale[group])
+        limits = [
+            b if np.isfinite(b).all() else None for b in (task.lower[group], task.upper[group])
+        ]
+        if any(limit is not None for limit in limits):
+            parameter.set_bounds(*limits)
+        return parameter
 
 
-def _repair_metamodel() -> None:
-    """nevergrad 1.0.12 calls `float` on a one-element array there, which NumPy 2.4 refuses.
+def _group_by_bounds(task: Task) -> list[NDArray[np.intp]]:
+    """Variables by which bounds they have, since nevergrad's samplers make NaN of infinite ones."""
+    kinds = 2 * np.isfinite(task.lower) + np.isfinite(task.upper)
+    return [np.flatnonzero(kinds == kind) for kind in np.unique(kinds)]
 
-    Only the child process sees this change.
-    """
+
+def _prepare_child_process() -> None:
     from nevergrad.optimization import metamodel
 
+    # nevergrad 1.0.12 calls `float` on a one-element array there, which NumPy 2.4 refuses.
     metamodel.float = lambda value: float(np.asarray(value).item())
+    # The cma package would spend a second on importing it, for plots that nobody sees.
+    modules: dict[str, Any] = sys.modules
+    modules.setdefault("matplotlib", None)

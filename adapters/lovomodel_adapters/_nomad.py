@@ -57,7 +57,10 @@ class Nomad(Adapter):
 
         outcome = PyNomad.optimize(evaluate, task.start.tolist(), [], [], self._parameters(task))
         reason = outcome["stop_reason"]
-        return next((status for text, status in _STATUS.items() if text in reason), Status.FAILED)
+        for text, status in _STATUS.items():
+            if text in reason:
+                return status
+        raise RuntimeError(reason)
 
     def _parameters(self, task: Task) -> list[str]:
         parameters = [

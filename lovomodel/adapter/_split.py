@@ -4,12 +4,12 @@ import math
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, PlainValidator
+from pydantic import Field, PlainSerializer, PlainValidator
 
 from lovomodel._errors import SolverUnavailableError
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._evaluation.flat_problem import FlatProblem
-from lovomodel._evaluation.status import Status
+from lovomodel._evaluation.status import Status, Stop
 from lovomodel._solving.registry import find
 from lovomodel._solving.solver import Capabilities, ComponentState, Report, Solver
 from lovomodel.adapter._adapter import Adapter, Ending
@@ -23,6 +23,9 @@ _STATES: dict[Status, ComponentState] = {
 
 
 def _read_solver(value: Any) -> Adapter:
+    if isinstance(value, dict):  # as `model_dump` writes it
+        fields = dict(value)
+        value = type(find(fields.pop("name", None)))(**fields)
     solver = find(value)
     if not isinstance(solver, Adapter):
         raise SolverUnavailableError(
@@ -30,6 +33,13 @@ def _read_solver(value: Any) -> Adapter:
             "works on single components, so use it by itself."
         )
     return solver
+
+
+_Inner = Annotated[
+    Adapter | str,
+    PlainValidator(_read_solver),
+    PlainSerializer(lambda solver: {"name": solver.name, **solver.model_dump()}),
+]
 
 
 class Split(Solver):
@@ -45,9 +55,7 @@ class Split(Solver):
         summary="split:NAME runs NAME on each component in turn", trimming=False
     )
 
-    solver: Annotated[Adapter | str, PlainValidator(_read_solver)] = Field(
-        default="cobyqa", validate_default=True
-    )
+    solver: _Inner = Field(default="cobyqa", validate_default=True)
     gradients: int = Field(default=100, ge=1)
 
     @property
@@ -73,6 +81,8 @@ class Split(Solver):
         allowance = self.gradients * (problem.n + 1)
         searches: dict[int, tuple[float, Ending]] = {}
         for component in np.argsort(evaluator.values(problem.start), kind="stable").tolist():
+            if evaluator.nfev >= evaluator.rules.budget:
+                raise Stop(Status.BUDGET)
             report.states[component] = "running"
             oracle = Oracle(evaluator, report, component, allowance)
             ending = self._inner._search(oracle, seed)
@@ -86,9 +96,10 @@ class Split(Solver):
         """The ending of the search whose component is lowest at the best point."""
         values = evaluator.values(evaluator.best.x)
         lowest, ending = searches[int(values.argmin())]
-        start = evaluator.values(evaluator.problem.start)[values.argmin()]
+        start = float(evaluator.values(evaluator.problem.start)[values.argmin()])
+        descent = start - lowest if start < math.inf else abs(lowest)
         # Another component's search may pass by a point that is lower only by rounding.
-        if lowest > float(values.min()) + 1e-9 * (min(float(start), 1e300) - lowest):
+        if lowest > float(values.min()) + 1e-9 * descent:
             return Ending(
                 Status.STALLED,
                 "The best point was found while minimising another component than the one that "

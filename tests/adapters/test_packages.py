@@ -1,0 +1,159 @@
+"""Each real package, on problems with known answers."""
+
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import nlopt
+import numpy as np
+import pytest
+from pydantic import ValidationError
+
+import lovomodel as lm
+import lovomodel_adapters as adapters
+
+LOCAL = ["bobyqa", "cobyqa", "nelder-mead", "nomad", "msp", "dfols"]
+
+
+def fit(function, size, constraints=(), keep=None, **variable):
+    return lm.Problem(
+        variables=[lm.Variable(name="x", **variable)],
+        components=[lm.Residuals(function=function, size=size)],
+        constraints=constraints,
+        keep=keep or size,
+    )
+
+
+def offset(x):
+    return [x[0] - 3.1, x[1] - 2.2, 1]
+
+
+ANSWERS = {
+    "plain": (lambda: fit(offset, 3, shape=2), [3.1, 2.2]),
+    "corner": (lambda: fit(offset, 3, shape=2, lower=0, upper=1), [1, 1]),
+    "tiny values": (lambda: fit(lambda x: 1e-9 * np.array(offset(x)), 3, shape=2), [3.1, 2.2]),
+    "units": (
+        lambda: fit(lambda x: offset(x * [1e6, 1e-3]), 3, shape=2, scale=[1e-6, 1e3]),
+        [3.1e-6, 2.2e3],
+    ),
+    "one variable": (lambda: fit(lambda x: [x[0] - 0.7, 1], 2), [0.7]),
+    "simplex": (lambda: fit(offset, 3, [lm.Simplex()], shape=2), [0.95, 0.05]),
+    "outlier": (lambda: fit(lambda x: x[0] - np.array([1, 2, 3, 50]), 4, keep=3), [2]),
+}
+
+
+@pytest.mark.parametrize("solver", LOCAL)
+@pytest.mark.parametrize("name", ANSWERS)
+def test_a_local_solver_converges_to_the_answer(solver, name):
+    declare, answer = ANSWERS[name]
+    result = declare().solve(solver, budget=1500)
+    assert (result.status, result.success) == ("converged", True)
+    assert result.x == pytest.approx(answer, rel=1e-4)
+
+
+@pytest.mark.parametrize("solver", ["bobyqa", "cobyqa", "nelder-mead"])
+def test_a_descent_without_end_is_not_called_converged(solver):
+    variables = [lm.Variable(name="x", shape=2)]
+    problem = lm.Problem(variables=variables, components=[lambda x: x[0] + x[1] ** 2])
+    assert problem.solve(solver).status == "unbounded"
+
+
+def test_bobyqa_makes_the_calls_of_nlopt_with_its_defaults():
+    direct, adapted = [], []
+
+    def rosenbrock(x, log):
+        log.append(tuple(x))
+        return 100 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2
+
+    optimizer = nlopt.opt(nlopt.LN_BOBYQA, 2)
+    optimizer.set_min_objective(lambda x, _: rosenbrock(x, direct))
+    optimizer.set_lower_bounds([-2, -np.inf])
+    optimizer.set_maxeval(60)
+    optimizer.optimize([-1.2, 1])
+    lm.Problem(
+        variables=[lm.Variable(name="x", start=[-1.2, 1], lower=[-2, None])],
+        components=[lambda x: rosenbrock(x, adapted)],
+    ).solve("bobyqa", budget=60)
+    assert adapted == direct
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        adapters.Bobyqa(initial_radius=0.25),
+        adapters.Cobyqa(initial_radius=0.25),
+        adapters.NelderMead(initial_radius=0.25),
+        adapters.Dfols(initial_radius=0.25),
+    ],
+)
+def test_the_initial_radius_is_the_first_step(options):
+    seen = []
+    fit(lambda x: seen.append(x) or offset(x), 3, shape=2, scale=4).solve(options, budget=2)
+    assert np.abs(seen[1]).max() == 1
+
+
+@pytest.mark.parametrize(
+    "coarse",
+    [
+        adapters.Bobyqa(final_radius=1e-2),
+        adapters.Cobyqa(final_radius=1e-2),
+        adapters.NelderMead(final_radius=1e-2),
+        adapters.Dfols(final_radius=1e-2),
+        adapters.Nomad(initial_frame=0.5, final_frame=1e-2, quadratic_search=False),
+    ],
+)
+def test_a_coarser_tolerance_ends_sooner(coarse):
+    problem = fit(offset, 3, shape=2)
+    result = problem.solve(coarse)
+    assert result.status == "converged"
+    assert result.nfev < problem.solve(coarse.name).nfev
+
+
+@pytest.mark.parametrize("name", adapters.__all__)
+def test_options_are_frozen_and_refuse_unknown_ones(name):
+    options = getattr(adapters, name)
+    with pytest.raises(ValidationError, match="rhobeg"):
+        options(rhobeg=1)
+    assert options() in {options()}  # only a frozen model is hashable
+
+
+def test_radii_must_be_in_order():
+    with pytest.raises(ValidationError, match="above final_radius"):
+        adapters.Cobyqa(initial_radius=1e-9)
+
+
+@pytest.mark.parametrize("solver", ["nomad", "nevergrad:OnePlusOne"])
+def test_the_seed_reaches_the_package(solver):
+    problem = fit(offset, 3, shape=2)
+    first, second = (problem.solve(solver, budget=30, seed=seed) for seed in (1, 2**40 + 2))
+    assert first.history != second.history
+
+
+@pytest.mark.parametrize("name", ["MetaModel", "CMA", "Cobyla", "ScrHammersleySearch", "PSO"])
+def test_nevergrad_takes_mixed_bounds(name):
+    """MetaModel fails on NumPy 2.4 unless repaired, and the samplers on infinite bounds."""
+    problem = fit(
+        lambda x: x - [1, -1, 0.2, 0.5],
+        4,
+        start=[0, 0, 0.5, 0],
+        lower=[-2, None, 0, None],
+        upper=[2, None, None, 1],
+    )
+    result = problem.solve(f"nevergrad:{name}", budget=40)
+    assert (result.status, result.nfev, result.solver) == ("budget", 40, f"nevergrad:{name}")
+    assert result.fun < 0.9 * result.history[0].fun
+    assert "penalty" not in result.message
+
+
+def test_nevergrad_keeps_all_workers_busy():
+    meeting = threading.Barrier(4, timeout=60)
+
+    def together(x):
+        if x.any():
+            meeting.wait()
+        return offset(x)
+
+    with ThreadPoolExecutor(4) as pool:
+        result = fit(together, 3, shape=2).solve(
+            "nevergrad:RandomSearch", budget=13, executor=pool, workers=4
+        )
+    assert (result.status, result.nfev) == ("budget", 13)
