@@ -120,12 +120,13 @@ def spectrum(kind: Kind, s: Array) -> tuple[Array, Array, Array]:
 _DIAGONALS = math.sqrt(0.5) * np.array([[1.0, 1.0], [1.0, -1.0]])
 
 
+@cache
 def identity(kind: Kind, size: int) -> Array:
     """The point of a second-order or PSD cone whose eigenvalues are all 1."""
     if kind == "soc":
-        return np.eye(1, size)[0]
+        return np.eye(1, size).ravel()
     order = math.isqrt(2 * size)
-    return packing(order) @ np.eye(order).ravel()
+    return np.eye(order)[np.tril_indices(order)]
 
 
 def projection_derivative(kind: Kind, s: Array) -> Array:

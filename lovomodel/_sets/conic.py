@@ -24,12 +24,16 @@ class ConicProjector:
         self._equalities = Cone("zero", matrix, offset)
         self._inverse = units[:, None] * np.linalg.pinv(matrix * units, rtol=1e-13)
         self._directions = units[:, None] * split_space(matrix * units)[1]
+        self._is_osculated = any(cone.kind in ("exp", "power") for cone in program.cones)
         self._cones = without_constants(program.inequalities, self._directions, units)
 
     @cached_property
     def anchor(self) -> Array:
         """A point of the program, well inside if it has an inside. Raises `Infeasible`."""
-        z = self._on_equalities(np.zeros(self.program.width))
+        return self._restore(self._on_equalities(np.zeros(self.program.width)))
+
+    def _restore(self, z: Array) -> Array:
+        """A point of the program about as near to z as its violation says."""
         radius = self._violation(z) or 1.0
         is_refuted = False
         for _ in range(2 * _ROUNDS):
@@ -70,16 +74,18 @@ class ConicProjector:
                 continue
             z = self._on_equalities(z + radius * (self._directions @ u))
             magnitude = max(norm(z[:size]), norm(self.anchor[:size]), 1e-6)
-            if (repaired := self.repair(z, 1e-14 if exact else 1e-10)) is not None:
+            if (repaired := self._repair(z, 1e-14 if exact else 1e-10)) is not None:
                 inside = repaired
-                if radius <= (1e2 if exact else 1e-7) * magnitude:
+                # An osculating cone is exact only near the point at which it was fitted.
+                enough = 1e-3 * min(magnitude, 1.0) if self._is_osculated else 1e2 * magnitude
+                if radius <= max(enough * exact, 1e-7 * magnitude):
                     return inside
             radius = max(1e-4 * radius * max(1.0, norm(u)), self._violation(z), 1e-13 * magnitude)
-        if inside is None and (inside := self.repair(z, 1e-6)) is None:
-            raise ProjectionError("the conic solver found no point of the set; rescale the set")
-        return inside
+        if inside is None:
+            inside = self._repair(z, 1e-6)
+        return self._restore(z) if inside is None else inside
 
-    def repair(self, z: Array, limit: float) -> Array | None:
+    def _repair(self, z: Array, limit: float) -> Array | None:
         """Move z at most this share of the way to the anchor, until the constraints hold."""
         share = 0.0
         while share <= limit:

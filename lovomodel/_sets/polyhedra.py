@@ -24,7 +24,7 @@ class Polyhedron(Shape):
         matrix = np.vstack([equal, sides])
         lengths = np.linalg.norm(matrix, axis=1)
         lengths[lengths == 0] = 1.0
-        self._matrix = matrix / lengths[:, None]
+        self._matrix: Array = matrix / lengths[:, None]
         self._lower = -np.concatenate([level, offset]) / lengths
         self._upper = np.concatenate([-level, np.full(offset.size, np.inf)]) / lengths
         self._is_affine = not offset.size
@@ -57,7 +57,7 @@ class Polyhedron(Shape):
     def _solve(self, y: Array) -> Array | None:
         values = self._matrix @ y
         lower, upper = self._lower - values, self._upper - values
-        shortfall = np.maximum(lower, 0) + np.minimum(upper, 0)
+        shortfall: Array = np.maximum(lower, 0) + np.minimum(upper, 0)
         if not shortfall.any():
             return y
         if self._is_slab:
@@ -82,7 +82,8 @@ class Polyhedron(Shape):
         # DAQP factors the Gram matrix of the active rows, which loses digits in a thin wedge.
         x, active = y + unit * np.asarray(move), np.asarray(info["lam"]) != 0
         rows = self._matrix[active]
-        return x + np.linalg.lstsq(rows, self._lower[active] - rows @ x)[0]
+        refined: Array = x + np.linalg.lstsq(rows, self._lower[active] - rows @ x)[0]
+        return refined
 
     @cached_property
     def _inverse(self) -> Array:

@@ -19,6 +19,11 @@ from lovomodel._sets.program import Infeasible, Program, intersect
 
 def presolve(program: Program) -> Program:
     """The same set, with fewer auxiliaries and with balanced squares."""
+    # Rounding is judged as if no variable were tiny, so small auxiliaries get smaller units.
+    units = np.ldexp(1.0, np.minimum(np.frexp(_stated_sizes(program))[1], 0))
+    program = replace(
+        program, cones=tuple(replace(c, matrix=c.matrix * units) for c in program.cones)
+    )
     is_square = [_is_square(cone) for cone in program.cones]
     # While it is marked, a square's first two rows are p and q of p·q ≥ ‖rest‖².
     cones = [_mix(c, 1, 1) if mark else c for c, mark in zip(program.cones, is_square, strict=True)]

@@ -88,6 +88,15 @@ class RoundShape(Shape):
     def shrink(self, offset: Array) -> Array:
         """Project an offset that is outside."""
 
+    def holds(self, x: Array) -> bool:
+        offset = x - self.center
+        excess = self.gauge(offset) - self.radius
+        return excess <= 0 or excess <= self._spread(ROUNDING * abs(offset) + 2 * EPS * abs(x))
+
+    def _spread(self, errors: Array) -> float:
+        """The most that errors of these sizes can add to the gauge."""
+        return self.gauge(errors)
+
     def nearest(self, y: Array) -> Array:
         offset = y - self.center
         if self.gauge(offset) <= self.radius:
@@ -143,6 +152,9 @@ class EllipsoidShape(RoundShape):
 
     def gauge(self, offset: Array) -> float:
         return norm(self.factor @ offset)
+
+    def _spread(self, errors: Array) -> float:
+        return norm(np.abs(self.factor) @ errors)
 
     def shrink(self, offset: Array) -> Array:
         values, axes = self._axes

@@ -85,7 +85,7 @@ def _condition(cone: Cone, u: Array, multiplier: Array) -> Condition:
         kind, mapping = osculate(cone, cone.slack(u))
         mapping /= np.abs(mapping).max(axis=1, keepdims=True) if kind != "soc" else 1.0
         matrix, offset = mapping @ matrix, mapping @ offset
-        multiplier = np.linalg.lstsq(mapping.T, multiplier)[0]
+        multiplier = np.asarray(np.linalg.lstsq(mapping.T, multiplier)[0], dtype=float)
     return Condition(matrix, offset, partial(_project, kind), multiplier)
 
 

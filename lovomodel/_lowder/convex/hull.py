@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lovomodel._arrays import Array, norm
 from lovomodel._sets.block import Block
@@ -26,7 +27,7 @@ class Frame:
     units: Array
 
 
-def make_frame(program: Program, scale: Array, normals: Array, seen: Array) -> Frame:
+def make_frame(program: Program, scale: Array, normals: Array, seen: NDArray[np.bool_]) -> Frame:
     """Coordinates along the equalities and across `normals` that change the entries `seen`."""
     units = program.units(scale)
     padded = np.pad(normals, ((0, 0), (0, program.auxiliaries)))
@@ -82,7 +83,7 @@ def _extent(block: Block, centre: Array, direction: Array, length: float) -> Arr
     for sign in 1, -1:
         move = block.project(centre + sign * length * direction) - centre
         width = sign * float(direction @ move)
-        if width > 2e-6 * max(length, min(size, 1e3 * length)):
+        if width > 2e-6 * max(norm(centre), norm(move), min(length, 1.0)):
             return move
         if width > noise and _clear_of_curves(block, centre + 0.5 * move):
             return move
