@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Self
 
 from pydantic import Field
 
@@ -31,6 +31,7 @@ class Nomad(Adapter):
         final_frame: It has converged once its steps are this short.
         quadratic_search: Try the minimiser of a quadratic model before each poll. This saves
             calls, and takes most of NOMAD's own time.
+        quadratic_poll: Choose each poll's last direction by a quadratic model.
     """
 
     name = "nomad"
@@ -42,6 +43,14 @@ class Nomad(Adapter):
     initial_frame: float | None = Field(default=None, gt=0, allow_inf_nan=False)
     final_frame: float = Field(default=1e-8, gt=0, allow_inf_nan=False)
     quadratic_search: bool = True
+    quadratic_poll: bool = True
+
+    def fallback(self) -> Self | None:
+        # NOMAD 4.6 aborts on a flat quadratic model, as when all the values of a poll tie.
+        for option in ("quadratic_poll", "quadratic_search"):
+            if getattr(self, option):
+                return self.model_copy(update={option: False})
+        return None
 
     def minimize(self, task: Task) -> Status:
         import PyNomad
@@ -72,6 +81,7 @@ class Nomad(Adapter):
             f"UPPER_BOUND {_vector(task.upper)}",
             f"MIN_FRAME_SIZE * {self.final_frame!r}",
             f"QUAD_MODEL_SEARCH {str(self.quadratic_search).lower()}",
+            f"DIRECTION_TYPE ORTHO N+1 {'QUAD' if self.quadratic_poll else 'NEG'}",
         ]
         if self.initial_frame:
             parameters.append(f"INITIAL_FRAME_SIZE * {self.initial_frame!r}")

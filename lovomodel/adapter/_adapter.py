@@ -54,6 +54,10 @@ class Adapter(Solver):
     def check(self) -> None:
         """Raise `SolverUnavailableError` if these options cannot run. No call is made before."""
 
+    def fallback(self) -> "Adapter | None":
+        """Safer options to start again with if the package fails. Known points cost no calls."""
+        return None
+
     def _check_available(self) -> None:
         super()._check_available()
         # Once the package is loaded there is nothing to undo, and other threads may be drawing.
@@ -84,6 +88,9 @@ class Adapter(Solver):
             _log.info("%s raised an exception:\n%s", self.label, ending.trace)
         if ending.lacks_package:
             raise self._unavailable(ending.message)
+        if ending.status is Status.FAILED and (safer := self.fallback()):
+            oracle.note(f"The package failed, and was started again as {safer!r}.")
+            return safer._search(oracle, seed)
         return ending
 
     def _host(self, task: Task) -> Ending:

@@ -65,7 +65,7 @@ class Oracle:
         self._components.fill(start_values)
         self._widths = [0] * len(self._boxes)
         if not problem.region.is_box:
-            self._note_projection()
+            self.note(_PROJECTED)
 
     def task(self, seed: int, ask: Ask) -> Task:
         evaluator, coordinates = self._evaluator, self.coordinates
@@ -104,6 +104,11 @@ class Oracle:
             )
         return answers
 
+    def note(self, sentence: str) -> None:
+        """Add to the result's message, once."""
+        if sentence not in self._report.notes:
+            self._report.notes.append(sentence)
+
     def _project(self, point: Array) -> Array:
         y = self.coordinates.expand(point)
         if not np.isfinite(y).all():
@@ -117,12 +122,8 @@ class Oracle:
             return y
         x = region.project(y)
         if region.is_box and not np.allclose(self.coordinates.reduce(x), point, 1e-12, 1e-12):
-            self._note_projection()
+            self.note(_PROJECTED)
         return x
-
-    def _note_projection(self) -> None:
-        if _PROJECTED not in self._report.notes:
-            self._report.notes.append(_PROJECTED)
 
     def _values(self, outputs: list[Array]) -> Array:
         boxes = self._evaluator.problem.boxes

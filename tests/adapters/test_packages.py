@@ -57,6 +57,15 @@ def test_a_descent_without_end_is_not_called_converged(solver):
     assert problem.solve(solver).status == "unbounded"
 
 
+@pytest.mark.parametrize("solver", LOCAL)
+def test_a_flat_objective_is_no_failure(solver):
+    """NOMAD aborts its process on this one."""
+    result = fit(lambda x: [3.0], 1, shape=2, lower=0, upper=1).solve(solver, budget=40)
+    assert result.status != "failed"
+    assert result.nfev > 5
+    assert ("started again" in result.message) == (solver == "nomad")
+
+
 def test_bobyqa_makes_the_calls_of_nlopt_with_its_defaults():
     direct, adapted = [], []
 
