@@ -16,7 +16,7 @@ from lovomodel._errors import UsageError
 from lovomodel._evaluation.black_box import BlackBox
 from lovomodel._evaluation.evaluator import Evaluator, Rules
 from lovomodel._evaluation.flat_problem import FlatProblem, Slot, trimmed_sum
-from lovomodel._modelling.components import BaseComponent, Component, ComponentVector, Residuals
+from lovomodel._modelling.components import BaseComponent, Component
 from lovomodel._modelling.named import Checked
 from lovomodel._modelling.variable import Entries, Variable
 from lovomodel._sets.base import ConvexSet
@@ -44,9 +44,8 @@ def _read_component(value: Any) -> BaseComponent:
     )
 
 
-_AnyComponent = Annotated[
-    Component | ComponentVector | Residuals | Callable[..., Any], PlainValidator(_read_component)
-]
+# Type checkers see a list that mixes functions and declarations as one of objects.
+_AnyComponent = Annotated[object, PlainValidator(_read_component)]
 
 
 class Problem(Checked):

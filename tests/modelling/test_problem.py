@@ -83,7 +83,7 @@ def cost(x: NDArray[np.float64]) -> float:
 
 variables = [
     lm.Variable(name="mix", shape=3, lower=0, start=[0.2, 0.3, 0.5]),
-    lm.Variable(name="gain", shape=(2, 2), start=np.eye(2), upper=[[1, None], [None, 2.5]]),
+    lm.Variable(name="gain", shape=(2, 2), start=np.eye(2), upper=[[1, np.inf], [np.inf, 2.5]]),
     lm.Variable(name="heat", lower=(300, 300.5), upper=[450, None], scale=np.array([1, 2])),
 ]
 sets = [lm.Simplex(on=["mix"]), lm.Ball(center=(0, 0), radius=900, on=("heat",))]
@@ -98,6 +98,7 @@ problem = lm.Problem(
     constraints=[*sets, lm.Linear(matrix=np.ones((1, 9)), upper=[1e4]) & lm.Box(lower=-1)],
 )
 declared = [
+    cost,
     lm.Component(function=cost),
     lm.ComponentVector(function=lambda x: x, size=9),
 ]
