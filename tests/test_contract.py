@@ -91,10 +91,12 @@ KINDS = {
     ),
     "vector": Kind(form="vector", fails=lambda x: x[0] > 0.6),
     "inputs": Kind(form="inputs"),
-    "keep": Kind(keep=2),
+    "keep": Kind(start=(-1.2, -0.8, 0.7), keep=2),
     "keep with inputs": Kind(form="inputs", keep=2),
     "residuals": Kind(form="residuals"),
-    "trimmed residuals": Kind(form="residuals", keep=2, fails=lambda x: x[0] > 0.5),
+    "trimmed residuals": Kind(
+        start=(-1.2, -0.8, 0.7), form="residuals", keep=2, fails=lambda x: x[0] > 0.5
+    ),
 }
 
 
@@ -359,7 +361,7 @@ def test_the_same_seed_gives_the_same_calls_alone_and_nested(solver):
     assert alone == inner == outer
 
 
-@every_solver
+@pytest.mark.parametrize("solver", REGISTRY)
 def test_solves_run_side_by_side_in_threads(solver):
     alone, meeting = calls_of(solver), threading.Barrier(2, timeout=120)
     with ThreadPoolExecutor(2) as pool:
@@ -392,7 +394,7 @@ import os, runpy, signal, sys
 contract = runpy.run_path(sys.argv[1])
 Rig, KINDS = contract["Rig"], contract["KINDS"]
 state = contract["random_state"]()
-for solver in contract["SOLVERS"]:
+for solver in contract["REGISTRY"]:
     for name in ("fixed", "all fixed", "half-infinite", "outside start", "nan everywhere"):
         assert Rig(KINDS[name], solver).solve(budget=15).nfev >= 3
     press = lambda count: count == 8 and signal.raise_signal(signal.SIGINT)
