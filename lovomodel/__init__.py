@@ -3,8 +3,10 @@
 The names in `__all__`, `lovomodel.benchmarks` and `lovomodel.adapter` are the public interface.
 """
 
+from lovomodel._comparison.choose_keep import choose_keep
 from lovomodel._comparison.compare import compare
 from lovomodel._comparison.comparison import Comparison
+from lovomodel._comparison.keep_choice import KeepChoice
 from lovomodel._errors import (
     BlackBoxError,
     EmptySetError,
@@ -55,6 +57,7 @@ __all__ = [
     "Halfspace",
     "Intersection",
     "JournalError",
+    "KeepChoice",
     "L1Ball",
     "Linear",
     "LovoError",
@@ -74,6 +77,7 @@ __all__ = [
     "Status",
     "UsageError",
     "Variable",
+    "choose_keep",
     "compare",
     "read_journal",
     "solvers",

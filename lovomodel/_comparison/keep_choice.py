@@ -1,0 +1,140 @@
+"""What `choose_keep` returns."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, model_validator
+
+from lovomodel._comparison.tables import as_html, as_text
+from lovomodel._optional import require
+from lovomodel._solving.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+FORMAT_VERSION = 1
+
+_HEADER = ("keep", "dropped", "fun", "scale", "gap", "log evidence", "")
+_RECORD = ConfigDict(frozen=True, extra="forbid", ser_json_inf_nan="strings")
+
+
+class KeepRow(BaseModel):
+    """The best fit that was found for one value of `keep`.
+
+    Attributes:
+        keep: The number of rows kept.
+        fun: The sum of their squares.
+        scale: The estimated standard deviation of one kept residual.
+        gap: The smallest dropped residual, in scales; NaN if no finite one is dropped.
+        log_evidence: The natural logarithm of its odds against the chosen value.
+    """
+
+    model_config = _RECORD
+
+    keep: int
+    fun: float
+    scale: float
+    gap: float
+    log_evidence: float
+
+
+class KeepChoice(BaseModel):
+    """The chosen `keep`, its fit, and the evidence. It prints as a table.
+
+    Attributes:
+        keep: How many rows to trust.
+        result: The fit with that `keep`. Its `dropped` are the outliers, and its `nfev` counts the
+            calls for all values. If its status is `budget`, the choice is provisional.
+        rows: One for each value that was fitted, in ascending order.
+        format_version: The version of this schema.
+    """
+
+    model_config = _RECORD
+
+    format_version: int = FORMAT_VERSION
+    keep: int
+    result: Result
+    rows: list[KeepRow]
+
+    @property
+    def nfev(self) -> int:
+        """The black-box calls made, for all values of `keep` together."""
+        return self.result.nfev
+
+    def to_pandas(self) -> "DataFrame":
+        """The rows, indexed by `keep`. Needs the extra `pandas`."""
+        records = [row.model_dump() for row in self.rows]
+        table = require("pandas", "pandas").DataFrame(records, columns=list(KeepRow.model_fields))
+        return table.set_index("keep")
+
+    def plot(self) -> "Figure":
+        """Draw the evidence for each `keep`, and the chosen fit's residuals. Needs the extra `plot`."""
+        pyplot = require("matplotlib.pyplot", "plot")
+        figure: Figure
+        figure, (left, right) = pyplot.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
+        self._draw_evidence(left)
+        self._draw_residuals(right)
+        return figure
+
+    def _draw_evidence(self, axes: "Axes") -> None:
+        axes.plot([row.keep for row in self.rows], [row.log_evidence for row in self.rows], ".-")
+        axes.axvline(self.keep, color="0.5", linestyle=":", label=f"keep = {self.keep}")
+        axes.set_yscale("symlog")
+        axes.set(xlabel="keep", ylabel="Log evidence against the choice")
+        axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+        axes.legend()
+
+    def _draw_residuals(self, axes: "Axes") -> None:
+        sizes = np.sqrt(self.result.values)
+        groups = ("kept", self.result.active, "."), ("dropped", self.result.dropped, "x")
+        for label, rows, marker in groups:
+            axes.plot(rows, sizes[rows], marker, label=f"{len(rows)} {label}")
+        # Linear up to the noise, so that exact zeros show too.
+        noise = next((row.scale for row in self.rows if row.keep == self.keep), 1.0)
+        largest = float(sizes[np.isfinite(sizes)].max(initial=0.0)) or 1.0
+        axes.set_yscale("symlog", linthresh=10.0 ** math.floor(math.log10(max(noise, 1e-8 * largest))))
+        axes.set(xlabel="Row", ylabel="Size of the residual", ylim=(0, 2 * largest))
+        axes.legend()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_readable(cls, data: Any) -> Any:
+        version = data.get("format_version") if isinstance(data, dict) else None
+        if isinstance(version, int) and version > FORMAT_VERSION:
+            raise ValueError(f"this choice has format {version}; upgrade lovomodel to read it")
+        return data
+
+    def _cells(self) -> list[list[str]]:
+        return [
+            [
+                str(row.keep),
+                str(len(self.result.values) - row.keep),
+                f"{row.fun:.4g}",
+                f"{row.scale:.3g}",
+                "" if math.isnan(row.gap) else f"{row.gap:.3g}",
+                f"{row.log_evidence:.1f}",
+                "chosen" if row.keep == self.keep else "",
+            ]
+            for row in self.rows
+        ]
+
+    def _summary(self) -> str:
+        result = self.result
+        text = f"Keep {self.keep} of {len(result.values)} ({result.status}, {result.nfev} calls)."
+        return text if result.success else f"{text} {result.message}"
+
+    def __str__(self) -> str:
+        return f"{as_text(_HEADER, self._cells(), left=())}\n{self._summary()}"
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return as_html(_HEADER, self._cells(), [self._summary()])
+
+    def __eq__(self, other: object) -> bool:
+        # NaN defeats a comparison field by field.
+        return isinstance(other, KeepChoice) and self.model_dump_json() == other.model_dump_json()

@@ -1,0 +1,72 @@
+"""The optimality test, on a fresh Jacobian whose accuracy is itself tested."""
+
+import math
+
+import numpy as np
+
+from lovomodel._arrays import Array
+from lovomodel._evaluation.status import Status
+from lovomodel._lowder.model import Verdict
+from lovomodel._lowder.piece import Calls
+from lovomodel._lowder.trimming.gauss_newton import GaussNewton
+from lovomodel._lowder.trimming.samples import Sample, observe
+
+_SPACING = 1e-6
+_STATIONARY = 1e-5
+# The most by which a further point may miss the plane of the differences, over their size.
+_SMOOTH = 1e-3
+
+_FLAT = "The kept residuals do not change near x. Check the black boxes, or choose another start."
+_FAILING = "Calls next to x fail, so it cannot be tested. Declare bounds or sets that avoid them."
+_NOISY = (
+    "The kept residuals have noise, rounding or jumps of about {:.1g}, which hide the differences "
+    "near this point. It is as good as they can tell; return more accurate values to go further."
+)
+
+
+def inspect(model: GaussNewton) -> Calls[Verdict]:
+    """Renew the Jacobian with n + 1 calls. It is fit for `judge` if the verdict is `converged`."""
+    spacing = _SPACING
+    while True:
+        samples = yield from model.surround(spacing)
+        if any(map(model.has_gaps, samples)):
+            return Verdict(Status.STALLED, None, _FAILING)
+        differences = np.array([model.change(sample) for sample in samples])
+        # Rounded values do not change at all over a short distance.
+        if change := max(map(model.measure, differences), default=0.0):
+            break
+        if (spacing := 30 * spacing) > 1:
+            return Verdict(Status.STALLED, None, _FLAT)
+    miss = yield from _roughness(model, samples, differences)
+    if miss is None:
+        return Verdict(Status.STALLED, None, _FAILING)
+    if miss > _SMOOTH * max(change, spacing * model.misfit):
+        typical = miss / math.sqrt(model.weights.sum())
+        return Verdict(Status.STALLED, None, _NOISY.format(typical), noise=miss)
+    for sample in samples:
+        model.add(sample)
+    return Verdict(Status.CONVERGED)
+
+
+def judge(model: GaussNewton) -> Verdict:
+    """Test the projected gradient over ‖J‖‖F‖: the cosine between residuals and Jacobian.
+
+    The other two divisors serve where J or F vanishes at the answer.
+    """
+    misfit, response = model.misfit, model.response
+    size = max(misfit * response, misfit**2, 1e-3 * response**2)
+    measure = model.chart.stationarity(model.x, model.gradient / size) if size else 0.0
+    return Verdict(Status.CONVERGED if measure <= _STATIONARY else Status.STALLED, measure)
+
+
+def _roughness(model: GaussNewton, samples: list[Sample], differences: Array) -> Calls[float | None]:
+    """How far a point between the samples misses their plane; `None` if such points fail."""
+    # Irrational shares keep rounded values from matching by luck.
+    shares = np.sqrt(np.arange(len(samples)) + math.pi)
+    moves = np.array([sample.x - model.x for sample in samples])
+    for total in (0.618, 0.414, 0.732, 0.236):
+        shares *= total / shares.sum()
+        (probe,) = yield from observe(model.problem, [model.x + shares @ moves])
+        if not model.has_gaps(probe):
+            return model.measure(model.change(probe) - np.tensordot(shares, differences, 1))
+    return None

@@ -1,0 +1,2 @@
+import json, os
+Q = json.loads(os.environ.get("Q", "{}")).get
