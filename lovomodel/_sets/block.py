@@ -113,6 +113,16 @@ class Block:
         """The values of the program's auxiliaries at a point inside."""
         return np.concatenate([np.empty(0), *(m.shape.lift(x[m.indices]) for m in self.members)])
 
+    def is_clear(self, x: Array) -> bool:
+        """Whether x is inside every curved cone by more than rounding.
+
+        This tells a small set from two that touch, between which rounding opens a gap of about
+        its square root.
+        """
+        z = np.concatenate([x, self.lift(x)])
+        curved = [cone for cone in self.program.cones if not cone.is_linear]
+        return all(cone.margin(cone.slack(z)) > norm(cone.rounding(z)) for cone in curved)
+
     def find_point(self) -> Array:
         """A point inside. Raises `Infeasible` if there is none."""
         x = self.box.nearest(np.zeros(self.size))

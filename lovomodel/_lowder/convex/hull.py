@@ -85,16 +85,9 @@ def _extent(block: Block, centre: Array, direction: Array, length: float) -> Arr
         width = sign * float(direction @ move)
         if width > 2e-6 * max(norm(centre), norm(move), min(length, 1.0)):
             return move
-        if width > noise and _clear_of_curves(block, centre + 0.5 * move):
+        if width > noise and block.is_clear(centre + 0.5 * move):
             return move
     return None
-
-
-def _clear_of_curves(block: Block, x: Array) -> bool:
-    """Tells a small set from two that touch, where rounding opens a gap of its square root."""
-    z = np.concatenate([x, block.lift(x)])
-    curved = [cone for cone in block.program.cones if not cone.is_linear]
-    return all(cone.margin(cone.slack(z)) > norm(cone.rounding(z)) for cone in curved)
 
 
 def _without(basis: Array, direction: Array) -> Array:

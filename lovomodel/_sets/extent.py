@@ -1,0 +1,48 @@
+"""What the sets say about the units of the variables that they constrain."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from lovomodel._arrays import Array
+from lovomodel._sets.block import Block
+from lovomodel._sets.region import Region
+
+# A set counts as small once no probe gets this share of its length.
+_SMALL = 0.02
+
+
+def fit_scale(region: Region, start: Array, infer: Callable[[Array, Array, Array], Array]) -> Array:
+    """Guess units with `infer(start, lower, upper)`, and correct the guess for the sets.
+
+    A projected start has rounding where it means zero, which is no sign of tiny units. And a
+    set can be far smaller than its bounds and start suggest, as a unit ball far from zero is.
+    """
+    clean = start.copy()
+    for block in region.blocks:
+        sizes = np.abs(start[block.indices])
+        clean[block.indices[sizes <= 1e-11 + 1e-13 * sizes.max()]] = 0.0
+    scale = infer(clean, region.lower, region.upper)
+    for block in region.blocks:
+        x, units = start[block.indices], scale[block.indices]
+        scale[block.indices] = np.maximum(_extent(block, x, units) * units, 1e-8 * np.abs(x))
+    return scale
+
+
+def _extent(block: Block, x: Array, units: Array) -> float:
+    """How far a small set reaches from x, in these units; 1 for a large set or a single point."""
+    # Short probes come first, as Dykstra's method is slow from far away.
+    for length in 1e-8, 1e-6, 1e-4, 1e-2, 1.0:
+        reach, farthest = 0.0, x
+        for entry in range(2 * x.size):
+            probe = x.copy()
+            probe[entry // 2] += (-1) ** entry * length * units[entry // 2]
+            point = block.project(probe)
+            if (moved := float(np.abs((point - x) / units).max())) > reach:
+                reach, farthest = moved, point
+            if reach >= _SMALL * length:
+                break
+        else:
+            is_real = reach > 1e-5 or (reach > 1e-12 and block.is_clear(0.5 * (x + farthest)))
+            return reach if is_real else 1.0
+    return 1.0
