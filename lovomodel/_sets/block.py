@@ -113,15 +113,18 @@ class Block:
         """The values of the program's auxiliaries at a point inside."""
         return np.concatenate([np.empty(0), *(m.shape.lift(x[m.indices]) for m in self.members)])
 
-    def is_clear(self, x: Array) -> bool:
-        """Whether x is inside every curved cone by more than rounding.
+    def touching(self, x: Array) -> list[float]:
+        """The size, near x, of each curved cone that x is not inside by more than rounding.
 
-        This tells a small set from two that touch, between which rounding opens a gap of about
-        its square root.
+        An empty list tells a small set from two that touch, between which rounding opens a gap of
+        about its square root.
         """
         z = np.concatenate([x, self.lift(x)])
-        curved = [cone for cone in self.program.cones if not cone.is_linear]
-        return all(cone.margin(cone.slack(z)) > norm(cone.rounding(z)) for cone in curved)
+        return [
+            norm(s) / (float(np.abs(cone.matrix).max()) or 1.0)
+            for cone in self.program.cones
+            if not cone.is_linear and cone.margin(s := cone.slack(z)) <= norm(cone.rounding(z))
+        ]
 
     def find_point(self) -> Array:
         """A point inside. Raises `Infeasible` if there is none."""

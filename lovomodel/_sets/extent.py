@@ -43,6 +43,6 @@ def _extent(block: Block, x: Array, units: Array) -> float:
             if reach >= _SMALL * length:
                 break
         else:
-            is_real = reach > 1e-5 or (reach > 1e-12 and block.is_clear(0.5 * (x + farthest)))
+            is_real = reach > 1e-5 or (reach > 1e-12 and not block.touching(0.5 * (x + farthest)))
             return reach if is_real else 1.0
     return 1.0

@@ -82,8 +82,8 @@ class Polyhedron(Shape):
         # DAQP factors the Gram matrix of the active rows, which loses digits in a thin wedge.
         x, active = y + unit * np.asarray(move), np.asarray(info["lam"]) != 0
         rows = self._matrix[active]
-        refined: Array = x + np.linalg.lstsq(rows, self._lower[active] - rows @ x)[0]
-        return refined
+        correction = np.linalg.lstsq(rows, self._lower[active] - rows @ x)[0]
+        return np.asarray(x + correction, dtype=float)
 
     @cached_property
     def _inverse(self) -> Array:

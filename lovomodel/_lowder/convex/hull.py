@@ -83,10 +83,10 @@ def _extent(block: Block, centre: Array, direction: Array, length: float) -> Arr
     for sign in 1, -1:
         move = block.project(centre + sign * length * direction) - centre
         width = sign * float(direction @ move)
-        if width > 2e-6 * max(norm(centre), norm(move), min(length, 1.0)):
-            return move
-        if width > noise and block.is_clear(centre + 0.5 * move):
-            return move
+        if width > noise:
+            curves = block.touching(centre + 0.5 * move)
+            if not curves or width > 2e-6 * max(*curves, norm(centre), norm(move), min(length, 1)):
+                return move
     return None
 
 

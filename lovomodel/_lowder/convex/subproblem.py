@@ -100,7 +100,8 @@ class Subproblem:
             if not norm(trial) < 1e30:
                 break
             u = trial
-            if attempt in (0, 1, 3, 7, 15) and (exact := self._polish(u, multipliers)) is not None:
+            exact = self._polish(u, multipliers) if attempt in (0, 1, 3, 7, 15) else None
+            if exact is not None and self._is_no_saddle(exact, u, attempt):
                 return exact, True
             if not sum(probe.cut(u) for probe in self._probes):
                 break
@@ -112,13 +113,14 @@ class Subproblem:
         probed = list(map(Probe.condition, self._probes, multipliers[count:]))
         tolerance = max([1e-12, *(10 * probe.noise for probe in self._probes)])
         hessian, estimate = np.diag(self._curvatures), (u, multipliers[:count])
-        exact = polish(hessian, self._gradient, self._cones, estimate, probed, tolerance)
-        if exact is None or not self._concave.any():
-            return exact
-        # It may have found a saddle. With probes u may be outside, and so too low to compare with.
-        value = self._model.value(u)
-        ceiling = 0.5 * value if self._probes else value
-        return exact if self._model.value(exact) <= ceiling + 1e-8 else None
+        return polish(hessian, self._gradient, self._cones, estimate, probed, tolerance)
+
+    def _is_no_saddle(self, exact: Array, u: Array, attempt: int) -> bool:
+        """Whether a stationary point is about as low as the point from which it was found."""
+        ceiling = self._model.value(u)
+        if self._probes:  # Then u may be outside, and lower than any point inside.
+            ceiling *= 0.0 if attempt else 0.5
+        return not self._concave.any() or self._model.value(exact) <= ceiling + 1e-8
 
     def _padded(self, vector: Array) -> Array:
         return np.concatenate([vector, np.zeros(self._size - vector.size)])

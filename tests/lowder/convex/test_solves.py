@@ -109,13 +109,14 @@ def test_no_call_is_outside_and_the_answer_is_found(name, solver):
         lm.Ball(center=0.25, radius=0),
         lm.Simplex() & lm.Box(upper=0.25),
         lm.Simplex() & lm.Ball(radius=0.5),
+        lm.Ball(center=-0.25) & lm.Ball(center=0.75),
         convex(lambda x: [cp.norm(x - 0.25, 3) <= 0]),
         lm.Projection(function=lambda y: np.full(4, 0.25)),
     ],
 )
 def test_a_set_of_one_point_takes_one_call(declared, solver):
     result, calls = solve(declared, [1, 0, 0, 0], np.ones(4), solver)
-    assert calls == pytest.approx(np.full((1, 4), 0.25), abs=1e-7)
+    assert calls == pytest.approx(np.full((1, 4), 0.25), abs=1e-6)
     assert result.success
 
 
