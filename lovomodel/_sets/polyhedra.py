@@ -87,7 +87,7 @@ class Polyhedron(Shape):
 
     @cached_property
     def _inverse(self) -> Array:
-        return np.linalg.pinv(self._matrix, rtol=1e-13)
+        return np.asarray(np.linalg.pinv(self._matrix, rtol=1e-13), dtype=float)
 
     @cached_property
     def _conic(self) -> ConicProjector:
