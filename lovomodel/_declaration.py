@@ -51,7 +51,8 @@ def _items(value: Any) -> Any:
     return tuple(value) if is_ordered else value
 
 
-_Limits: TypeAlias = ArrayLike | Sequence[float | None] | Sequence[Sequence[float | None]] | None
+# mypy infers ragged mixtures of numbers and None as lists of object, hence `Any`.
+_Limits: TypeAlias = ArrayLike | Sequence[Any] | None
 
 # Each is stored as a float or nested tuples of floats; read it with `to_array`.
 Numbers: TypeAlias = Annotated[ArrayLike, _numbers(np.nan)]

@@ -9,6 +9,7 @@ import numpy as np
 from lovomodel._arrays import Array, Indices
 from lovomodel._evaluation.black_box import BlackBox
 from lovomodel._evaluation.scaling import infer_scale
+from lovomodel._sets.extent import fit_scale
 from lovomodel._sets.region import Region
 
 
@@ -61,7 +62,7 @@ class FlatProblem:
     @cached_property
     def scale(self) -> Array:
         """The size of a large but reasonable change in each entry of x."""
-        inferred = infer_scale(self.start, self.region.lower, self.region.upper)
+        inferred = fit_scale(self.region, self.start, infer_scale)
         return np.where(np.isnan(self.declared_scale), inferred, self.declared_scale)
 
     @cached_property

@@ -8,15 +8,14 @@ from lovomodel._arrays import Array
 _LOOSE = 1e3
 # Users write 1e20 for infinity.
 _HUGE = 1e19
-# A smaller start is taken as a sign of small units, not as a point that is near zero.
-_SMALL = 0.05
 
 
 def infer_scale(start: Array, lower: Array, upper: Array) -> Array:
     """Half the width of the bounds where they are informative, else the size of the start."""
     size = np.abs(start)
-    is_small = (size > 0) & (size < _SMALL)
-    unit = np.where(is_small, size / _SMALL, np.maximum(size, 1.0))
+    # A start of 0.3 is more likely a point near zero than a small unit; one of 1e-3 is not.
+    shrunk = np.maximum(size, np.minimum(10 * size, 1.0) ** 1.5)
+    unit = np.where(size > 0, shrunk, 1.0)
     half_width = upper / 2 - lower / 2
     limit = np.where(size > 0, _LOOSE * np.maximum(size, 1.0), _HUGE)
     is_informative = (half_width > 0) & (half_width < limit)

@@ -18,12 +18,12 @@ def chart_for(problem: FlatProblem, support: Indices | None, scale: Array) -> Ch
 class Atlas:
     """One chart for each distinct support, made on first use."""
 
-    def __init__(self, problem: FlatProblem) -> None:
-        self._problem = problem
+    def __init__(self, problem: FlatProblem, scale: Array) -> None:
+        self._problem, self._scale = problem, scale
         self._charts: dict[bytes | None, Chart] = {}
 
     def chart(self, support: Indices | None = None) -> Chart:
         key = None if support is None else support.tobytes()
         if key not in self._charts:
-            self._charts[key] = chart_for(self._problem, support, self._problem.scale)
+            self._charts[key] = chart_for(self._problem, support, self._scale)
         return self._charts[key]

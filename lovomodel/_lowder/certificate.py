@@ -9,7 +9,7 @@ import numpy as np
 from lovomodel._arrays import Array
 from lovomodel._evaluation.status import Status
 from lovomodel._lowder.engine import Engine, WholeEvaluations
-from lovomodel._lowder.entrant import Entrant, advance
+from lovomodel._lowder.entrant import Entrant
 from lovomodel._lowder.geometry import stencil
 from lovomodel._lowder.model import Verdict
 from lovomodel._lowder.piece import Piece
@@ -43,11 +43,11 @@ def certify(
             leader = Entrant(engine.descent(engine.lowest_model(best.x, previous)))
             register(leader)
         leader.descent.referee = WholeEvaluations(engine)
-        while leader.verdict is None:
-            advance([leader], evaluator)
-        model, verdict = leader.model, leader.verdict
+        verdict, model = leader.finish(evaluator), leader.model
         if verdict.status is Status.UNBOUNDED:
             return Certificate(best.x, verdict, None, model)
+        verdict = engine.serve(model.conclude(leader.descent.radii.sample))
+        leader.verdict = verdict
         values = evaluator.values(model.x)
         if _holds(model, best.x, best.fun):
             is_converged = verdict.status is Status.CONVERGED

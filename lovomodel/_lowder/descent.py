@@ -4,6 +4,7 @@ from typing import Protocol
 
 from lovomodel._arrays import Array
 from lovomodel._evaluation.status import Status
+from lovomodel._lowder.knobs import K
 from lovomodel._lowder.model import Model, Trial, Verdict
 from lovomodel._lowder.parameters import Parameters
 from lovomodel._lowder.piece import Calls
@@ -75,7 +76,7 @@ class Descent:
     def _try(self, trial: Trial) -> Calls[tuple[float, Model | None]]:
         """The ratio ρ of a step, or the cheap ρ̂ that calls the followed piece alone."""
         before = self.model.fun
-        (value,) = yield from self.model.learn([trial.x])
+        value, *_ = yield from self.model.learn([trial.x, *trial.companions])
         self._critical_steps = 0
         self._cheap_steps += 1
         rival = None
@@ -111,8 +112,7 @@ class Descent:
             self._geometry_steps = 0
             self._critical_steps += is_critical
             # At a corner π = 0 from the first step, so maxcrit hastens the test but never skips it.
+            radii.refine(smallest, trial.stationarity)
             if self._critical_steps > (self._parameters.maxcrit or self.model.size):
-                radii.reset(smallest)
-            else:
-                radii.refine(smallest, trial.stationarity)
+                radii.reset(max(smallest, min(radii.sample, K.get("jump", 1) * trial.stationarity)))
         return verdict

@@ -1,7 +1,7 @@
 """What all the descents of one run share."""
 
 from collections.abc import Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from lovomodel._arrays import Array, Indices
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._evaluation.flat_problem import kept_indices, trimmed_sum
 from lovomodel._lowder.atlas import Atlas
+from lovomodel._lowder.calibration import calibrated_scale
 from lovomodel._lowder.descent import Descent
 from lovomodel._lowder.linear_model import LinearModel
 from lovomodel._lowder.model import Model
@@ -17,6 +18,7 @@ from lovomodel._lowder.piece import Calls, Piece
 from lovomodel._lowder.quadratic_model import QuadraticModel
 from lovomodel._lowder.radii import Radii, StepRadii
 from lovomodel._lowder.sampled_model import SampledModel
+from lovomodel._lowder.arithmetic import engine_arithmetic
 
 T = TypeVar("T")
 
@@ -27,7 +29,8 @@ class Engine:
     def __init__(self, evaluator: Evaluator, parameters: Parameters, is_quadratic: bool) -> None:
         self.evaluator, self.problem = evaluator, evaluator.problem
         self.parameters, self.is_quadratic = parameters, is_quadratic
-        self.atlas = Atlas(self.problem)
+        self.scale = calibrated_scale(evaluator)
+        self.atlas = Atlas(self.problem, self.scale)
 
     def model(
         self,
@@ -41,11 +44,11 @@ class Engine:
         piece = Piece(self.problem, components)
         chart = self.atlas.chart(piece.support)
         if not self.is_quadratic:
-            return LinearModel(piece, chart, self.problem.scale, x, fun)
+            return LinearModel(piece, chart, self.scale, x, fun)
         lent = None
         if isinstance(lender, QuadraticModel) and lender.chart is chart and lender.hessian.any():
             lent = lender.hessian / np.abs(lender.hessian).max()
-        return QuadraticModel(piece, chart, self.problem.scale, x, fun, known, lent)
+        return QuadraticModel(piece, chart, self.scale, x, fun, known, lent)
 
     def lowest_model(self, x: Array, previous: SampledModel | None = None) -> SampledModel:
         """The model of the piece that is lowest at x, among those already called there."""
@@ -59,16 +62,18 @@ class Engine:
                 known = [previous.x, *previous.points[: 3 * previous.chart.dimension]]
         return self.model(components, x, trimmed_sum(values, keep), known, previous)
 
-    def descent(self, model: SampledModel) -> Descent:
-        radii = (StepRadii if self.is_quadratic else Radii)(self.parameters)
-        return Descent(model, radii, self.parameters)
+    def descent(self, model: SampledModel, **changes: float) -> Descent:
+        parameters = self.parameters.model_copy(update=changes) if changes else self.parameters
+        return Descent(model, (StepRadii if self.is_quadratic else Radii)(parameters), parameters)
 
     def serve(self, work: Calls[T]) -> T:
         """Run paused work to its end."""
+        outputs: Any = None
         try:
-            requests = next(work)
             while True:
-                requests = work.send(self.evaluator.evaluate(requests))
+                with engine_arithmetic():
+                    requests = work.send(outputs)
+                outputs = self.evaluator.evaluate(requests)
         except StopIteration as end:
             result: T = end.value
             return result

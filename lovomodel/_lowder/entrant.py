@@ -11,6 +11,10 @@ from lovomodel._lowder.knobs import K
 from lovomodel._lowder.model import Verdict
 from lovomodel._lowder.quadratic_model import QuadraticModel
 from lovomodel._lowder.sampled_model import SampledModel
+from lovomodel._lowder.arithmetic import engine_arithmetic
+
+# Two descents of one piece that come this close are in the same basin.
+SAME_BASIN = 0.1
 
 
 class Entrant:
@@ -38,11 +42,17 @@ class Entrant:
 
     def resume(self, outputs: list[Array]) -> None:
         try:
-            self.requests = self._work.send(outputs)
+            with engine_arithmetic():
+                self.requests = self._work.send(outputs)
         except StopIteration as end:
             self.requests, self.verdict = [], end.value
         self.rounds += 1
         self._trace.append(self.model.fun)
+
+    def finish(self, evaluator: Evaluator) -> Verdict:
+        while self.verdict is None:
+            advance([self], evaluator)
+        return self.verdict
 
     def prospect(self) -> float:
         """An estimate of how far its value can still fall, to be taken with a margin."""
@@ -53,8 +63,9 @@ class Entrant:
         n = model.chart.dimension
         if self.rounds <= K.get("young", 1.0) * n + 2:
             # Before it has met any curvature: the fall along the tangent, right across the box.
-            return K.get("ym", 1.0) * model.tangent_fall(2 * math.sqrt(n))
-        return max(K.get("pa", 1.0) * model.trial.decrease, self._trace[0] - model.fun, K.get("pe", 0.0) * model.error)
+            with engine_arithmetic():
+                return model.tangent_fall(2 * math.sqrt(n))
+        return max(K.get("pa", 1.0) * model.trial.decrease, self._trace[0] - model.fun)
 
 
 def advance(entrants: Sequence[Entrant], evaluator: Evaluator) -> None:
@@ -63,6 +74,9 @@ def advance(entrants: Sequence[Entrant], evaluator: Evaluator) -> None:
     first = 0
     for entrant in entrants:
         last = first + len(entrant.requests)
-        entrant.descent.width = max(1, evaluator.width // len(entrants) // len(entrant.model.piece.boxes))
+        share = max(1, evaluator.width // len(entrants) // len(entrant.model.piece.boxes))
+        entrant.descent.width = share
+        if isinstance(entrant.model, QuadraticModel):
+            entrant.model.spare_workers = share - 1
         entrant.resume(outputs[first:last])
         first = last

@@ -16,9 +16,8 @@ from lovomodel._lowder.knobs import K
 
 # Keeps the kernel definite when samples are collinear or nearly coincide.
 _JITTER = 1e-12
-# The prior variances of a change in proportion to the Hessian, and to the metric.
+# The prior variance of a change in proportion to the Hessian.
 _RESCALING = 3.0
-_ISOTROPIC = 0.3
 _CERTAIN = 1e6
 
 
@@ -52,7 +51,7 @@ class Interpolation:
     floating point.
     """
 
-    def __init__(self, offsets: Array, rises: Array, metric: Array) -> None:
+    def __init__(self, offsets: Array, rises: Array, metric: Array, noise: float = 0.0) -> None:
         self._offsets, self._metric = offsets, metric
         self._duals = offsets @ metric
         self._squares = np.einsum("ij,ij->i", self._duals, offsets)
@@ -60,17 +59,19 @@ class Interpolation:
         self._cosines = (self._duals / lengths[:, None]) @ (offsets.T / lengths)
         self._frobenius = self._cosines * self._cosines
         self._linear = offsets / self._squares[:, None]
+        self._noise = noise / self._squares
         self._targets = rises / self._squares
         # Lengths in units of the distance within which 2n samples lie.
         rank = min(2 * offsets.shape[1], len(lengths) - 1)
         self._lengths = lengths / np.partition(lengths, rank)[rank]
 
-    def least_change(self, hessian: Array, bend: float, trust: float = _RESCALING) -> Fit:
+    def least_change(self, hessian: Array, bend: float, trust: float = 0) -> Fit:
         """The least change to `hessian`, which is cheaper by `trust` if it is a mere rescaling.
 
         With `bend` zero the quadratic interpolates. Otherwise cubic and quartic terms share the
         work and are then left out, so that far samples inform the model without distorting it.
         """
+        trust = trust or K.get("tr", 3.0)
         explained = 0.5 * np.einsum("ij,ij->i", self._offsets @ hessian, self._offsets)
         explained /= self._squares
         size = float(np.abs(explained).max()) or 1.0
@@ -81,10 +82,12 @@ class Interpolation:
             lengths = bend * self._lengths
             degree = np.outer(lengths, lengths) * self._cosines  # s·t, which raises a degree by one
             kernel += degree * (kernel + degree * self._frobenius)
-        kernel += _ISOTROPIC
+        if self._noise.any():
+            # The iterate's own error is in every rise. The change is taken to be a tenth of H.
+            errors = self._noise / (K.get("ns", 0.1) * size)
+            kernel += np.diag(errors * errors) + np.outer(errors, errors)
         gradient, weights, evidence = self._solve(kernel, self._targets - explained)
         change = (self._duals.T * (weights / self._squares)) @ self._duals
-        change += _ISOTROPIC * weights.sum() * self._metric
         factor = 1 + trust * float(weights @ shape) / size
         return Fit(gradient, factor * hessian + (change + change.T), evidence)
 
@@ -107,7 +110,7 @@ class Interpolation:
         jitter, failed = _JITTER, 1
         while failed and jitter < 1e3:
             kernel.flat[:: p + 1] = diagonal * (1 + jitter)
-            factor, failed = lapack.dpotrf(kernel, lower=True, clean=False)
+            factor, failed = lapack.dpotrf(kernel.T, lower=True, clean=False)
             jitter *= 1e3
         white, _ = lapack.dtrtrs(factor, np.column_stack([self._linear, targets]), lower=True)
         # A faint ridge gives the least gradient where the samples do not span.

@@ -13,7 +13,7 @@ class LinearModel(SampledModel):
     _near = 2.0
     _geometry_share = 1.0
     _radius = 1.0
-    # The last 2 |f − m| / ‖d‖². Dividing g by it makes π a length, whatever the units of f.
+    # What the last error |f − m| implies. Dividing g by it makes π a length, whatever the units of f.
     _curvature = 0.0
 
     @property
@@ -27,7 +27,7 @@ class LinearModel(SampledModel):
         x = self.chart.step(self.x, self.gradient, None, radius)
         d = self.chart.offset(x - self.x)
         # The second term only keeps π finite on a function that has shown no curvature.
-        curvature = max(self._curvature, 1e-3 * float(np.abs(self.gradient).max()) / radius)
+        curvature = max(self._curvature, float(np.abs(self.gradient).max()) / (1e3 * max(radius, 1)))
         stationarity = self.chart.stationarity(self.x, self.gradient / curvature)
         return Trial(x, norm(d), -float(self.gradient @ d), stationarity)
 
@@ -35,10 +35,12 @@ class LinearModel(SampledModel):
         is_full = len(self.points) == self.size
         if is_full:
             d = self.chart.offset(x - self.x)
-            self._curvature = abs(value - self.fun - float(self.gradient @ d)) / float(d @ d)
+            error = abs(value - self.fun - float(self.gradient @ d))
+            extent = float(np.linalg.norm(self._offsets(), axis=1).max())
+            self._curvature = error / (norm(d) * (norm(d) + extent))
         self._add(x, value)
         if is_full:
-            self._keep(np.arange(self.size + 1) != self._redundant_sample())
+            self._keep(np.delete(np.arange(self.size + 1), self._redundant_sample()))
         self._fit()
 
     def _redundant_sample(self) -> int:

@@ -15,12 +15,14 @@ class Trial(NamedTuple):
         length: ‖d‖, in the chart.
         decrease: m(x) − m(x + d).
         stationarity: π, as a length in the chart, so that it can be compared with δ.
+        companions: Points worth evaluating beside it, on workers that would be idle.
     """
 
     x: Array
     length: float
     decrease: float
     stationarity: float
+    companions: Sequence[Array] = ()
 
 
 class Verdict(NamedTuple):

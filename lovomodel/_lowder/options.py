@@ -61,8 +61,8 @@ class Lowder(_Native):
     explore: bool = True
     restarts: int = Field(default=4, ge=0)
 
-    initial_sample_radius: float = Field(default=0.1, gt=0)
-    initial_trust_radius: float = Field(default=0.5, gt=0)
+    initial_sample_radius: float = Field(default=0.03, gt=0)
+    initial_trust_radius: float = Field(default=0.7, gt=0)
     beta: float = Field(default=2.0, gt=0)
     eta: float = Field(default=0.0, ge=0)
     eta1: float = Field(default=0.1, gt=0, lt=1)

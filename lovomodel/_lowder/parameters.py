@@ -25,7 +25,7 @@ class Parameters(Declaration):
         nrhomax: The most steps in a row that are judged without a whole evaluation.
             `None` means one for each black box, and at least 3.
         maxalt: The most geometry steps between two good steps at one δ. `None` means |Y| − 1.
-        maxcrit: After this many critical iterations in a row, δ drops to δmin at once.
+        maxcrit: After this many critical iterations in a row, δ drops to π at once, or to δmin.
             `None` means |Y| − 1.
     """
 

@@ -1,7 +1,7 @@
 """The smooth piece of the objective that a descent follows."""
 
 from collections.abc import Generator, Sequence
-from typing import TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -14,6 +14,23 @@ T = TypeVar("T")
 # Work that pauses for calls: it yields a batch of requests and is sent their outputs. Written so,
 # a descent reads as a plain loop, yet a race can set it aside or batch it with others.
 Calls: TypeAlias = Generator[list[Request], list[Array], T]
+
+
+def together(works: Sequence[Calls[T]]) -> Calls[list[T]]:
+    """Run several pieces of work side by side, with their requests in common batches."""
+    results: dict[int, T] = {}
+    replies: dict[int, Any] = dict.fromkeys(range(len(works)))
+    while True:
+        asked: dict[int, list[Request]] = {}
+        for index, reply in replies.items():
+            try:
+                asked[index] = works[index].send(reply)
+            except StopIteration as end:
+                results[index] = end.value
+        if not asked:
+            return [results[index] for index in range(len(works))]
+        outputs = iter((yield [request for requests in asked.values() for request in requests]))
+        replies = {index: [next(outputs) for _ in requests] for index, requests in asked.items()}
 
 
 class Piece:

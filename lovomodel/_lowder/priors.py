@@ -23,21 +23,21 @@ class Priors:
         self._lent = lent if K.get("lend", 1) else None
         self._may_be_separable = K.get("sep", 1)
         self._bend = 2
-        self._neighbour = 1
+        self._fits = 0
+        self._direction = 1
 
-    def fit(self, offsets: Array, rises: Array, hessian: Array) -> Fit:
+    def fit(self, offsets: Array, rises: Array, hessian: Array, noise: float = 0.0) -> Fit:
         p, n = offsets.shape
-        conditions = Interpolation(offsets, rises, curvature_metric(hessian))
+        conditions = Interpolation(offsets, rises, curvature_metric(hessian), noise)
         best = conditions.least_change(hessian, _BENDS[self._bend])
         if p < n + 2:  # the gradient and one curvature use up the samples, and leave no evidence
             return best
-        # One neighbouring bend per fit is enough, as the function changes slowly.
-        self._neighbour *= -1
-        other = self._bend + self._neighbour
-        if 0 <= other < len(_BENDS):
-            fit = conditions.least_change(hessian, _BENDS[other])
-            if fit.evidence > best.evidence:
-                best, self._bend = fit, other
+        self._fits += 1
+        # The right bend changes slowly, so with many samples every other fit is often enough.
+        if p <= 3 * n or self._fits % 2:
+            best = self._climb(conditions, hessian, best)
+        if noise:
+            return best
         special = []
         if self._lent is not None:
             fit = Interpolation(offsets, rises, curvature_metric(self._lent)).proportional(self._lent)
@@ -50,3 +50,13 @@ class Priors:
             self._may_be_separable = p < 2 * n + 4 or fit.evidence > best.evidence
         likely = [fit for fit in special if fit.evidence > best.evidence + _LEAD]
         return max(likely, key=lambda fit: fit.evidence, default=best)
+
+    def _climb(self, conditions: Interpolation, hessian: Array, best: Fit) -> Fit:
+        """Move the bend for as long as the evidence rises: down at one fit, and up at the next."""
+        self._direction *= -1
+        while 0 <= (bend := self._bend + self._direction) < len(_BENDS):
+            fit = conditions.least_change(hessian, _BENDS[bend])
+            if not fit.evidence > best.evidence:
+                break
+            best, self._bend = fit, bend
+        return best

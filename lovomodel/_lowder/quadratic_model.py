@@ -7,6 +7,7 @@ import numpy as np
 
 from lovomodel._arrays import Array, norm
 from lovomodel._lowder.chart import Chart
+from lovomodel._lowder.geometry import stencil
 from lovomodel._lowder.knobs import K
 from lovomodel._lowder.model import Trial
 from lovomodel._lowder.piece import Calls, Piece
@@ -50,8 +51,11 @@ class QuadraticModel(SampledModel):
         self._known = list(known)
         self._priors = Priors(lent)
         self._wall = Wall()
+        self._turn = 0
+        self._range = 0.0
         self._is_fitted = True
-        self.error = 0.0
+        self.noise = 0.0
+        self.spare_workers = 0
 
     @property
     def size(self) -> int:
@@ -61,17 +65,22 @@ class QuadraticModel(SampledModel):
         if len(self._known) >= self.chart.dimension:
             yield from self.learn(self._known)
         else:
-            yield from super().sample(radius)
+            yield from super().sample(radius * K.get("h", 1))
         self._known = []
         if not (self._values != self.fun).any():  # a plateau, unless something shows farther out
             yield from super().sample(10 * radius)
 
     def propose(self, radius: float) -> Trial:
-        self.trial = self.preview(radius)
-        return self.trial
+        trial = self.trial = self._step(radius)
+        if self.spare_workers and trial.decrease > 0:
+            # They give the gradient at the next iterate, a round before it would be asked for.
+            around = stencil(self.chart, trial.x, K.get("cr", 0.1) * trial.length)
+            self._turn += self.spare_workers
+            around = around[self._turn % len(around) :] + around[: self._turn % len(around)] if around else []
+            return trial._replace(companions=around[: self.spare_workers])
+        return trial
 
-    def preview(self, radius: float) -> Trial:
-        """The step that it would take within `radius`."""
+    def _step(self, radius: float) -> Trial:
         self._fit()
         if not (self.gradient.any() or self.hessian.any()):
             return Trial(self.x, 0.0, 0.0, 0.0)
@@ -95,12 +104,15 @@ class QuadraticModel(SampledModel):
         return -float(self.gradient @ self.chart.offset(x - self.x))
 
     def _note(self, x: Array, value: float) -> None:
+        rise = value - self.fun
+        if len(self.points) and rise > K.get("cliff", 1e6) * max(self._range, abs(self.fun)) > 0:
+            value = math.inf  # a penalty or a blow-up, which would swamp every other sample
+        elif value < math.inf:
+            self._range = max(self._range, abs(rise))
         self._wall.observe(failed=not math.isfinite(value))
         super()._note(x, value)
 
     def _admit(self, x: Array, value: float) -> None:
-        d = self.chart.offset(x - self.x)
-        self.error = abs(value - self.fun - float(d @ (self.gradient + 0.5 * self.hessian @ d)))
         self._add(x, value)
         self._is_fitted = False
 
@@ -122,7 +134,7 @@ class QuadraticModel(SampledModel):
             return
         # Values are fitted in units of their spread, so that no square over- or underflows.
         with np.errstate(all="ignore"):
-            gradient, hessian, _ = self._priors.fit(offsets[order], rises / size, self.hessian / size)
+            gradient, hessian, _ = self._priors.fit(offsets[order], rises / size, self.hessian / size, self.noise / size)
             gradient, hessian = gradient * size, hessian * size
         is_sound = np.isfinite(gradient).all() and np.abs(hessian).max() < 1e280
         self.gradient = gradient if is_sound else np.zeros(n)

@@ -7,14 +7,12 @@ import numpy as np
 
 from lovomodel._arrays import Array, norm
 from lovomodel._lowder.engine import Engine
-from lovomodel._lowder.entrant import Entrant, advance
+from lovomodel._lowder.entrant import SAME_BASIN, Entrant, advance
 from lovomodel._lowder.knobs import K
 from lovomodel._lowder.quadratic_model import capacity
 from lovomodel._lowder.sampled_model import SampledModel
 from lovomodel._lowder.scouting import Scout
 
-# Two descents of one component that come this close are in the same basin.
-_SAME_BASIN = 0.1
 # Points of a vector's trail are this far apart at least, as a cluster tells others nothing more.
 _TRAIL_SPACING = 0.02
 
@@ -113,14 +111,14 @@ class Race:
         model = entrant.model
         return any(
             other.model.fun < model.fun
-            and norm(model.chart.offset(other.model.x - model.x)) < _SAME_BASIN
+            and norm(model.chart.offset(other.model.x - model.x)) < SAME_BASIN
             for other in self.field[int(model.piece.components[0])]
         )
 
     def _extend_trail(self, x: Array, box: int) -> None:
         problem, trail = self._engine.problem, self._trails[box]
         if problem.boxes[box].size > 1 and (
-            not trail or norm((x - trail[-1]) / problem.scale) >= _TRAIL_SPACING
+            not trail or norm((x - trail[-1]) / self._engine.scale) >= _TRAIL_SPACING
         ):
             trail.append(x)
 

@@ -60,7 +60,7 @@ class StepRadii(Radii):
             self._swaps = 0
             growth = p.growth if ratio > p.eta2 else 1.0
             if abs(ratio - 1) < K.get("vg", 0.0): growth *= 2
-            self.trust = max(K.get("keep", 0.5) * self.trust, growth * length)
+            self.trust = max(K.get("keep", 1) * self.trust, growth * length)
         if self.trust < 1.5 * self.sample:
             self.trust = self.sample
 

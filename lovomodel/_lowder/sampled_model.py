@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lovomodel._arrays import Array, norm
+from lovomodel._arrays import Array, Indices, norm
 from lovomodel._evaluation.status import Status
 from lovomodel._lowder.chart import Chart
 from lovomodel._lowder.geometry import poising_points, stencil
@@ -78,16 +78,28 @@ class SampledModel(ABC):
         return self.test.smallest_radius(self.x, self.fun, wanted)
 
     def stationarity(self) -> float:
-        return self.test.stationarity(self.x, self.gradient) if self.gradient.any() else 0.0
+        return self.test.stationarity(self.x, self.gradient)
 
     def verdict(self, radius: float, is_smallest: bool) -> Verdict | None:
         if self.chart.dimension == 0:
             return Verdict(Status.CONVERGED, 0.0)
+        return self._judge(radius) if is_smallest else None
+
+    def conclude(self, radius: float) -> Calls[Verdict]:
+        """The verdict to report, after the last short step and against a measured variation."""
+        if self.chart.dimension == 0:
+            return Verdict(Status.CONVERGED, 0.0)
+        if (trial := self.propose(radius)).decrease > 0:
+            yield from self.learn([trial.x])
+        yield from self.test.calibrate(self.piece, self.x, self.fun, radius)
+        return self._judge(radius)
+
+    def _judge(self, radius: float) -> Verdict:
         self._fit()
         is_near = np.linalg.norm(self._offsets(), axis=1) <= 10 * radius
         rises = self._values[is_near] - self.fun
-        verdict = self.test.verdict(self.x, self.fun, self.gradient, rises, radius, is_smallest)
-        if verdict is not None and len(self._failures_within(10 * radius)) > 1:
+        verdict = self.test.verdict(self.x, self.fun, self.gradient, rises, radius)
+        if len(self._failures_within(10 * radius)) > 1:
             is_spanned = len(rises) >= self.chart.dimension
             if not is_spanned or (verdict.status is Status.STALLED and not verdict.message):
                 return Verdict(Status.STALLED, verdict.stationarity, _AT_A_WALL)
@@ -99,7 +111,7 @@ class SampledModel(ABC):
             return
         length = norm(self.chart.offset(x - self.x))
         if length > 0 and not (self.points == x).all(axis=1).any():
-            self.test.observe(length, value, self.fun)
+            self.test.observe(self.x, length, value, self.fun)
             self._admit(x, value)
 
     def _add(self, x: Array, value: float) -> None:
@@ -108,7 +120,7 @@ class SampledModel(ABC):
         self.points = np.concatenate([self.points, x[None]])
         self._values = np.append(self._values, value)
 
-    def _keep(self, rows: Array | np.typing.NDArray[np.bool_]) -> None:
+    def _keep(self, rows: Indices) -> None:
         self.points, self._values = self.points[rows], self._values[rows]
 
     def _offsets(self) -> Array:

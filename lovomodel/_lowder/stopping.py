@@ -5,17 +5,21 @@ from collections import deque
 
 import numpy as np
 
-from lovomodel._arrays import EPS, Array
+from lovomodel._arrays import EPS, Array, norm
 from lovomodel._evaluation.status import Status
 from lovomodel._lowder.chart import Chart
+from lovomodel._lowder.geometry import stencil
 from lovomodel._lowder.model import Verdict
+from lovomodel._lowder.piece import Calls, Piece
 
 # The relative stationarity that passes. Rounding errors in g of 1000 ulp / δmin stay below it.
 TOLERANCE = 3e-5
 # Changes in value below this share of the variation cannot be told from noise, and do not matter.
 _NEGLIGIBLE = 1e-11
-# Steps at least this long show the function rather than its noise.
+# Steps of this many units show the function rather than its noise.
 _COARSE = 1e-2
+# How much steeper than the other one side of a smooth minimum may be.
+_LOPSIDED = 100
 
 
 class StoppingTest:
@@ -32,61 +36,90 @@ class StoppingTest:
 
     @property
     def variation(self) -> float:
-        """A typical |Δf| / ‖d‖² over recent long steps; 1 if f has never changed."""
-        ordered = sorted(self._variations)
-        return ordered[3 * len(ordered) // 4] if ordered else 1.0
+        """The largest |Δf| / ‖d‖² over recent coarse steps; 1 if f has never changed."""
+        return max(self._variations, default=1.0)
 
-    def observe(self, length: float, value: float, centre: float) -> None:
-        """Note the value at a distance `length` from the iterate, whose own value is `centre`."""
+    def observe(self, x: Array, length: float, value: float, centre: float) -> None:
+        """Note the value at a distance `length` from the iterate x, whose own value is `centre`."""
         if value != centre and length > 0:
-            if length >= _COARSE or not self._variations:
-                self._variations.append(abs(value - centre) / length**2)
+            if length >= _COARSE or not self._variations or length >= self._coarse_radius(x):
+                self._variations.append(abs(value - centre) / length / length)
             self._is_rounded = self._is_rounded and _has_few_digits(value)
 
+    def calibrate(self, piece: Piece, x: Array, fun: float, smallest: float) -> Calls[None]:
+        """Replace what the steps showed by a measurement around the final point x."""
+        chart, radius = self._chart, max(self._coarse_radius(x), 10 * smallest)
+        points = stencil(chart, x, radius)
+        rises = [value - fun for value in (yield from piece.values(points))]
+        spread = 0.0
+        for rise, point in sorted(zip(rises, points, strict=True), key=lambda r: -abs(r[0])):
+            if spread < abs(rise) < math.inf:
+                d = chart.offset(point - x)
+                mirror, opposite = chart.step(x, d, None, norm(d)), -rise
+                if norm(chart.offset(mirror - x) + d) < 0.1 * norm(d):
+                    opposite = (yield from piece.values([mirror]))[0] - fun
+                spread = max(spread, _curved_part(rise, opposite))
+        if spread:
+            self._variations.clear()
+            self._variations.append(spread / radius**2)
+
     def smallest_radius(self, x: Array, fun: float, wanted: float) -> float:
-        # Loose bounds give a scale far above the entry itself, which must not cost it accuracy.
-        sizes = np.abs(x) / self._scale
-        wanted *= min(1.0, float(np.maximum(sizes, 1 / self._scale).min()) * 10)
-        moving = float(np.abs(self._chart.offset(np.abs(x))).max(initial=0.0))
-        return max(wanted, 8 * EPS * moving, self._hidden_radius(fun))
+        size = float(np.abs(self._chart.offset(np.abs(x))).max(initial=0.0))
+        return max(wanted * self._tightening(x), 8 * EPS * size, self._hidden_radius(fun))
 
     def stationarity(self, x: Array, gradient: Array) -> float:
-        return self._chart.stationarity(x, gradient / self.variation)
+        size = float(np.abs(gradient).max(initial=0.0))
+        # The cap keeps a gradient that noise has blown up from overflowing the projection.
+        return self._chart.stationarity(x, gradient / max(self.variation, size / 1e6)) if size else 0.0
 
-    def verdict(
-        self, x: Array, fun: float, gradient: Array, rises: Array, radius: float, is_smallest: bool
-    ) -> Verdict | None:
-        """`rises` are f(y) − f(x) for the samples y within a few δ."""
+    def verdict(self, x: Array, fun: float, gradient: Array, rises: Array, radius: float) -> Verdict:
+        """The test at the smallest δ. `rises` are f(y) − f(x) for the samples y within a few δ."""
         spread = float(np.abs(rises).max(initial=0.0))
         is_flat = len(rises) > 0 and spread <= 2 * math.ulp(fun)
-        if not is_flat and not is_smallest:
-            return None
         measure = 0.0 if is_flat else self.stationarity(x, gradient)
         if self._hidden_radius(fun) > TOLERANCE:
             message = (
                 f"Rounding hides the differences between values near {fun:.6g}, so the point is "
-                "as good as they can tell. Subtract the constant inside the black box to go further."
+                "as good as they can tell. Subtract the constant in the black box to go further."
             )
-            return Verdict(Status.STALLED, measure, message)
+            return Verdict(Status.STALLED, measure, message, noise=math.ulp(fun))
         if is_flat and self._is_rounded and self._variations:
             message = (
                 "The values are rounded to a few digits, which hides the differences near this "
                 "point. It is as good as they can tell; return more digits to go further."
             )
             return Verdict(Status.STALLED, measure, message, noise=abs(fun) * 1e-6)
-        if measure <= max(TOLERANCE, 10 * radius) or spread <= _NEGLIGIBLE * self.variation:
+        if spread <= _NEGLIGIBLE * self.variation * self._tightening(x) ** 2:
             return Verdict(Status.CONVERGED, measure)
-        if spread > 1e3 * radius * self.variation:  # steeper than any slope seen at long range
+        # Steeper than any slope that the coarse steps showed.
+        if spread > 50 * radius * self.variation * self._tightening(x):
             message = (
                 f"The values have noise or jumps of about {spread:.1g}, which hide the differences "
                 "near this point. Reduce the noise to go further."
             )
             return Verdict(Status.STALLED, measure, message, noise=spread)
-        return Verdict(Status.STALLED, measure)
+        if measure <= max(TOLERANCE * self._tightening(x), 10 * radius):
+            return Verdict(Status.CONVERGED, measure)
+        return Verdict(Status.STALLED, measure, noise=spread)
+
+    def _coarse_radius(self, x: Array) -> float:
+        return _COARSE * self._tightening(x)
+
+    def _tightening(self, x: Array) -> float:
+        """Loose bounds give a unit far above the entry itself, which must not cost it accuracy."""
+        return min(1.0, 10 * float((np.maximum(np.abs(x), 1.0) / self._scale).min()))
 
     def _hidden_radius(self, fun: float) -> float:
         """The radius below which curvature is lost in the rounding of f."""
         return math.sqrt(2 * math.ulp(fun) / self.variation)
+
+
+def _curved_part(rise: float, opposite: float) -> float:
+    """The change that curvature causes over a coarse step, with a slope counted as over one unit."""
+    gentle, steep = sorted([abs(rise), abs(opposite)])
+    if steep > _LOPSIDED * gentle:  # a cliff, such as a penalty value
+        return _COARSE * gentle
+    return max(abs(rise + opposite) / 2, _COARSE * steep)
 
 
 def _has_few_digits(value: float) -> bool:

@@ -1,7 +1,6 @@
 """Sliding along the edge of a region in which calls fail."""
 
 import numpy as np
-from scipy.optimize import nnls
 
 from lovomodel._arrays import Array, norm
 from lovomodel._lowder.knobs import K
@@ -45,6 +44,8 @@ def separating_normal(good: Array, bad: Array) -> Array | None:
 
     It joins the nearest points of their convex hulls; heavy rows make each set's weights sum to 1.
     """
+    from scipy.optimize import nnls  # slow to import, and most runs have no failures
+
     points = np.vstack([bad, -good]).T
     is_bad = np.arange(points.shape[1]) < len(bad)
     heavy = 1e3

@@ -1,0 +1,55 @@
+import pytest
+from pydantic import ValidationError
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import lovomodel as lm
+
+
+@pytest.mark.parametrize("options", [lm.Lowder, lm.LowderLinear])
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"delta_min": 0},
+        {"beta": float("inf")},
+        {"eta": 0.5},
+        {"eta1": 0.9},
+        {"shrink": 1},
+        {"growth": 3},
+        {"nrhomax": -1},
+        {"initial_sample_radius": 5},
+        {"radius": 1},
+    ],
+)
+def test_bad_option_is_named(options, fields):
+    with pytest.raises(ValidationError, match=next(iter(fields))):
+        options(**fields)
+
+
+@pytest.mark.parametrize("options", [lm.Lowder, lm.LowderLinear])
+def test_larger_delta_min_ends_sooner(problem, bowl, options):
+    rough, fine = (problem([bowl], shape=3).solve(options(delta_min=d)) for d in (1e-2, 1e-8))
+    assert rough.success
+    assert rough.nfev < fine.nfev
+    assert rough.x == pytest.approx(bowl.centre, abs=0.1)
+
+
+def test_problem_beyond_the_limits_is_refused_before_any_call(problem, native):
+    with pytest.raises(lm.SolverUnavailableError, match="limit is 500"):
+        problem([lambda x: pytest.fail("called")], shape=501).solve(native)
+
+
+def test_race_beyond_the_memory_limit_gets_advice(problem):
+    with pytest.raises(lm.SolverUnavailableError, match="explore=False"):
+        problem([lambda x: pytest.fail("called")] * 200, shape=400).solve()
+
+
+def test_black_boxes_keep_the_users_blas_threads(problem, bowl):
+    def counts():
+        return [p["num_threads"] for p in threadpool_info() if p["user_api"] == "blas"]
+
+    seen = []
+    with threadpool_limits(2):
+        before = counts()
+        problem([lambda x: seen.append(counts()) or bowl(x)], shape=3).solve(budget=8)
+        seen.append(counts())
+    assert seen == [before] * 9
