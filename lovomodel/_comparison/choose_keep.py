@@ -1,14 +1,12 @@
 """Finding how many observations to trust."""
 
 import os
-from collections.abc import Iterable
 from numbers import Integral
 from typing import Any, Literal
 
 import numpy as np
 from pydantic import PrivateAttr
 
-from lovomodel._arrays import Indices
 from lovomodel._comparison.keep_choice import KeepChoice, KeepRow
 from lovomodel._errors import UsageError
 from lovomodel._evaluation.evaluator import Evaluator
@@ -25,7 +23,7 @@ _DEFAULT_GRADIENTS = 200
 def choose_keep(
     problem: Problem,
     *,
-    keeps: Iterable[int] | None = None,
+    at_least: int | None = None,
     budget: int | None = None,
     seed: int = 0,
     time_limit: float | None = None,
@@ -42,7 +40,7 @@ def choose_keep(
 
     Args:
         problem: A problem whose components are all `Residuals`. Its own `keep` is ignored.
-        keeps: The values to choose from. By default all from about half of the rows up.
+        at_least: The lowest value to consider. By default just over half of the rows.
         budget: The most black-box calls, for all values together. By default 200 simplex gradients.
         seed: As in `Problem.solve`, like the arguments below.
         time_limit: Seconds after which no call is started.
@@ -60,6 +58,11 @@ def choose_keep(
         raise UsageError(f"choose_keep needs a Problem first, got {problem!r:.80}")
     flat = problem._flat()
     _check_kinds(flat)
+    is_count = isinstance(at_least, Integral) and not isinstance(at_least, bool)
+    if at_least is not None and not (is_count and 1 <= at_least <= flat.r):
+        raise UsageError(
+            f"at_least must be a whole number from 1 to {flat.r}, got {at_least!r:.80}"
+        )
     settings = Settings.check(
         budget=_DEFAULT_GRADIENTS * flat.simplex_gradient if budget is None else budget,
         seed=seed,
@@ -71,7 +74,7 @@ def choose_keep(
         journal=journal,
     )
     chooser = _Chooser()
-    chooser._keeps = None if keeps is None else _read_keeps(keeps, flat.r)
+    chooser._at_least = None if at_least is None else int(at_least)
     result = run(flat, chooser, settings)
     return KeepChoice(keep=len(result.active), result=result, rows=chooser._rows)
 
@@ -79,11 +82,11 @@ def choose_keep(
 class _Chooser(Lowder):
     """Runs a `Selection` as a solver, so that all the promises of a solve hold for it."""
 
-    _keeps: Indices | None = PrivateAttr(default=None)
+    _at_least: int | None = PrivateAttr(default=None)
     _rows: list[KeepRow] = PrivateAttr(default_factory=list)
 
     def _run(self, evaluator: Evaluator, seed: int, report: Report) -> None:
-        selection = Selection(evaluator, self, seed, report, self._keeps)
+        selection = Selection(evaluator, self, seed, report, self._at_least)
         try:
             selection.run()
         finally:
@@ -112,14 +115,3 @@ def _check_kinds(flat: FlatProblem) -> None:
                 "Declare it as Residuals(function=..., size=...) and return model minus data, "
                 "not its square."
             )
-
-
-def _read_keeps(keeps: Iterable[int], count: int) -> Indices:
-    listed = list(keeps) if isinstance(keeps, Iterable) else []
-    is_whole = all(isinstance(k, Integral) and not isinstance(k, bool) for k in listed)
-    if not (listed and is_whole and min(listed) >= 1 and max(listed) <= count):
-        raise UsageError(
-            f"keeps must list whole numbers from 1 to {count}, such as "
-            f"range({count // 2 + 1}, {count + 1}); got {keeps!r:.80}"
-        )
-    return np.unique(np.array(listed, dtype=np.intp))

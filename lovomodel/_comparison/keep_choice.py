@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 
 _HEADER = ("keep", "dropped", "fun", "scale", "gap", "log evidence", "")
+_ABOVE: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 2}
 _RECORD = ConfigDict(frozen=True, extra="forbid", ser_json_inf_nan="strings")
 
 
@@ -71,10 +72,10 @@ class KeepChoice(BaseModel):
         return table.set_index("keep")
 
     def plot(self) -> "Figure":
-        """Draw the evidence for each `keep`, and the chosen fit's residuals. Needs the extra `plot`."""
+        """Draw the evidence for each `keep`, and the residuals. Needs the extra `plot`."""
         pyplot = require("matplotlib.pyplot", "plot")
-        figure: Figure
-        figure, (left, right) = pyplot.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
+        figure: Figure = pyplot.figure(figsize=(9, 3.6), layout="constrained")
+        left, right = figure.subplots(1, 2)
         self._draw_evidence(left)
         self._draw_residuals(right)
         return figure
@@ -83,9 +84,9 @@ class KeepChoice(BaseModel):
         axes.plot([row.keep for row in self.rows], [row.log_evidence for row in self.rows], ".-")
         axes.axvline(self.keep, color="0.5", linestyle=":", label=f"keep = {self.keep}")
         axes.set_yscale("symlog")
-        axes.set(xlabel="keep", ylabel="Log evidence against the choice")
-        axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
-        axes.legend()
+        axes.set(xlabel="keep", ylabel="Log evidence, less the choice's")
+        axes.locator_params("x", integer=True)
+        axes.legend(**_ABOVE)
 
     def _draw_residuals(self, axes: "Axes") -> None:
         sizes = np.sqrt(self.result.values)
@@ -95,9 +96,10 @@ class KeepChoice(BaseModel):
         # Linear up to the noise, so that exact zeros show too.
         noise = next((row.scale for row in self.rows if row.keep == self.keep), 1.0)
         largest = float(sizes[np.isfinite(sizes)].max(initial=0.0)) or 1.0
-        axes.set_yscale("symlog", linthresh=10.0 ** math.floor(math.log10(max(noise, 1e-8 * largest))))
+        decade = math.floor(math.log10(max(noise, 1e-8 * largest)))
+        axes.set_yscale("symlog", linthresh=10.0**decade)
         axes.set(xlabel="Row", ylabel="Size of the residual", ylim=(0, 2 * largest))
-        axes.legend()
+        axes.legend(**_ABOVE)
 
     @model_validator(mode="before")
     @classmethod

@@ -11,6 +11,7 @@ from lovomodel.benchmarks._hs import hs
 from lovomodel.benchmarks._mix import mix
 from lovomodel.benchmarks._mw import mw, mw_sum
 from lovomodel.benchmarks._qd import qd
+from lovomodel.benchmarks._trim import trim
 
 # Each builds its cases from a seed, which the published suites ignore.
 SUITES: dict[str, Callable[[int], Iterable[Case]]] = {
@@ -20,6 +21,7 @@ SUITES: dict[str, Callable[[int], Iterable[Case]]] = {
     **{f"qd{size}": partial(qd, size) for size in (10, 25, 50, 75, 100)},
     "mix": mix,
     "cx": cx,
+    "trim": trim,
 }
 
 
@@ -28,7 +30,7 @@ def suite(name: str, seed: int = 0) -> list[Case]:
 
     Args:
         name: `"mw"`, `"mw-sum"`, `"hs"`, `"qd10"`, `"qd25"`, `"qd50"`, `"qd75"`, `"qd100"`,
-            `"mix"` or `"cx"`, in either case.
+            `"mix"`, `"cx"` or `"trim"`, in either case.
         seed: Selects the draw of a random suite. MW and HS do not depend on it.
 
     Raises:

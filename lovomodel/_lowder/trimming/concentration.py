@@ -5,14 +5,13 @@ from scipy.linalg import lapack
 
 from lovomodel._arrays import Array
 from lovomodel._lowder.chart import Chart
-from lovomodel._lowder.trimming.kn import Q
 from lovomodel._lowder.trimming.losses import Loss
 from lovomodel._lowder.trimming.samples import squares
 from lovomodel._lowder.trimming.surrogate import Surrogate
 
-_PASSES = Q("ps", 30)
+_PASSES = 30
 # Passes end once one adds less than this share to the decrease.
-_WORTHWHILE = Q("worth", 0.001)
+_WORTHWHILE = 0.001
 _RETRIES = 12
 
 
@@ -43,7 +42,7 @@ def concentrate(
         if not gain > 0:
             break
         point, step, rows, value = candidate, offset, predicted, value - gain
-        if gain < _WORTHWHILE * (first - value) * (Q("dw", 0.1) if damping else 1):
+        if gain < _WORTHWHILE * (first - value) * (0.1 if damping else 1):
             break
         damping /= 5
     return point, first - value

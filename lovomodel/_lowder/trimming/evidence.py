@@ -14,12 +14,11 @@ from numpy.typing import NDArray
 from scipy.special import chdtri, gammaln
 
 from lovomodel._arrays import Array, Indices
-from lovomodel._lowder.trimming.kn import Q
 
 # The width, in natural logarithms, of the range in which the outliers' typical size may lie.
-_RANGE = Q("L", 10.0)
+_RANGE = 10.0
 # The inverse-gamma prior on the variance of their logarithms: a spread of about a half.
-_SHAPE, _RATE = Q("a", 1.0), Q("b", 0.2)
+_SHAPE, _RATE = 1.0, 0.2
 # A dropped row must be at least as rare as a Gaussian 2.5 standard deviations out.
 _RARE = 0.0124
 

@@ -1,5 +1,6 @@
 """The course of a trimmed fit: descend, exchange subsets, test, and try other starts."""
 
+from contextlib import closing
 from typing import cast
 
 import numpy as np
@@ -11,14 +12,13 @@ from lovomodel._lowder.parameters import Parameters
 from lovomodel._lowder.piece import Calls
 from lovomodel._lowder.trimming.fitter import Fitter, is_exact
 from lovomodel._lowder.trimming.gauss_newton import GaussNewton
-from lovomodel._lowder.trimming.kn import Q
 from lovomodel._lowder.trimming.losses import Trimmed
 from lovomodel._lowder.trimming.samples import observe
-from lovomodel._lowder.trimming.starts import first_model, scattered, softened
+from lovomodel._lowder.trimming.starts import first_model, foreseen, scattered, softened
 from lovomodel._solving.solver import Criticality, Report
 
 # How far, in units, the random starts of one round lie from the user's.
-_SPREADS = Q("spreads", (0.1, 0.3, 1.0))
+_SPREADS = 0.1, 0.5, 2.0
 # Relative differences within which two values are equal, and two rough descents share a basin.
 _TIE, _SAME_BASIN = 1e-9, 0.01
 
@@ -47,13 +47,14 @@ def fit_residuals(
 def drive(evaluator: Evaluator, work: Calls[None]) -> None:
     """Answer the work's requests. Its arithmetic may overflow in silence; a black box's may not."""
     outputs = cast(list[Array], None)
-    while True:
-        try:
-            with np.errstate(all="ignore"):
-                requests = work.send(outputs)
-        except StopIteration:
-            return
-        outputs = evaluator.evaluate(requests)
+    with closing(work):
+        while True:
+            try:
+                with np.errstate(all="ignore"):
+                    requests = work.send(outputs)
+            except StopIteration:
+                return
+            outputs = evaluator.evaluate(requests)
 
 
 class Fit:
@@ -77,11 +78,11 @@ class Fit:
         if origin is None:
             return
         if explore:
-            best = yield from self.conclude((yield from self.search(origin)))
-            yield from self.restart(origin, best, restarts)
+            best = yield from self.explore(origin, restarts)
         else:
-            yield from self.fitter.settle(origin)
-            yield from self.conclude(origin)
+            yield from self.fitter.settle(best := origin)
+        if self._report.status is None:
+            yield from self.conclude(best)
 
     def begin(self) -> Calls[GaussNewton | None]:
         """The model at the start. `None` if no point with a finite objective can be found."""
@@ -90,9 +91,12 @@ class Fit:
             self._report.status = Status.FAILED
         return origin
 
-    def search(self, origin: GaussNewton) -> Calls[GaussNewton]:
-        """The better of two ways down: trimming at once, and hearing every row first."""
-        best = yield from self.attempt(origin.branch(origin.loss))
+    def _search(self, origin: GaussNewton) -> Calls[GaussNewton]:
+        """The better of two ways down: by the Jacobian's subset, and by hearing every row."""
+        model = origin.branch(origin.loss)
+        if self._is_trimmed and origin.chart.dimension and not is_exact(origin):
+            model = yield from foreseen(self.fitter, origin, self._keep)
+        best = yield from self.attempt(model)
         if best.is_linear or is_exact(best) or not self._is_trimmed:
             return best
         rival = yield from self.attempt((yield from softened(self.fitter, origin)), best)
@@ -104,44 +108,56 @@ class Fit:
             return model
         return (yield from self.fitter.exchange(model, self._keep))
 
-    def conclude(self, model: GaussNewton) -> Calls[GaussNewton]:
+    def conclude(self, model: GaussNewton, is_patient: bool = True) -> Calls[GaussNewton]:
         """Finish the descent from the lowest point of the run, and report on it."""
         best, report = self._evaluator.best, self._report
-        self.withdraw_if_beaten()
+        self.withdraw()
         while True:
             if best.fun < (1 - _TIE) * model.fun:
                 # A point that was passed on the way to somewhere else.
                 model.add((yield from observe(model.problem, [best.x]))[0])
                 yield from self.fitter.renew(model)
-            verdict = yield from self.fitter.certify(model)
-            slack = _TIE if verdict.status is Status.CONVERGED else np.inf
-            if is_exact(model) or not best.fun < (1 - slack) * model.fun:
+            if (verdict := (yield from self.fitter.certify(model, is_patient))) is None:
+                return model
+            is_passed = verdict.status is Status.CONVERGED and not is_exact(model)
+            if not (is_passed and best.fun < (1 - _TIE) * model.fun):
                 break
         self._certified = best.fun
         report.status, report.message = verdict.status, verdict.message
         report.stationarity, report.criticality = verdict.stationarity, self._criticality(model)
         return model
 
-    def restart(self, origin: GaussNewton, best: GaussNewton, rounds: int) -> Calls[None]:
-        """Rounds of random starts, for as long as they find other basins."""
+    def explore(self, origin: GaussNewton, rounds: int) -> Calls[GaussNewton]:
+        """The best of what the start leads to, and of rounds of random starts."""
+        best = yield from self.conclude((yield from self._search(origin)), is_patient=False)
         is_plain = self._report.status is Status.CONVERGED and not self._is_trimmed
         if not best.chart.dimension or ((is_plain or best.is_linear) and best.is_determined):
-            return
+            return best
+        idle = 0
         for _ in range(rounds):
-            is_varied = False
-            for spread in _SPREADS:
-                if is_exact(best):
-                    return
-                self.fitter.log("== restart", spread)
-                model = yield from scattered(self.fitter, origin, spread, Q("cnt", 1) * (origin.problem.n + 1))
-                if Q("rs", 1) and self._is_trimmed:
-                    model = yield from softened(self.fitter, model)
-                model = yield from self.attempt(model, best)
-                is_varied |= not _share_basin(model, best)
-                if self._is_beaten():
-                    best = yield from self.conclude(model if model.fun < best.fun else best)
-            if not is_varied:
-                return
+            before = best.fun
+            best, is_confirmed = yield from self._restart(origin, best)
+            idle = 0 if best.fun < (1 - _SAME_BASIN) * before else idle + 1
+            # Where every start leads somewhere else, one idle round proves little.
+            if idle >= (1 if is_plain or is_confirmed else 2):
+                break
+        return best
+
+    def _restart(self, origin: GaussNewton, best: GaussNewton) -> Calls[tuple[GaussNewton, bool]]:
+        """One round. It gives the best model, and whether a start led back to the old one."""
+        is_confirmed = False
+        for spread in _SPREADS:
+            if is_exact(best):
+                break
+            model = yield from scattered(self.fitter, origin, spread, 2 * origin.problem.n + 2)
+            if self._is_trimmed:
+                model = yield from softened(self.fitter, model)
+            model = yield from self.attempt(model, best)
+            is_confirmed |= _share_basin(model, best)
+            if model.fun < (1 - _TIE) * best.fun or self._is_beaten():
+                lower = model if model.fun < best.fun else best
+                best = yield from self.conclude(lower, is_patient=False)
+        return best, is_confirmed
 
     def withdraw_if_beaten(self) -> None:
         """A verdict holds only for the point that was tested."""

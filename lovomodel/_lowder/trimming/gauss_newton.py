@@ -12,19 +12,21 @@ from lovomodel._lowder.geometry import poising_points, stencil
 from lovomodel._lowder.model import Trial, Verdict
 from lovomodel._lowder.piece import Calls
 from lovomodel._lowder.trimming.concentration import concentrate
-from lovomodel._lowder.trimming.kn import Q
 from lovomodel._lowder.trimming.losses import Loss
 from lovomodel._lowder.trimming.sample_set import SampleSet
 from lovomodel._lowder.trimming.samples import Sample, observe
 from lovomodel._lowder.trimming.units import wider_units
 
 # Geometry points lie this share of the trust radius from x: close, for an accurate Jacobian.
-_SPACING = Q("sp", 0.01)
+_SPACING = 0.05
 # A step whose residuals miss the model by this many times their size is not modelled.
 _WILD = 3.0
 # Over a short step, smooth residuals do not miss their model by this share, several times running.
 _SHORT, _ROUGH, _STRIKES = 1e-3, 0.03, 3
+# Residuals that never miss their model by more than this share are linear.
 _STRAIGHT = 1e-7
+# The share by which a step of the right length misses, and how fast steps may grow towards it.
+_FAIR, _SHORTEST_LEAP, _LONGEST_LEAP = 0.2, 10.0, 1e3
 # Where a call fails, the next tries the other side, and then comes closer.
 _RETREATS = (-1.0, 0.03, -1.0, 0.03, -1.0)
 
@@ -41,10 +43,12 @@ class GaussNewton(SampleSet):
         self.error = 1.0
         self._has_travelled = self._has_bent = False
         self._trial: Array | None = None
+        self._is_bound = False
+        self._reach = np.zeros(problem.n)
         self.aim(0.0, math.inf)
 
     def aim(self, tolerance: float, gradients: float) -> None:
-        """Let the next descent end at this relative decrease, or after so many simplex gradients."""
+        """End the next descent at this relative decrease, or after so many simplex gradients."""
         self._tolerance, self._allowance = tolerance, gradients * (self.chart.dimension + 1)
         self._is_settled, self._strikes = False, 0
         self._tried: set[bytes] = set()
@@ -77,8 +81,8 @@ class GaussNewton(SampleSet):
         for attempt in range(4):
             for sample in (yield from self.surround(radius)):
                 self.add(sample)
-            entries = self.chart.offset(np.eye(self.problem.n))
-            is_unfelt = entries.any(axis=1) & ~(entries @ self.sensitivity).any(axis=1)
+            can_move = self.chart.offset(np.eye(self.problem.n)).any(axis=1)
+            is_unfelt = can_move & (self.effects == 0)
             units = wider_units(self.problem, self.x, self.units, is_unfelt, self.response == 0)
             if attempt == 3 or self.fun == 0 or np.array_equal(units, self.units):
                 break
@@ -117,7 +121,7 @@ class GaussNewton(SampleSet):
             if is_lower or not is_wild:
                 self.add(sample)
             if is_lower and is_trial:
-                self.rescale()
+                self.rescale(self._reach)
         return values
 
     def propose(self, radius: float) -> Trial:
@@ -126,7 +130,8 @@ class GaussNewton(SampleSet):
             point, decrease = concentrate(self.surrogate, self.loss, self.chart, self.x, radius)
             length = norm(self.chart.offset(point - self.x))
             # A small decrease means nothing while the radius is still growing to fit the problem.
-            is_held_back = length > 0.9 * radius and (self.error < 0.1 or not self._tried)
+            self._is_bound = length > 0.9 * radius
+            is_held_back = self._is_bound and (self.error < 0.1 or not self._tried)
             is_slight = decrease <= self._tolerance * self.fun and not is_held_back
             self._is_settled = is_slight or length <= self.jitter or not decrease > 0
             if not self._is_settled:
@@ -158,6 +163,16 @@ class GaussNewton(SampleSet):
         gradient = np.nan_to_num(self.gradient)
         return poising_points(self.chart, self.x, offsets, gradient, spacing, count, self._is_new)
 
+    def _proven_units(self, trial: Sample, miss: float, length: float) -> Array:
+        """Units that let each variable stride as far as it could if the whole miss were its fault.
+
+        A larger radius would instead throw the non-linear variables out with the linear ones.
+        """
+        move = np.abs(trial.x - self.x)
+        leap = np.minimum(_FAIR * self.effects * move / max(miss, 1e-300), _LONGEST_LEAP)
+        is_leap = (leap > _SHORTEST_LEAP) & self._is_bound & (not self.has_gaps(trial))
+        return np.where(is_leap, leap * move, 0.0) / (2 * max(length, _SHORT))
+
     def _is_new(self, x: Array) -> bool:
         return x.tobytes() not in self._tried
 
@@ -167,6 +182,7 @@ class GaussNewton(SampleSet):
         predicted = self.surrogate.at(step) - self.centre.rows
         miss, expected = self.measure(self.change(trial) - predicted), self.response * norm(step)
         self.error = 1.0 if self.has_gaps(trial) else miss / (self.measure(predicted) or 1.0)
+        self._reach = self._proven_units(trial, miss, norm(step))
         if norm(step) > _SHORT:
             self._has_travelled = True
             self._has_bent |= miss > _STRAIGHT * expected or self.has_gaps(trial)

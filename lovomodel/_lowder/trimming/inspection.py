@@ -24,8 +24,8 @@ _NOISY = (
 )
 
 
-def inspect(model: GaussNewton) -> Calls[Verdict]:
-    """Renew the Jacobian with n + 1 calls. It is fit for `judge` if the verdict is `converged`."""
+def inspect(model: GaussNewton) -> Calls[Verdict | None]:
+    """Make the Jacobian fit for `judge` with n + 1 calls, or say what prevents that."""
     spacing = _SPACING
     while True:
         samples = yield from model.surround(spacing)
@@ -45,7 +45,7 @@ def inspect(model: GaussNewton) -> Calls[Verdict]:
         return Verdict(Status.STALLED, None, _NOISY.format(typical), noise=miss)
     for sample in samples:
         model.add(sample)
-    return Verdict(Status.CONVERGED)
+    return None
 
 
 def judge(model: GaussNewton) -> Verdict:
@@ -59,7 +59,9 @@ def judge(model: GaussNewton) -> Verdict:
     return Verdict(Status.CONVERGED if measure <= _STATIONARY else Status.STALLED, measure)
 
 
-def _roughness(model: GaussNewton, samples: list[Sample], differences: Array) -> Calls[float | None]:
+def _roughness(
+    model: GaussNewton, samples: list[Sample], differences: Array
+) -> Calls[float | None]:
     """How far a point between the samples misses their plane; `None` if such points fail."""
     # Irrational shares keep rounded values from matching by luck.
     shares = np.sqrt(np.arange(len(samples)) + math.pi)

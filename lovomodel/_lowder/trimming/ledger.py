@@ -26,14 +26,14 @@ class Ledger:
     """Lets one evaluator serve several values of `keep`, so that each call informs them all.
 
     Attributes:
-        keeps: The values to choose from, in ascending order.
+        least: The lowest `keep` to consider.
         width: The number of residuals in a row.
         unknowns: The number of variables that can move.
         resolution: Residuals below this are rounding errors.
     """
 
-    def __init__(self, evaluator: Evaluator, keeps: Indices) -> None:
-        self.keeps = keeps
+    def __init__(self, evaluator: Evaluator) -> None:
+        self.least = 1
         self.width, self.unknowns, self.resolution = 1, evaluator.problem.n, 0.0
         self._evaluator = evaluator
         self._seen = {evaluator.problem.start.tobytes(): evaluator.nfev}
@@ -47,6 +47,11 @@ class Ledger:
         """The most rows that were finite at one point."""
         self._catch_up()
         return int((self._lowest < np.inf).sum())
+
+    @property
+    def keeps(self) -> range:
+        """The values to choose from."""
+        return range(self.least, max(self.least, self.finite) + 1)
 
     def focus(self, keep: int) -> None:
         """Make the evaluator's best point and history those of this `keep`."""
@@ -66,7 +71,9 @@ class Ledger:
     def weighing(self, keeps: Indices) -> Weighing:
         """Each `keep` weighed at its own best point. None may exceed `finite`."""
         finite, size = self.finite, len(keeps)
-        merged = Weighing(np.empty(size), np.empty(size), np.empty(size), np.empty(size, dtype=bool))
+        merged = Weighing(
+            np.empty(size), np.empty(size), np.empty(size), np.empty(size, dtype=bool)
+        )
         points, holders = list(self._points.values()), self._holder[keeps - 1]
         for holder in np.unique(holders):
             squares = np.sort(self._evaluator.known_values(points[holder]))[:finite]
@@ -80,9 +87,9 @@ class Ledger:
 
     def favourite(self) -> int:
         """The `keep` with the most evidence, among those whose dropped rows stand out."""
-        keeps = self.keeps[self.keeps <= self.finite]
-        if not len(keeps):
-            return int(self.keeps[0])
+        if self.finite < self.least:
+            return self.least
+        keeps = np.array(self.keeps)
         weighing = self.weighing(keeps)
         return int(keeps[np.lexsort((weighing.log_evidence, weighing.is_clear))[-1]])
 

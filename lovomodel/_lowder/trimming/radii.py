@@ -3,15 +3,15 @@
 from lovomodel._lowder.parameters import Parameters
 from lovomodel._lowder.radii import Radii
 from lovomodel._lowder.trimming.gauss_newton import GaussNewton
-from lovomodel._lowder.trimming.kn import Q
 
-# The relative error of the residuals' model at which a step has the right length.
-_FAIR_ERROR = Q("fair", 0.2)
-_FASTEST_GROWTH = 1e3
+# Relative errors of the residuals' model: below these Δ grows twice as fast, and beyond `_WIDE`.
+_GOOD, _EXCELLENT = 0.07, 0.02
+_WIDE, _WIDEST = 3.0, 1e12
+_DISASTROUS = -1e3
 
 
 class FitRadii(Radii):
-    """Δ follows the steps, and leaps where the residuals prove nearly linear.
+    """Δ follows the steps, and how well the model foretold their residuals.
 
     The model spaces its own samples by Δ, so δ is only the shortest step worth taking.
     """
@@ -20,19 +20,18 @@ class FitRadii(Radii):
         super().__init__(parameters)
         self._model = model
         self.sample = parameters.delta_min
-        self.trust = max(trust, self.sample)
+        self.trust = min(max(trust, self.sample), _WIDEST)
 
     def update(self, ratio: float, length: float) -> None:
-        p = self._parameters
+        p, error = self._parameters, self._model.error
         if ratio > p.eta2:
-            leap = min(_FAIR_ERROR / max(self._model.error, 1e-300), _FASTEST_GROWTH)
-            leap = leap if leap > Q("lp", 100) else min(leap, Q("lc", 4))
-            self.trust = max(self.trust, max(p.growth, leap) * length)
+            grown = p.growth * length * (2 if error < _GOOD else 1)
+            trust = max(self.trust, min(grown, _WIDEST if error < _EXCELLENT else _WIDE))
         elif ratio >= p.eta1:
-            self.trust = max(p.shrink * self.trust, length)
+            trust = max(p.shrink * self.trust, length)
         else:
-            self.trust = p.shrink * min(self.trust, Q("sl", 1.5) * length) * (1 if ratio > -1e3 else Q("hard", 0.5))
-        self.trust = min(max(self.trust, self.sample), 1e12)
+            trust = p.shrink * min(self.trust, 1.5 * length) / (1 if ratio > _DISASTROUS else 2)
+        self.trust = max(trust, self.sample)
 
     def contract(self) -> None:
         self.trust = self.sample

@@ -11,7 +11,6 @@ from lovomodel._arrays import EPS, Array
 from lovomodel._evaluation.flat_problem import FlatProblem
 from lovomodel._lowder.atlas import chart_for
 from lovomodel._lowder.piece import Piece
-from lovomodel._lowder.trimming.kn import Q
 from lovomodel._lowder.trimming.losses import Loss
 from lovomodel._lowder.trimming.samples import Sample, squares, widened
 from lovomodel._lowder.trimming.surrogate import Interpolation, Surrogate
@@ -27,13 +26,14 @@ class SampleSet:
     Attributes:
         fun: The loss at the centre.
         jitter: The distance in the chart over which the residuals change by their noise.
+        is_wary: Set once Gauss-Newton steps prove slow, to model curvature with more care.
     """
 
     def __init__(self, problem: FlatProblem, loss: Loss, centre: Sample, units: Array) -> None:
         self.problem, self.loss, self.centre = problem, loss, centre
         self.fun = loss.value(centre.squares)
         self.others: list[Sample] = []
-        self.jitter = 4 * EPS
+        self.jitter, self.is_wary = 4 * EPS, False
         self._support = Piece(problem, np.arange(problem.r)).support
         self.use_units(units)
 
@@ -44,7 +44,7 @@ class SampleSet:
     @property
     def size(self) -> int:
         """The most samples beside the centre."""
-        return 3 * (self.chart.dimension + 1)
+        return (6 if self.is_wary else 3) * (self.chart.dimension + 1)
 
     @cached_property
     def weights(self) -> Array:
@@ -57,7 +57,7 @@ class SampleSet:
         differences = np.empty((len(self.others), rows.size))
         for difference, other in zip(differences, self.others, strict=True):
             np.subtract(other.rows.ravel(), rows.ravel(), out=difference)
-        return Surrogate(rows, self.weights, self.offsets(), differences, self.jitter)
+        return Surrogate(rows, self.weights, self.offsets(), differences, self.jitter, self.is_wary)
 
     @cached_property
     def sensitivity(self) -> Array:
@@ -68,7 +68,9 @@ class SampleSet:
     @property
     def gradient(self) -> Array:
         """JᵀWF at the centre: half the gradient of the loss."""
-        return self.surrogate.slopes @ np.nan_to_num(self.centre.rows * self.weights[:, None]).ravel()
+        return (
+            self.surrogate.slopes @ np.nan_to_num(self.centre.rows * self.weights[:, None]).ravel()
+        )
 
     @property
     def misfit(self) -> float:
@@ -79,6 +81,13 @@ class SampleSet:
     def response(self) -> float:
         """‖J‖, weighted alike."""
         return math.sqrt(np.trace(self.sensitivity))
+
+    @property
+    def effects(self) -> Array:
+        """The norm of the Jacobian's column for each entry of x, in the user's coordinates."""
+        entries = self.chart.offset(np.eye(self.problem.n))
+        norms: Array = np.sqrt(np.abs(((entries @ self.sensitivity) * entries).sum(axis=1)))
+        return norms
 
     @property
     def is_determined(self) -> bool:
@@ -105,7 +114,7 @@ class SampleSet:
         return self.chart.offset(points - self.x)
 
     def add(self, sample: Sample) -> None:
-        """Take in a sample. It replaces any that the chart cannot tell from it, if it is lower."""
+        """Take in a sample. Beyond `size`, the farthest that can be spared makes way."""
         value = self.loss.value(sample.squares)
         if np.isnan(sample.rows).all():
             return
@@ -141,11 +150,10 @@ class SampleSet:
         self.units, self.chart = units, chart_for(self.problem, self._support, units)
         self._prune()
 
-    def rescale(self) -> None:
-        """Fit the units to the centre and to the Jacobian there."""
-        entries = self.chart.offset(np.eye(self.problem.n))
-        effects = np.sqrt(np.abs(((entries @ self.sensitivity) * entries).sum(axis=1)))
-        units = fitted_units(self.problem, self.x, self.units, effects, self.misfit)
+    def rescale(self, least: Array | float = 0.0) -> None:
+        """Fit the units to the centre and to the Jacobian there, but make none below `least`."""
+        units = fitted_units(self.problem, self.x, self.units, self.effects, self.misfit)
+        units = np.maximum(units, least)
         if np.abs(np.log(units / self.units)).max() > math.log(_RESCALE):
             self.use_units(units)
 

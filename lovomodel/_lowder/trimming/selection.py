@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from lovomodel._arrays import Indices
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._lowder.parameters import Parameters
 from lovomodel._lowder.piece import Calls
@@ -16,31 +15,34 @@ from lovomodel._lowder.trimming.losses import Trimmed
 from lovomodel._lowder.trimming.samples import observe
 from lovomodel._solving.solver import Report
 
-# How many evenly spaced values are fitted, and how many on each side of the favourite.
-_GRID, _NEIGHBOURS = 7, 2
+# How many evenly spaced values are fitted, and which beside the favourite.
+_GRID, _NEIGHBOURS = 7, np.array([0, 1, -1, 2, -2])
 # Residuals this far below the model's values are rounding errors.
 _ROUNDING = 1e-12
-_ROUNDS = 4
+_ROUNDS, _LONGEST_CLIMB = 4, 12
 
 
 class Selection:
     """Fits a range of values of `keep`, each from the samples of the one before.
 
     Args:
-        keeps: The values to choose from, in ascending order. `None` is from about half up.
+        at_least: The lowest value to consider. `None` is about half of the rows.
 
     Attributes:
         fitted: The values that have had a descent of their own.
     """
 
     def __init__(
-        self, evaluator: Evaluator, parameters: Parameters, seed: int, report: Report,
-        keeps: Indices | None,
-    ) -> None:  # fmt: skip
-        self._evaluator, self._report, self._is_open = evaluator, report, keeps is None
+        self,
+        evaluator: Evaluator,
+        parameters: Parameters,
+        seed: int,
+        report: Report,
+        at_least: int | None,
+    ) -> None:
+        self._evaluator, self._at_least = evaluator, at_least
         self._fit = Fit(evaluator, Fitter(evaluator, parameters, seed, report), report)
-        every = np.arange(1, evaluator.problem.r + 1)
-        self.ledger = Ledger(evaluator, every if keeps is None else keeps)
+        self.ledger = Ledger(evaluator)
         self.fitted: set[int] = set()
         self._narrow()
 
@@ -60,9 +62,10 @@ class Selection:
             return
         ledger.width, ledger.unknowns = origin.centre.rows.shape[1], origin.chart.dimension
         self._narrow()
-        model = yield from fit.search(origin)
+        model = yield from fit.explore(origin, rounds=1)
         self._calibrate(model)
         # The lowest value alone is sure to leave out every outlier, so it gets a full search.
+        fit.withdraw()
         for place, keep in enumerate(self._grid()):
             model = yield from self._refit(model, keep, is_thorough=place == 0)
         concluded = None
@@ -73,22 +76,19 @@ class Selection:
             model = yield from self._refit(model, keep, is_thorough=True)
             model = yield from fit.conclude(model)
             self._calibrate(model)
-            if ledger.favourite() == keep:
-                yield from fit.restart(origin.branch(model.loss), model, 1)
             concluded = keep
         yield from fit.conclude((yield from self._refit(model, ledger.favourite(), True)))
 
     def _climb(self, model: GaussNewton) -> Calls[GaussNewton]:
         """Fit the favourite and its neighbours, until all of those have been fitted."""
-        keeps = self.ledger.keeps
-        while True:
-            place = int(np.searchsorted(keeps, self.ledger.favourite()))
-            near = keeps[max(place - _NEIGHBOURS, 0) : place + _NEIGHBOURS + 1].tolist()
-            waiting = [k for k in near if k not in self.fitted and k <= self.ledger.finite]
+        for _ in range(_LONGEST_CLIMB):
+            near = (self.ledger.favourite() + _NEIGHBOURS).tolist()
+            waiting = [k for k in near if k in self.ledger.keeps and k not in self.fitted]
             if not waiting:
-                return model
-            keep = min(waiting, key=lambda k: abs(k - keeps[place]))
+                break
+            keep = waiting[0]
             model = yield from self._refit(model, keep, is_thorough=False)
+        return model
 
     def _refit(self, model: GaussNewton, keep: int, is_thorough: bool) -> Calls[GaussNewton]:
         """Descend from the best point for this `keep`; if thorough, search its subsets too."""
@@ -108,16 +108,14 @@ class Selection:
 
     def _grid(self) -> list[int]:
         keeps = self.ledger.keeps
-        last = max(int(np.searchsorted(keeps, self.ledger.finite, side="right")) - 1, 0)
-        return np.unique(keeps[np.linspace(0, last, _GRID).round().astype(int)]).tolist()
+        return sorted({round(keep) for keep in np.linspace(keeps[0], keeps[-1], _GRID).tolist()})
 
     def _narrow(self) -> None:
         """By default, begin at the `keep` of the highest breakdown point."""
-        if self._is_open:
-            ledger, r = self.ledger, self._evaluator.problem.r
-            finite = ledger.finite or r
-            least = (finite + math.ceil(ledger.unknowns / ledger.width) + 1) // 2
-            ledger.keeps = np.arange(min(least, finite), r + 1)
+        ledger = self.ledger
+        finite = ledger.finite or self._evaluator.problem.r
+        half = (finite + math.ceil(ledger.unknowns / ledger.width) + 1) // 2
+        ledger.least = self._at_least or min(half, finite)
 
     def _calibrate(self, model: GaussNewton) -> None:
         self.ledger.resolution = _ROUNDING * model.response / math.sqrt(model.weights.sum())
@@ -126,5 +124,5 @@ class Selection:
     def _focus(self, keep: int) -> None:
         if keep != self._evaluator.problem.keep:
             self.ledger.focus(keep)
-            if self._report.status is not None and self.ledger.finite >= keep:
+            if self.ledger.finite >= keep:
                 self._fit.withdraw()

@@ -7,13 +7,15 @@ from lovomodel._evaluation.flat_problem import FlatProblem
 from lovomodel._lowder.piece import Calls
 from lovomodel._lowder.trimming.fitter import Fitter
 from lovomodel._lowder.trimming.gauss_newton import GaussNewton
-from lovomodel._lowder.trimming.kn import Q
-from lovomodel._lowder.trimming.losses import Absolute, Loss
+from lovomodel._lowder.trimming.losses import Absolute, Loss, Subset
 from lovomodel._lowder.trimming.samples import observe
+from lovomodel._lowder.trimming.subsets import promising_subsets
 from lovomodel._lowder.trimming.units import first_units
 
 # The distances, in units, at which a finite point is sought if the start has none.
 _RESCUES = (0.01, 0.1, 0.3, 1.0, 1.0, 3.0, 3.0, 10.0, 30.0, 100.0)
+# The relative decrease at which a descent that only prepares another ends.
+_CRUDE = 1e-2
 
 
 def first_model(fitter: Fitter, problem: FlatProblem, loss: Loss) -> Calls[GaussNewton | None]:
@@ -40,14 +42,21 @@ def scattered(fitter: Fitter, origin: GaussNewton, spread: float, count: int) ->
     return GaussNewton(origin.problem, origin.loss, lowest, origin.units)
 
 
+def foreseen(fitter: Fitter, origin: GaussNewton, keep: int) -> Calls[GaussNewton]:
+    """A model after some steps on the subset that the first Jacobian favours."""
+    model = origin.branch(Subset(promising_subsets(origin, keep, fitter.rng)[0].mask))
+    yield from fitter.descend(model, _CRUDE, 3)
+    return model.branch(origin.loss)
+
+
 def softened(fitter: Fitter, origin: GaussNewton) -> Calls[GaussNewton]:
     """A model near the fit of least absolute deviations, which gives every row a say."""
     values = origin.centre.squares
     typical = float(np.median(values[values < np.inf])) or origin.fun
     # A row that is off by this much would leave the others no digits.
     mask = (values < 1e12 * typical).astype(float)
-    model = origin.branch(Absolute(mask, Q("corner", 1e-4) * typical))
-    yield from fitter.descend(model, Q("stol", 1e-2), Q("lmost", 15))
+    model = origin.branch(Absolute(mask, 1e-4 * typical))
+    yield from fitter.descend(model, _CRUDE, 15)
     return model.branch(origin.loss)
 
 

@@ -9,10 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lovomodel._arrays import Array, norm
+from lovomodel._arrays import Array, Indices, norm
 from lovomodel._lowder.trimming.concentration import quadratic_step
 from lovomodel._lowder.trimming.gauss_newton import GaussNewton
-from lovomodel._lowder.trimming.kn import Q
 from lovomodel._lowder.trimming.losses import Trimmed
 from lovomodel._lowder.trimming.samples import squares
 
@@ -47,9 +46,9 @@ def promising_subsets(model: GaussNewton, keep: int, rng: np.random.Generator) -
     found = [_settle(model, keep, step) for step in steps]
     if any(is_bound for _, is_bound in found):
         # The unconstrained optima may all be far from the constrained one.
-        steps = [_nearest(model, step) for step in regression.steps(starts[: 12 * finalists])]
-        steps.sort(key=lambda step: Trimmed(keep).value(squares(surrogate.linear(step))))
-        found += [_settle(model, keep, step) for step in steps[: 2 * finalists]]
+        inside = [_nearest(model, step) for step in regression.steps(starts[: 12 * finalists])]
+        inside.sort(key=lambda step: Trimmed(keep).value(squares(surrogate.linear(step))))
+        found += [_settle(model, keep, step) for step in inside[: 2 * finalists]]
     distinct = {candidate.mask.tobytes(): candidate for candidate, _ in found}
     # Of subsets that the model fits exactly, the nearest is the likeliest to be real.
     return sorted(distinct.values(), key=lambda c: (max(c.value, 1e-12 * model.fun), c.length))
@@ -70,7 +69,8 @@ def _settle(model: GaussNewton, keep: int, step: Array) -> tuple[Candidate, bool
         gradient, hessian, _ = surrogate.expansion(0 * step, surrogate.rows, mask)
         point = quadratic_step(model.chart, model.x, gradient, hessian, radius)
         step = model.chart.offset(point - model.x)
-        is_bound |= norm(gradient + hessian @ step) > 1e-3 * norm(gradient) + 1e-7 * math.sqrt(model.fun * np.trace(hessian))
+        rounding = 1e-7 * math.sqrt(model.fun * np.trace(hessian))
+        is_bound |= norm(gradient + hessian @ step) > 1e-3 * norm(gradient) + rounding
         values = squares(surrogate.linear(step))
         before, value = value, loss.value(values)
         if value >= (1 - 1e-5) * before or np.array_equal(mask, loss.weights(values)):
@@ -93,10 +93,13 @@ class _Regression:
         self._basis = left[:, is_felt] / (typical * singular[is_felt])
         self._design = flat.T @ self._basis
         self._starts = int(np.clip(_WORK // max(self._design.size, 1), 20, _STARTS))
-        self._smallest = min(keep, max(math.ceil(is_felt.sum() / self._width), 1) + (self._width > 1))
+        # Points need one more than their count suggests: two leave a rotation free.
+        exact = math.ceil(is_felt.sum() / self._width) + (self._width > 1)
+        self._smallest = min(keep, max(exact, 1))
 
     def steps(self, fits: Array) -> Array:
-        return fits @ self._basis.T
+        steps: Array = fits @ self._basis.T
+        return steps
 
     def elemental_fits(self, rng: np.random.Generator) -> Array:
         draws = rng.random((self._starts, self._count))
@@ -126,7 +129,7 @@ class _Regression:
         values: Array = np.einsum("ijk,ijk->ij", rows, rows)
         return values
 
-    def _fit(self, subsets: Array) -> Array:
+    def _fit(self, subsets: Indices) -> Array:
         rank = self._design.shape[1]
         shape = len(subsets), subsets.shape[1] * self._width
         design = self._design.reshape(self._count, self._width, rank)[subsets].reshape(*shape, rank)
@@ -139,6 +142,6 @@ class _Regression:
         return fits
 
 
-def _lowest(values: Array, count: int) -> Array:
-    """The indices of the `count` lowest in each row, in order, so that equal subsets tie exactly."""
+def _lowest(values: Array, count: int) -> Indices:
+    """The indices of the `count` lowest in each row, sorted so that equal subsets tie."""
     return np.sort(np.argpartition(values, count - 1)[:, :count])

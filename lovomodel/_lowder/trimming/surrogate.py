@@ -8,14 +8,13 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from lovomodel._arrays import Array
-from lovomodel._lowder.trimming.kn import Q
 
 # Samples that nearly coincide would make the kernel singular without this.
-_RIDGE = Q("ridge", 1e-6)
+_RIDGE = 1e-6
 # How much of a far sample is put down to terms beyond the second order.
-_CUBIC = Q("cub", 0.1)
+_CUBIC = 0.1
 # The least share of the curvature that is expected in any direction.
-_FLOOR = Q("fl", 0.01)
+_FLOOR = 0.01
 _MOST_PATTERNS = 64
 
 
@@ -58,7 +57,8 @@ class Interpolation:
 
     def weights(self, steps: Array) -> Array:
         """What each difference contributes to the model at a step, or at one step per row."""
-        return steps @ self.slope + (steps @ self.directions.T) ** 2 @ self.bend
+        weights: Array = steps @ self.slope + (steps @ self.directions.T) ** 2 @ self.bend
+        return weights
 
 
 class Surrogate:
@@ -68,13 +68,20 @@ class Surrogate:
         rows: The residuals at the centre, of shape `(r, d)`.
         weights: How much each row counts there.
         differences: Those of each other sample less `rows`, flat; NaN where either failed.
+        is_wary: Whether to look for curvature where the Jacobian does not suggest any.
 
     Attributes:
         slopes: The Jacobian's transpose at the centre, of shape `(n, r·d)`.
     """
 
     def __init__(
-        self, rows: Array, weights: Array, offsets: Array, differences: Array, jitter: float
+        self,
+        rows: Array,
+        weights: Array,
+        offsets: Array,
+        differences: Array,
+        jitter: float,
+        is_wary: bool,
     ) -> None:
         self.rows = rows
         self.interpolation = Interpolation(offsets, jitter)
@@ -82,8 +89,11 @@ class Surrogate:
         _fill_gaps(differences, offsets, jitter)
         self._differences = differences
         if len(offsets) > offsets.shape[1] > 1:
-            metric = _metric(self.interpolation.slope @ differences * self.roots(weights))
-            self.interpolation = Interpolation(offsets, jitter, metric)
+            weighted = differences * self.roots(weights)
+            if (metric := _slope_metric(self.interpolation.slope @ weighted)) is not None:
+                for _ in range(3 if is_wary else 1):
+                    extra = _bend_metric(self.interpolation, weighted) if is_wary else 0.0
+                    self.interpolation = Interpolation(offsets, jitter, metric + extra)
         self.slopes: Array = self.interpolation.slope @ differences
 
     def at(self, step: Array) -> Array:
@@ -114,7 +124,7 @@ class Surrogate:
         return slopes @ residuals, slopes @ slopes.T, curvature
 
 
-def _metric(slopes: Array) -> Array | None:
+def _slope_metric(slopes: Array) -> Array | None:
     """(JᵀJ)^½. Residuals seldom bend much in a direction in which they hardly change."""
     sensitivity = slopes @ slopes.T
     if not 0 < np.trace(sensitivity) < np.inf:
@@ -122,6 +132,13 @@ def _metric(slopes: Array) -> Array | None:
     effects, axes = np.linalg.eigh(sensitivity)
     metric: Array = (axes * (np.sqrt(effects.clip(0) / effects[-1]) + _FLOOR)) @ axes.T
     return metric
+
+
+def _bend_metric(guess: Interpolation, differences: Array) -> Array:
+    """The exception: a variable at a turning point, which shows in its second derivatives."""
+    bends, squared = guess.bend @ differences, guess.directions**2
+    own = np.nan_to_num(np.abs(np.einsum("ij,ij->j", squared, (bends @ bends.T) @ squared)))
+    return np.diag(3.0 * own / (own.max() or 1.0))
 
 
 def _fill_gaps(differences: Array, offsets: Array, jitter: float) -> None:

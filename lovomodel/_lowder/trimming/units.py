@@ -5,10 +5,10 @@ from numpy.typing import NDArray
 
 from lovomodel._arrays import Array
 from lovomodel._evaluation.flat_problem import FlatProblem
-from lovomodel._lowder.trimming.kn import Q
 
 # A variable's effect over one unit lies between these multiples of the typical effect.
-_WEAKEST, _STRONGEST = Q("weak", 0.3), Q("strong", 10.0)
+_WEAKEST, _STRONGEST = 0.3, 10.0
+# A smaller start may say nothing of the variable's size.
 _NEXT_TO_ZERO = 1e-8
 
 
@@ -31,7 +31,9 @@ def wider_units(
     return _admissible(problem, np.where(is_unfelt, wider, units))
 
 
-def fitted_units(problem: FlatProblem, x: Array, units: Array, effects: Array, misfit: float) -> Array:
+def fitted_units(
+    problem: FlatProblem, x: Array, units: Array, effects: Array, misfit: float
+) -> Array:
     """The size of each entry, as far as the residuals' response to it bears that out.
 
     Args:
@@ -41,14 +43,14 @@ def fitted_units(problem: FlatProblem, x: Array, units: Array, effects: Array, m
     is_felt = effects > 0
     if not is_felt.any():
         return units
+    is_unsized = np.abs(problem.start) < _NEXT_TO_ZERO
     shares = (np.abs(x) * effects)[is_felt]
-    typical = max(float(np.median(shares)), 0.0 if shares.all() else misfit)
+    typical = max(float(np.median(shares)), misfit if is_unsized[is_felt].any() else 0.0)
     if not 0 < typical < np.inf:
         return units
     reach = typical / np.where(is_felt, effects, 1.0)
     # A variable that has lost its effect, as in a saturated exponential, must not run off.
-    size = np.abs(problem.start)
-    ceiling = np.where(size < _NEXT_TO_ZERO, Q("zc", 1e3) * np.maximum(problem.scale, 1.0), Q("nzc", 1.0) * size)
+    ceiling = np.where(is_unsized, np.maximum(problem.scale, 1.0), np.abs(problem.start))
     fitted = np.clip(np.abs(x), np.minimum(_WEAKEST * reach, ceiling), _STRONGEST * reach)
     return _admissible(problem, np.where(is_felt, np.maximum(fitted, 1e-6 * np.abs(x)), units))
 

@@ -1,2 +1,0 @@
-import json, os
-Q = json.loads(os.environ.get("Q", "{}")).get
