@@ -12,7 +12,7 @@ from lovomodel._lowder.model import Verdict
 from lovomodel._lowder.parameters import Parameters
 from lovomodel._lowder.piece import Calls
 from lovomodel._lowder.trimming.gauss_newton import GaussNewton
-from lovomodel._lowder.trimming.inspection import inspect, judge
+from lovomodel._lowder.trimming.inspection import inspect, judge, stretch
 from lovomodel._lowder.trimming.losses import Subset
 from lovomodel._lowder.trimming.radii import FitRadii
 from lovomodel._lowder.trimming.subsets import promising_subsets
@@ -133,6 +133,8 @@ class Fitter:
             before, was_exact, distance = model.fun, is_exact(model), _distance(model)
             obstacle = yield from inspect(model)
             is_news = yield from self._heed(model, obstacle)
+            if not obstacle:
+                yield from stretch(model)
             yield from self.descend(model, _FINEST, 10 if obstacle else 3)
             gain = 1 - model.fun / before
             if not is_news and (was_exact or gain <= (ROUGH if obstacle else _FINE)):

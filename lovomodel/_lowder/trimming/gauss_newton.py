@@ -41,7 +41,7 @@ class GaussNewton(SampleSet):
     def __init__(self, problem: FlatProblem, loss: Loss, centre: Sample, units: Array) -> None:
         super().__init__(problem, loss, centre, units)
         self.error = 1.0
-        self._has_travelled = self._has_bent = False
+        self._bends: set[bool] = set()  # shared with every branch
         self._trial: Array | None = None
         self._is_bound = False
         self._reach = np.zeros(problem.n)
@@ -61,7 +61,7 @@ class GaussNewton(SampleSet):
     @property
     def is_linear(self) -> bool:
         """Whether there have been long steps, and a linear model foretold each of them."""
-        return self._has_travelled and not self._has_bent
+        return self._bends == {False}
 
     @property
     def is_unfinished(self) -> bool:
@@ -171,7 +171,9 @@ class GaussNewton(SampleSet):
         move = np.abs(trial.x - self.x)
         leap = np.minimum(_FAIR * self.effects * move / max(miss, 1e-300), _LONGEST_LEAP)
         is_leap = (leap > _SHORTEST_LEAP) & self._is_bound & (not self.has_gaps(trial))
-        return np.where(is_leap, leap * move, 0.0) / (2 * max(length, _SHORT))
+        units = leap * move / (2 * max(length, _SHORT))
+        # Beyond what the misfit could call for, a larger unit only spoils the conditioning.
+        return np.where(is_leap, np.minimum(units, 10 * self.misfit / self.effects), 0.0)
 
     def _is_new(self, x: Array) -> bool:
         return x.tobytes() not in self._tried
@@ -184,8 +186,7 @@ class GaussNewton(SampleSet):
         self.error = 1.0 if self.has_gaps(trial) else miss / (self.measure(predicted) or 1.0)
         self._reach = self._proven_units(trial, miss, norm(step))
         if norm(step) > _SHORT:
-            self._has_travelled = True
-            self._has_bent |= miss > _STRAIGHT * expected or self.has_gaps(trial)
+            self._bends.add(miss > _STRAIGHT * expected or self.has_gaps(trial))
         is_rough = miss > _ROUGH * expected and norm(step) < max(_SHORT, 3 * self.jitter)
         self._strikes = self._strikes + 1 if is_rough else 0
         return miss > _WILD * max(self.misfit, expected)

@@ -15,6 +15,8 @@ _SPACING = 1e-6
 _STATIONARY = 1e-5
 # The most by which a further point may miss the plane of the differences, over their size.
 _SMOOTH = 1e-3
+# A variable is faint if one unit of it changes the residuals by less than this share.
+_FAINT = 1e-3
 
 _FLAT = "The kept residuals do not change near x. Check the black boxes, or choose another start."
 _FAILING = "Calls next to x fail, so it cannot be tested. Declare bounds or sets that avoid them."
@@ -46,6 +48,27 @@ def inspect(model: GaussNewton) -> Calls[Verdict | None]:
     for sample in samples:
         model.add(sample)
     return None
+
+
+def stretch(model: GaussNewton) -> Calls[None]:
+    """Follow each faint variable for as long as it pays, lest too small a unit hide its slope."""
+    entries = model.chart.offset(np.eye(model.problem.n))
+    slopes, effects = entries @ model.gradient, model.effects
+    is_faint = effects * model.units < _FAINT * model.misfit
+    for entry in np.flatnonzero(is_faint & (np.abs(slopes) > _FAINT * effects * model.misfit)):
+        move, slope = np.zeros(model.problem.n), slopes[entry]
+        move[entry] = -math.copysign(model.units[entry] / 2, slope)
+        while abs(move[entry]) * effects[entry] ** 2 < abs(slope):
+            point, before = model.problem.region.project(model.x + move), model.fun
+            promise = -2 * float(slopes @ (point - model.x))
+            if not promise > -slope * move[entry]:  # the region is in the way
+                break
+            (sample,) = yield from observe(model.problem, [point])
+            if not before - model.loss.value(sample.squares) > promise / 2:
+                break
+            model.add(sample)
+            model.rescale(np.abs(move))
+            move *= 30
 
 
 def judge(model: GaussNewton) -> Verdict:

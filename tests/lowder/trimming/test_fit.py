@@ -95,6 +95,25 @@ def test_no_unit_of_a_variable_or_of_the_residuals_matters(factor):
     assert result.x == pytest.approx(BEST.x * units, rel=1e-6, abs=0)
 
 
+def test_a_unit_that_is_far_too_small_does_not_pass_for_convergence():
+    units = np.array([1e4, 1e8, 1])
+    result = fit(lambda b: residuals(b / units), (0, 0, 1)).solve(lm.Lowder(explore=False))
+    assert result.status == "converged"
+    assert result.x == pytest.approx(BEST.x * units, rel=1e-6)
+
+
+def test_an_ill_conditioned_fit_from_zero_converges():
+    t, powers = np.arange(1, 30)[:, None] / 29, np.arange(12)
+
+    def watson(x):
+        slope, value = (powers * t ** (powers - 1.0)) @ x, t**powers @ x
+        return np.r_[slope - value**2 - 1, x[0], x[1] - x[0] ** 2 - 1]
+
+    result = fit(watson, np.zeros(12), 31, 31).solve(budget=600)
+    assert result.status == "converged"
+    assert result.fun == pytest.approx(4.72238e-10, rel=1e-5, abs=0)
+
+
 def test_a_narrow_peak_far_from_zero_needs_no_scale():
     t = 2_450_000 + np.linspace(-5, 5, 50)
 
