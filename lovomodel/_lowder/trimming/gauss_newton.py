@@ -26,7 +26,7 @@ _SHORT, _ROUGH, _STRIKES = 1e-3, 0.03, 3
 # Residuals that never miss their model by more than this share are linear.
 _STRAIGHT = 1e-7
 # The share by which a step of the right length misses, and how fast steps may grow towards it.
-_FAIR, _SHORTEST_LEAP, _LONGEST_LEAP = 0.2, 10.0, 1e3
+_FAIR, _SHORTEST_LEAP, _LONGEST_LEAP = 0.2, 100.0, 1e3
 # Where a call fails, the next tries the other side, and then comes closer.
 _RETREATS = (-1.0, 0.03, -1.0, 0.03, -1.0)
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from lovomodel._evaluation.evaluator import Evaluator
+from lovomodel._evaluation.status import Status
 from lovomodel._lowder.parameters import Parameters
 from lovomodel._lowder.piece import Calls
 from lovomodel._lowder.trimming.fit import Fit, drive
@@ -19,7 +20,8 @@ from lovomodel._solving.solver import Report
 _GRID, _NEIGHBOURS = 7, np.array([0, 1, -1, 2, -2])
 # Residuals this far below the model's values are rounding errors.
 _ROUNDING = 1e-12
-_ROUNDS, _LONGEST_CLIMB = 4, 12
+_ROUNDS, _LONGEST_CLIMB = 8, 12
+_UNSETTLED = "Each fit changed the choice of keep. Read the evidence, and solve with one value."
 
 
 class Selection:
@@ -40,7 +42,7 @@ class Selection:
         report: Report,
         at_least: int | None,
     ) -> None:
-        self._evaluator, self._at_least = evaluator, at_least
+        self._evaluator, self._report, self._at_least = evaluator, report, at_least
         self._fit = Fit(evaluator, Fitter(evaluator, parameters, seed, report), report)
         self.ledger = Ledger(evaluator)
         self.fitted: set[int] = set()
@@ -54,6 +56,8 @@ class Selection:
             with np.errstate(all="ignore"):
                 self._focus(self.ledger.favourite())
             self._fit.withdraw_if_beaten()
+        if self._report.status is None:
+            self._report.status, self._report.message = Status.STALLED, _UNSETTLED
 
     def _search(self) -> Calls[None]:
         fit, ledger = self._fit, self.ledger
@@ -64,20 +68,20 @@ class Selection:
         self._narrow()
         model = yield from fit.explore(origin, rounds=1)
         self._calibrate(model)
-        # The lowest value alone is sure to leave out every outlier, so it gets a full search.
         fit.withdraw()
+        # The lowest value alone is sure to leave out every outlier, so it gets a full search.
         for place, keep in enumerate(self._grid()):
             model = yield from self._refit(model, keep, is_thorough=place == 0)
         concluded = None
         for _ in range(_ROUNDS):
             model = yield from self._climb(model)
-            if (keep := ledger.favourite()) == concluded:
+            fit.withdraw_if_beaten()
+            if (keep := ledger.favourite()) == concluded and self._report.status is not None:
                 return
             model = yield from self._refit(model, keep, is_thorough=True)
             model = yield from fit.conclude(model)
             self._calibrate(model)
             concluded = keep
-        yield from fit.conclude((yield from self._refit(model, ledger.favourite(), True)))
 
     def _climb(self, model: GaussNewton) -> Calls[GaussNewton]:
         """Fit the favourite and its neighbours, until all of those have been fitted."""
