@@ -52,7 +52,7 @@ class FlatProblem:
     @property
     def r(self) -> int:
         """The number of components."""
-        return self.boxes[-1].components.stop
+        return self.boxes[-1].first + self.boxes[-1].size
 
     @property
     def simplex_gradient(self) -> int:

@@ -22,14 +22,17 @@ class BoxChart:
         return len(self._entries)
 
     def offset(self, difference: Array) -> Array:
-        return difference.take(self._entries, axis=-1) / self._scale
+        offset: Array = difference.take(self._entries, axis=-1) / self._scale
+        return offset
 
     def step(self, x: Array, gradient: Array, hessian: Array | None, radius: float) -> Array:
         low, high = self._room(x)
         d = box_step(gradient, hessian, radius, low, high)
         moved = np.minimum(np.maximum(x[self._entries] + d * self._scale, self._lower), self._upper)
         point = x.copy()
-        point[self._entries] = np.where(d <= low, self._lower, np.where(d >= high, self._upper, moved))
+        point[self._entries] = np.where(
+            d <= low, self._lower, np.where(d >= high, self._upper, moved)
+        )
         return point
 
     def stationarity(self, x: Array, gradient: Array) -> float:

@@ -32,7 +32,8 @@ def calibrated_scale(evaluator: Evaluator) -> Array:
         outputs = evaluator.evaluate([(point, box) for point in points for box in boxes])
         values = np.concatenate([output.ravel() for output in outputs]).reshape(len(points), -1)
         with np.errstate(all="ignore"):
-            return np.nan_to_num(np.abs(values[1:] - values[0]))
+            sizes: Array = np.nan_to_num(np.abs(values[1:] - values[0]))
+        return sizes
 
     # Unequal entries keep the reference move from sliding along a level set by symmetry.
     uneven = _PROBE * scale * np.linspace(0.5, 1.0, problem.n)

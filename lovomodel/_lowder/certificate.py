@@ -1,18 +1,17 @@
 """Finishing the leader under whole evaluations, which is what the paper's theory covers."""
 
 import math
-from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from lovomodel._arrays import Array
 from lovomodel._evaluation.status import Status
-from lovomodel._lowder.engine import Engine, WholeEvaluations
-from lovomodel._lowder.entrant import Entrant
+from lovomodel._lowder.engine import Engine
 from lovomodel._lowder.geometry import stencil
 from lovomodel._lowder.model import Verdict
 from lovomodel._lowder.piece import Piece
+from lovomodel._lowder.referee import WholeEvaluations
 from lovomodel._lowder.sampled_model import SampledModel
 from lovomodel._lowder.stopping import TOLERANCE
 from lovomodel._solving.solver import Criticality
@@ -31,17 +30,14 @@ class Certificate(NamedTuple):
     model: SampledModel
 
 
-def certify(
-    engine: Engine, entrants: Iterable[Entrant], register: Callable[[Entrant], None]
-) -> Certificate:
+def certify(engine: Engine) -> Certificate:
     """Descend from the best point until it is the end of the lowest piece's descent."""
     evaluator, best = engine.evaluator, engine.evaluator.best
-    leader = next((e for e in entrants if _holds(e.model, best.x, best.fun)), None)
+    leader = next((e for e in engine.entrants if _holds(e.model, best.x, best.fun)), None)
     previous = None
     while True:
         if leader is None:
-            leader = Entrant(engine.descent(engine.lowest_model(best.x, previous)))
-            register(leader)
+            leader = engine.begin(engine.lowest_model(best.x, previous))
         leader.descent.referee = WholeEvaluations(engine)
         verdict, model = leader.finish(evaluator), leader.model
         if verdict.status is Status.UNBOUNDED:

@@ -4,7 +4,6 @@ from typing import Protocol
 
 from lovomodel._arrays import Array
 from lovomodel._evaluation.status import Status
-from lovomodel._lowder.knobs import K
 from lovomodel._lowder.model import Model, Trial, Verdict
 from lovomodel._lowder.parameters import Parameters
 from lovomodel._lowder.piece import Calls
@@ -112,7 +111,7 @@ class Descent:
             self._geometry_steps = 0
             self._critical_steps += is_critical
             # At a corner π = 0 from the first step, so maxcrit hastens the test but never skips it.
-            radii.refine(smallest, trial.stationarity)
+            radii.refine(smallest)
             if self._critical_steps > (self._parameters.maxcrit or self.model.size):
-                radii.reset(max(smallest, min(radii.sample, K.get("jump", 1) * trial.stationarity)))
+                radii.reset(max(smallest, min(radii.sample, trial.stationarity)))
         return verdict

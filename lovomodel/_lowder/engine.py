@@ -8,29 +8,34 @@ import numpy as np
 from lovomodel._arrays import Array, Indices
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._evaluation.flat_problem import kept_indices, trimmed_sum
+from lovomodel._lowder.arithmetic import engine_arithmetic
 from lovomodel._lowder.atlas import Atlas
 from lovomodel._lowder.calibration import calibrated_scale
 from lovomodel._lowder.descent import Descent
+from lovomodel._lowder.entrant import Entrant
 from lovomodel._lowder.linear_model import LinearModel
-from lovomodel._lowder.model import Model
 from lovomodel._lowder.parameters import Parameters
 from lovomodel._lowder.piece import Calls, Piece
 from lovomodel._lowder.quadratic_model import QuadraticModel
 from lovomodel._lowder.radii import Radii, StepRadii
 from lovomodel._lowder.sampled_model import SampledModel
-from lovomodel._lowder.arithmetic import engine_arithmetic
 
 T = TypeVar("T")
 
 
 class Engine:
-    """Builds models and descents of one kind, and serves their calls."""
+    """Builds models and descents of one kind, and serves their calls.
+
+    Attributes:
+        entrants: Every descent of the run.
+    """
 
     def __init__(self, evaluator: Evaluator, parameters: Parameters, is_quadratic: bool) -> None:
         self.evaluator, self.problem = evaluator, evaluator.problem
         self.parameters, self.is_quadratic = parameters, is_quadratic
         self.scale = calibrated_scale(evaluator)
         self.atlas = Atlas(self.problem, self.scale)
+        self.entrants: list[Entrant] = []
 
     def model(
         self,
@@ -62,9 +67,13 @@ class Engine:
                 known = [previous.x, *previous.points[: 3 * previous.chart.dimension]]
         return self.model(components, x, trimmed_sum(values, keep), known, previous)
 
-    def descent(self, model: SampledModel, **changes: float) -> Descent:
+    def begin(self, model: SampledModel, **changes: float) -> Entrant:
+        """Start a descent, with `changes` to the parameters."""
         parameters = self.parameters.model_copy(update=changes) if changes else self.parameters
-        return Descent(model, (StepRadii if self.is_quadratic else Radii)(parameters), parameters)
+        radii = StepRadii(parameters) if self.is_quadratic else Radii(parameters)
+        with engine_arithmetic():
+            self.entrants.append(Entrant(Descent(model, radii, parameters)))
+        return self.entrants[-1]
 
     def serve(self, work: Calls[T]) -> T:
         """Run paused work to its end."""
@@ -77,26 +86,3 @@ class Engine:
         except StopIteration as end:
             result: T = end.value
             return result
-
-
-class WholeEvaluations:
-    """The descent's referee: it calls every black box, and names the piece that is lowest."""
-
-    def __init__(self, engine: Engine) -> None:
-        self._engine = engine
-
-    def period(self, model: Model) -> int:
-        assert isinstance(model, SampledModel)
-        followed = len(model.piece.boxes)
-        others = len(self._engine.problem.boxes) - followed
-        if others == 0:
-            return 0  # the step's own calls are a whole evaluation
-        nrhomax = self._engine.parameters.nrhomax
-        return max(3, 4 * others // followed) if nrhomax is None else nrhomax
-
-    def rival(self, model: Model, x: Array) -> Calls[Model | None]:
-        assert isinstance(model, SampledModel)
-        engine = self._engine
-        yield [(x, box) for box in range(len(engine.problem.boxes))]
-        lowest = trimmed_sum(engine.evaluator.known_values(x), engine.problem.keep)
-        return engine.lowest_model(x, model) if lowest < model.fun else None

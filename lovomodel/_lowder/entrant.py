@@ -6,12 +6,11 @@ from collections.abc import Sequence
 
 from lovomodel._arrays import Array
 from lovomodel._evaluation.evaluator import Evaluator, Request
+from lovomodel._lowder.arithmetic import engine_arithmetic
 from lovomodel._lowder.descent import Descent
-from lovomodel._lowder.knobs import K
 from lovomodel._lowder.model import Verdict
 from lovomodel._lowder.quadratic_model import QuadraticModel
 from lovomodel._lowder.sampled_model import SampledModel
-from lovomodel._lowder.arithmetic import engine_arithmetic
 
 # Two descents of one piece that come this close are in the same basin.
 SAME_BASIN = 0.1
@@ -32,8 +31,7 @@ class Entrant:
         self.verdict: Verdict | None = None
         self._work = descent.run()
         self.requests: list[Request] = next(self._work)
-        self._window = int(K.get("wn", 0.5) * self.model.chart.dimension) + K.get("w0", 2)
-        self._trace: deque[float] = deque(maxlen=self._window + 1)
+        self._trace: deque[float] = deque(maxlen=self.model.chart.dimension // 2 + 3)
 
     @property
     def model(self) -> SampledModel:
@@ -61,11 +59,11 @@ class Entrant:
         if self.rounds == 0:
             return math.inf
         n = model.chart.dimension
-        if self.rounds <= K.get("young", 1.0) * n + 2:
-            # Before it has met any curvature: the fall along the tangent, right across the box.
+        if self.rounds <= n + 2:
+            # While it knows little curvature: the fall along the tangent, right across the box.
             with engine_arithmetic():
                 return model.tangent_fall(2 * math.sqrt(n))
-        return max(K.get("pa", 1.0) * model.trial.decrease, self._trace[0] - model.fun)
+        return max(2 * model.decrease, self._trace[0] - model.fun)
 
 
 def advance(entrants: Sequence[Entrant], evaluator: Evaluator) -> None:

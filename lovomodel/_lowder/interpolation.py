@@ -12,13 +12,13 @@ import numpy as np
 from scipy.linalg import lapack
 
 from lovomodel._arrays import Array
-from lovomodel._lowder.knobs import K
 
 # Keeps the kernel definite when samples are collinear or nearly coincide.
 _JITTER = 1e-12
 # The prior variance of a change in proportion to the Hessian.
-_RESCALING = 3.0
-_CERTAIN = 1e6
+_RESCALING = 20.0
+# The same for a lent Hessian, and for the diagonal of a separable one.
+_SHARED, _CERTAIN = 1e3, 1e6
 
 
 class Fit(NamedTuple):
@@ -40,7 +40,7 @@ def curvature_metric(hessian: Array) -> Array:
         return np.eye(len(hessian))
     curvatures, axes, _ = lapack.dsyevd(hessian / size)
     weights = np.abs(curvatures)
-    metric: Array = (axes * (weights / weights.max() + K["floor"]) ** K["alpha"]) @ axes.T
+    metric: Array = (axes * (weights / weights.max() + 1e-3) ** 0.5) @ axes.T
     return metric
 
 
@@ -65,13 +65,12 @@ class Interpolation:
         rank = min(2 * offsets.shape[1], len(lengths) - 1)
         self._lengths = lengths / np.partition(lengths, rank)[rank]
 
-    def least_change(self, hessian: Array, bend: float, trust: float = 0) -> Fit:
+    def least_change(self, hessian: Array, bend: float, trust: float = _RESCALING) -> Fit:
         """The least change to `hessian`, which is cheaper by `trust` if it is a mere rescaling.
 
         With `bend` zero the quadratic interpolates. Otherwise cubic and quartic terms share the
         work and are then left out, so that far samples inform the model without distorting it.
         """
-        trust = trust or K.get("tr", 3.0)
         explained = 0.5 * np.einsum("ij,ij->i", self._offsets @ hessian, self._offsets)
         explained /= self._squares
         size = float(np.abs(explained).max()) or 1.0
@@ -84,7 +83,7 @@ class Interpolation:
             kernel += degree * (kernel + degree * self._frobenius)
         if self._noise.any():
             # The iterate's own error is in every rise. The change is taken to be a tenth of H.
-            errors = self._noise / (K.get("ns", 0.1) * size)
+            errors = self._noise / (0.1 * size)
             kernel += np.diag(errors * errors) + np.outer(errors, errors)
         gradient, weights, evidence = self._solve(kernel, self._targets - explained)
         change = (self._duals.T * (weights / self._squares)) @ self._duals
@@ -93,7 +92,7 @@ class Interpolation:
 
     def proportional(self, hessian: Array) -> Fit:
         """The model whose Hessian is nearly a multiple of another component's."""
-        return self.least_change(hessian, K.get("pb", 0.3), trust=K.get("pt", 1e3))
+        return self.least_change(hessian, bend=0.3, trust=_SHARED)
 
     def separable(self) -> Fit:
         """The model whose Hessian is all but diagonal, which 2n + 1 samples determine."""
@@ -121,6 +120,8 @@ class Interpolation:
         gradient = solution[:n]
         residual = white[:, n] - white[:, :n] @ gradient
         weights, _ = lapack.dtrtrs(factor, residual, lower=True, trans=1)
-        volume = np.log(np.abs(np.concatenate([factor.diagonal(), triangle.diagonal(), self._squares])))
+        volume = np.log(
+            np.abs(np.concatenate([factor.diagonal(), triangle.diagonal(), self._squares]))
+        )
         evidence = -(p - n) / 2 * math.log(float(residual @ residual) + 1e-300) - volume.sum()
         return gradient, weights, evidence

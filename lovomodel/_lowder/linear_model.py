@@ -13,7 +13,7 @@ class LinearModel(SampledModel):
     _near = 2.0
     _geometry_share = 1.0
     _radius = 1.0
-    # What the last error |f − m| implies. Dividing g by it makes π a length, whatever the units of f.
+    # What the last error |f − m| implies. Dividing g by it makes π a length in any units of f.
     _curvature = 0.0
 
     @property
@@ -27,7 +27,9 @@ class LinearModel(SampledModel):
         x = self.chart.step(self.x, self.gradient, None, radius)
         d = self.chart.offset(x - self.x)
         # The second term only keeps π finite on a function that has shown no curvature.
-        curvature = max(self._curvature, float(np.abs(self.gradient).max()) / (1e3 * max(radius, 1)))
+        curvature = max(
+            self._curvature, float(np.abs(self.gradient).max()) / (1e3 * max(radius, 1))
+        )
         stationarity = self.chart.stationarity(self.x, self.gradient / curvature)
         return Trial(x, norm(d), -float(self.gradient @ d), stationarity)
 
@@ -51,4 +53,5 @@ class LinearModel(SampledModel):
         return int((volumes * np.maximum(squares, 1.0) ** 2).argmax())
 
     def _fit(self) -> None:
-        self.gradient = np.linalg.lstsq(self._offsets(), self._values - self.fun)[0]
+        gradient = np.linalg.lstsq(self._offsets(), self._values - self.fun)[0].astype(float)
+        self.gradient = np.nan_to_num(gradient, posinf=1e300, neginf=-1e300)

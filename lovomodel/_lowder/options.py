@@ -48,7 +48,7 @@ class Lowder(_Native):
         explore: Whether to look for the lowest component or subset anywhere. If false, the run
             follows whichever is lowest where it stands, as the paper does.
         restarts: The most rounds of restarts once every descent has ended. A round begins only
-            while half the budget is left, and the first that finds no other basin is the last.
+            while half the budget is left, and rounds end early when they find nothing lower.
     """
 
     name = "lowder"
@@ -65,7 +65,7 @@ class Lowder(_Native):
     initial_trust_radius: float = Field(default=0.7, gt=0)
     beta: float = Field(default=2.0, gt=0)
     eta: float = Field(default=0.0, ge=0)
-    eta1: float = Field(default=0.1, gt=0, lt=1)
+    eta1: float = Field(default=0.2, gt=0, lt=1)
     eta2: float = Field(default=0.7, gt=0)
     shrink: float = Field(default=0.5, gt=0, lt=1)
     growth: float = Field(default=2.0, ge=1)
@@ -85,7 +85,7 @@ class Lowder(_Native):
 
     def _run(self, evaluator: Evaluator, seed: int, report: Report) -> None:
         if _is_fit(evaluator.problem):
-            fit_residuals(evaluator, self, self.explore, seed, report)
+            fit_residuals(evaluator, self, self.explore, seed, report, self.restarts)
         else:
             engine = Engine(evaluator, self, is_quadratic=True)
             Search(engine, seed, report).run(self.explore, self.restarts)

@@ -23,7 +23,7 @@ class Parameters(Declaration):
         swap_growth: τ₄, the factor by which both grow at an index swap.
         gamma_max: Γmax, which limits that growth while the steps are poor.
         nrhomax: The most steps in a row that are judged without a whole evaluation.
-            `None` means one for each black box, and at least 3.
+            `None` means so many that whole evaluations take a fifth of the calls, and 3 at least.
         maxalt: The most geometry steps between two good steps at one δ. `None` means |Y| − 1.
         maxcrit: After this many critical iterations in a row, δ drops to π at once, or to δmin.
             `None` means |Y| − 1.

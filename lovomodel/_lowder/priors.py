@@ -4,7 +4,6 @@ import numpy as np
 
 from lovomodel._arrays import Array
 from lovomodel._lowder.interpolation import Fit, Interpolation, curvature_metric
-from lovomodel._lowder.knobs import K
 
 # How far from quadratic a function may be taken to be. Zero is Powell's own model.
 _BENDS = (0.0, 0.03, 0.3, 1.5)
@@ -20,8 +19,8 @@ class Priors:
     """
 
     def __init__(self, lent: Array | None = None) -> None:
-        self._lent = lent if K.get("lend", 1) else None
-        self._may_be_separable = K.get("sep", 1)
+        self._lent = lent
+        self._may_be_separable = True
         self._bend = 2
         self._fits = 0
         self._direction = 1
@@ -40,7 +39,9 @@ class Priors:
             return best
         special = []
         if self._lent is not None:
-            fit = Interpolation(offsets, rises, curvature_metric(self._lent)).proportional(self._lent)
+            fit = Interpolation(offsets, rises, curvature_metric(self._lent)).proportional(
+                self._lent
+            )
             special.append(fit)
             if fit.evidence < best.evidence - _LAG or p > 2 * n + 4:
                 self._lent = None

@@ -1,6 +1,5 @@
 """The two radii: δ, the size of the sample set, and Δ, the trust region."""
 
-from lovomodel._lowder.knobs import K
 from lovomodel._lowder.parameters import Parameters
 
 
@@ -40,7 +39,7 @@ class Radii:
         """Δ in the criticality phase."""
         self.trust = max(self._parameters.shrink * self.trust, self.sample)
 
-    def refine(self, smallest: float, stationarity: float) -> None:
+    def refine(self, smallest: float) -> None:
         """Shrink δ, and Δ with it."""
         self.sample = max(self._parameters.shrink * self.sample, smallest)
         self.trust = max(self._parameters.shrink * self.trust, self.sample)
@@ -55,20 +54,19 @@ class StepRadii(Radii):
     def update(self, ratio: float, length: float) -> None:
         p = self._parameters
         if ratio < p.eta1:
-            self.trust = min(p.shrink * self.trust, K.get("sl", 1.0) * length)
+            self.trust = min(p.shrink * self.trust, length)
         else:
             self._swaps = 0
             growth = p.growth if ratio > p.eta2 else 1.0
-            if abs(ratio - 1) < K.get("vg", 0.0): growth *= 2
-            self.trust = max(K.get("keep", 1) * self.trust, growth * length)
+            self.trust = max(self.trust, growth * length)
         if self.trust < 1.5 * self.sample:
             self.trust = self.sample
 
     def contract(self) -> None:
         self.trust = max(0.1 * self.trust, self.sample)
 
-    def refine(self, smallest: float, stationarity: float) -> None:
+    def refine(self, smallest: float) -> None:
         self.trust = max(self._parameters.shrink * self.sample, smallest)
-        self.sample = max(K.get("ref", 0.1) * self.sample, smallest)
+        self.sample = max(0.1 * self.sample, smallest)
         if self.sample < 2 * smallest:
             self.sample = smallest

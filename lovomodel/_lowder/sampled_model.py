@@ -37,7 +37,7 @@ class SampledModel(ABC):
         self.piece, self.chart, self.x, self.fun = piece, chart, x, fun
         self.test = StoppingTest(chart, scale)
         self.points, self._values = np.zeros((0, len(x))), np.zeros(0)
-        self.gradient = np.zeros(chart.dimension)
+        self.gradient: Array = np.zeros(chart.dimension)
         self._failed: deque[Array] = deque(maxlen=4 * chart.dimension + 8)
 
     @property

@@ -7,13 +7,13 @@ import numpy as np
 
 from lovomodel._arrays import Array, norm
 from lovomodel._lowder.engine import Engine
-from lovomodel._lowder.knobs import K
 from lovomodel._lowder.piece import Calls, Piece
 from lovomodel._lowder.sampled_model import SampledModel
 
 # A point, and a component's value there.
 Start = tuple[Array, float]
 
+_PROBES = 5
 _ABOVE_CHORD = 0.6
 
 
@@ -52,7 +52,7 @@ class Scout:
         """
         piece = Piece(self._problem, np.array([component]))
         chart = self._engine.atlas.chart(piece.support)
-        points = [self.anywhere() for _ in range(K.get("probes", 4) if chart.dimension else 0)]
+        points = [self.anywhere() for _ in range(_PROBES if chart.dimension else 0)]
         probes = yield from _finite(piece, points)
         lowest = min((model.fun for model in known), default=math.inf)
         if not probes or min(value for _, value in probes) < lowest:

@@ -8,7 +8,6 @@ from lovomodel._arrays import Array
 from lovomodel._evaluation.flat_problem import kept_indices
 from lovomodel._lowder.engine import Engine
 from lovomodel._lowder.entrant import Entrant
-from lovomodel._lowder.knobs import K
 from lovomodel._lowder.piece import Calls, Piece
 from lovomodel._lowder.quadratic_model import QuadraticModel, capacity
 
@@ -22,12 +21,19 @@ class RegressionModel(QuadraticModel):
 
     _near = 2.0
     _geometry_share = 1.0
-    random: np.random.Generator
+
+    def __init__(self, engine: Engine, noise: float, random: np.random.Generator) -> None:
+        best, problem = engine.evaluator.best, engine.problem
+        piece = Piece(problem, kept_indices(engine.evaluator.known_values(best.x), problem.keep))
+        super().__init__(piece, engine.atlas.chart(piece.support), engine.scale, best.x, best.fun)
+        self._noise, self._random = noise, random
 
     def sample(self, radius: float) -> Calls[None]:
         yield from super().sample(radius)
         n = self.chart.dimension
-        directions: Array = self.random.standard_normal((min(n * (n + 1) // 2, capacity(n) - n), n))
+        directions: Array = self._random.standard_normal(
+            (min(n * (n + 1) // 2, capacity(n) - n), n)
+        )
         yield from self.learn([self.chart.step(self.x, u, None, radius) for u in directions])
 
 
@@ -35,13 +41,9 @@ def smoothing_descent(
     engine: Engine, spread: float, variation: float, attempt: int, random: np.random.Generator
 ) -> Entrant:
     """A descent from the best point that stops at the radius where noise hides the curvature."""
-    best, problem = engine.evaluator.best, engine.problem
-    piece = Piece(problem, kept_indices(engine.evaluator.values(best.x), problem.keep))
-    model = RegressionModel(piece, engine.atlas.chart(piece.support), engine.scale, best.x, best.fun)
-    model.noise, model.random = _DEVIATION_PER_SPREAD * spread, random
+    model = RegressionModel(engine, _DEVIATION_PER_SPREAD * spread, random)
     smallest = min(0.5 * math.sqrt(spread / variation), _FIRST_RADIUS)
     radius = min(1e3 * smallest, _FIRST_RADIUS) * attempt
-    descent = engine.descent(
-        model, delta_min=smallest, initial_sample_radius=radius, initial_trust_radius=radius, maxcrit=K.get("nmc", 99)
+    return engine.begin(
+        model, delta_min=smallest, initial_sample_radius=radius, initial_trust_radius=radius
     )
-    return Entrant(descent)

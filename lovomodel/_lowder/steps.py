@@ -39,7 +39,9 @@ def box_step(
     return np.where(d <= low, lower, np.where(d >= high, upper, radius * d))
 
 
-def _normalised(gradient: Array, hessian: Array | None, radius: float) -> tuple[Array, Array | None]:
+def _normalised(
+    gradient: Array, hessian: Array | None, radius: float
+) -> tuple[Array, Array | None]:
     """The same problem on the unit ball, with its largest coefficient 1."""
     size = float(np.abs(gradient).max())
     curvature = 0.0 if hessian is None else radius * float(np.abs(hessian).max())
@@ -52,7 +54,7 @@ def _unit_ball_step(g: Array, h: Array | None) -> Array:
         return -g / (norm(g) or 1.0)
     _, newton, failed = lapack.dposv(h, -g)
     if not failed and np.abs(newton).max() <= 1 and norm(newton) <= 1:
-        return newton
+        return np.asarray(newton)
     curvatures, axes, _ = lapack.dsyevd(h)
     slopes = g @ axes
     gaps = curvatures - min(curvatures[0], 0.0)

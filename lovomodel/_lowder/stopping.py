@@ -12,10 +12,11 @@ from lovomodel._lowder.geometry import stencil
 from lovomodel._lowder.model import Verdict
 from lovomodel._lowder.piece import Calls, Piece
 
-# The relative stationarity that passes. Rounding errors in g of 1000 ulp / δmin stay below it.
+# The relative stationarity that passes. It leaves room for the errors in g that rounding causes
+# at δmin, which a thin wedge magnifies.
 TOLERANCE = 3e-5
 # Changes in value below this share of the variation cannot be told from noise, and do not matter.
-_NEGLIGIBLE = 1e-11
+_NEGLIGIBLE = 1e-12
 # Steps of this many units show the function rather than its noise.
 _COARSE = 1e-2
 # How much steeper than the other one side of a smooth minimum may be.
@@ -47,18 +48,23 @@ class StoppingTest:
             self._is_rounded = self._is_rounded and _has_few_digits(value)
 
     def calibrate(self, piece: Piece, x: Array, fun: float, smallest: float) -> Calls[None]:
-        """Replace what the steps showed by a measurement around the final point x."""
+        """Replace what the steps showed by a measurement around the final point x.
+
+        A slope that the test would miss beside a much steeper direction shows here as a lower
+        point, from which the run goes on.
+        """
         chart, radius = self._chart, max(self._coarse_radius(x), 10 * smallest)
         points = stencil(chart, x, radius)
-        rises = [value - fun for value in (yield from piece.values(points))]
-        spread = 0.0
-        for rise, point in sorted(zip(rises, points, strict=True), key=lambda r: -abs(r[0])):
-            if spread < abs(rise) < math.inf:
-                d = chart.offset(point - x)
-                mirror, opposite = chart.step(x, d, None, norm(d)), -rise
-                if norm(chart.offset(mirror - x) + d) < 0.1 * norm(d):
-                    opposite = (yield from piece.values([mirror]))[0] - fun
-                spread = max(spread, _curved_part(rise, opposite))
+        mirrors = {}
+        for index, point in enumerate(points):
+            d = chart.offset(point - x)
+            mirror = chart.step(x, d, None, norm(d))
+            if norm(chart.offset(mirror - x) + d) < 0.1 * norm(d):  # the region has room for it
+                mirrors[index] = mirror
+        rises = [value - fun for value in (yield from piece.values([*points, *mirrors.values()]))]
+        opposites = dict(zip(mirrors, rises[len(points) :], strict=True))
+        parts = [_curved_part(rises[i], opposites.get(i, -rises[i])) for i in range(len(points))]
+        spread = max((part for part in parts if part < math.inf), default=0.0)
         if spread:
             self._variations.clear()
             self._variations.append(spread / radius**2)
@@ -70,9 +76,13 @@ class StoppingTest:
     def stationarity(self, x: Array, gradient: Array) -> float:
         size = float(np.abs(gradient).max(initial=0.0))
         # The cap keeps a gradient that noise has blown up from overflowing the projection.
-        return self._chart.stationarity(x, gradient / max(self.variation, size / 1e6)) if size else 0.0
+        return (
+            self._chart.stationarity(x, gradient / max(self.variation, size / 1e6)) if size else 0.0
+        )
 
-    def verdict(self, x: Array, fun: float, gradient: Array, rises: Array, radius: float) -> Verdict:
+    def verdict(
+        self, x: Array, fun: float, gradient: Array, rises: Array, radius: float
+    ) -> Verdict:
         """The test at the smallest δ. `rises` are f(y) − f(x) for the samples y within a few δ."""
         spread = float(np.abs(rises).max(initial=0.0))
         is_flat = len(rises) > 0 and spread <= 2 * math.ulp(fun)
@@ -115,7 +125,7 @@ class StoppingTest:
 
 
 def _curved_part(rise: float, opposite: float) -> float:
-    """The change that curvature causes over a coarse step, with a slope counted as over one unit."""
+    """What curvature changes over a coarse step. A slope counts as curvature over one unit."""
     gentle, steep = sorted([abs(rise), abs(opposite)])
     if steep > _LOPSIDED * gentle:  # a cliff, such as a penalty value
         return _COARSE * gentle

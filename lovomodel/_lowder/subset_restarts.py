@@ -1,16 +1,13 @@
 """Other starts for `keep > 1`, where the pieces are too many to race."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from lovomodel._arrays import Array, Indices
 from lovomodel._evaluation.flat_problem import kept_indices, trimmed_sum
-from lovomodel._lowder.engine import Engine, WholeEvaluations
-from lovomodel._lowder.entrant import Entrant, advance
+from lovomodel._lowder.engine import Engine
+from lovomodel._lowder.entrant import advance
+from lovomodel._lowder.referee import WholeEvaluations
 from lovomodel._lowder.scouting import Scout
-
-Register = Callable[[Entrant], None]
 
 _MARGIN = 10
 _DRAWS = 3
@@ -18,25 +15,24 @@ _DRAWS = 3
 _ROUGH_RADIUS = 1e-3
 
 
-def untrimmed_start(engine: Engine, register: Register) -> Array:
+def untrimmed_start(engine: Engine) -> Array:
     """The minimiser of the sum of all components, which no choice of subset has misled."""
     values = engine.evaluator.values(engine.evaluator.best.x)
-    return _rough_minimiser(engine, np.flatnonzero(np.isfinite(values)), register)
+    return _rough_minimiser(engine, np.flatnonzero(np.isfinite(values)))
 
 
-def exchanged_start(engine: Engine, register: Register) -> Array:
+def exchanged_start(engine: Engine) -> Array:
     """The minimiser with the highest kept component exchanged for the lowest dropped one."""
     values, keep = engine.evaluator.values(engine.evaluator.best.x), engine.problem.keep
     order = np.argsort(values, kind="stable")
     last = keep if np.isfinite(values[order[keep]]) else keep - 1
-    return _rough_minimiser(engine, np.sort(np.append(order[: keep - 1], order[last])), register)
+    return _rough_minimiser(engine, np.sort(np.append(order[: keep - 1], order[last])))
 
 
-def _rough_minimiser(engine: Engine, components: Indices, register: Register) -> Array:
+def _rough_minimiser(engine: Engine, components: Indices) -> Array:
     x = engine.evaluator.best.x
     value = trimmed_sum(engine.evaluator.values(x)[components], len(components))
-    entrant = Entrant(engine.descent(engine.model(components, x, value), delta_min=_ROUGH_RADIUS))
-    register(entrant)
+    entrant = engine.begin(engine.model(components, x, value), delta_min=_ROUGH_RADIUS)
     entrant.finish(engine.evaluator)
     return entrant.model.x
 
@@ -47,14 +43,13 @@ def random_start(engine: Engine, scout: Scout) -> Array:
     return points[int(np.argmin(sums))]
 
 
-def descend_from(engine: Engine, x: Array, register: Register) -> None:
+def descend_from(engine: Engine, x: Array) -> None:
     """Follow the lowest subset from x, until it leads, cannot win, or joins the leader."""
     evaluator, best = engine.evaluator, engine.evaluator.best
     if trimmed_sum(evaluator.values(x), engine.problem.keep) == np.inf:
         return
-    entrant = Entrant(engine.descent(engine.lowest_model(x)))
+    entrant = engine.begin(engine.lowest_model(x))
     entrant.descent.referee = WholeEvaluations(engine)
-    register(entrant)
     leading = kept_indices(evaluator.known_values(best.x), engine.problem.keep)
     while entrant.verdict is None and entrant.model.fun > best.fun:
         has_joined = np.array_equal(entrant.model.piece.components, leading)

@@ -3,16 +3,18 @@
 import numpy as np
 
 from lovomodel._arrays import Array, norm
-from lovomodel._lowder.knobs import K
 
 # Each call fades the memory of earlier failures by this factor.
 _FADE = 0.8
 # Two failures in a row raise the suspicion, and a run of about ten good calls lifts it.
 _RAISED, _LIFTED = 1.7, 0.2
 
+# Points within this many radii show where the wall is.
+REACH = 8
+
 
 class Wall:
-    """Takes failures that come thickly for a hidden constraint, and keeps steps on its good side."""
+    """Takes frequent failures for a hidden constraint, and keeps steps on its good side."""
 
     def __init__(self) -> None:
         self.is_suspected = False
@@ -20,19 +22,19 @@ class Wall:
 
     def observe(self, failed: bool) -> None:
         self._failures = _FADE * self._failures + failed
-        self.is_suspected = K.get("wall", 1) and self._failures > (_LIFTED if self.is_suspected else _RAISED)
+        self.is_suspected = self._failures > (_LIFTED if self.is_suspected else _RAISED)
 
     def turn(
         self, step: Array, good: Array, bad: Array, gradient: Array, hessian: Array, radius: float
     ) -> tuple[Array, Array] | None:
         """The model with a penalty that holds it to the wall, if `step` would cross that."""
-        good = good[np.linalg.norm(good, axis=1) <= K.get("wr", 8) * radius]
+        good = good[np.linalg.norm(good, axis=1) <= REACH * radius]
         good = np.vstack([np.zeros(len(step)), good])
         normal = separating_normal(good / radius, bad / radius) if len(bad) > 1 else None
         if normal is None:
             return None
         inner, outer = (good @ normal).max(), (bad @ normal).min()
-        level = inner + K.get("wl", 0.3) * (outer - inner)
+        level = inner + 0.3 * (outer - inner)
         if step @ normal <= level:
             return None
         weight = 1e3 * (np.abs(gradient).max() / radius + np.abs(hessian).max())

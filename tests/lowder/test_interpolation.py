@@ -53,7 +53,11 @@ def test_quadratic_is_recovered(seed):
 @pytest.mark.parametrize("seed", range(10))
 def test_separable_quadratic_is_recovered_from_few_samples(seed):
     rng = np.random.default_rng(seed)
-    offsets, gradient, hessian = rng.normal(size=(19, 8)), rng.normal(size=8), np.diag(rng.random(8))
+    offsets, gradient, hessian = (
+        rng.normal(size=(19, 8)),
+        rng.normal(size=8),
+        np.diag(rng.random(8)),
+    )
     fit = Priors().fit(offsets, quadratic(offsets, gradient, hessian), 0 * hessian)
     assert fit.hessian == pytest.approx(hessian, abs=1e-3)
 

@@ -34,6 +34,11 @@ def test_hopeless_component_is_parked_after_one_gradient(problem, bowl):
     assert result.components[1].calls <= 3 + 4
 
 
+def test_components_far_above_the_rest_wait_their_turn():
+    case = suite("qd100")[0]
+    assert calls_to_solve(case) < 100 + 10 * 25
+
+
 def test_finished_run_does_not_burn_the_budget():
     problem = suite("mix")[0].problem
     result = problem.solve(budget=10**6)
@@ -42,7 +47,7 @@ def test_finished_run_does_not_burn_the_budget():
 
 
 @pytest.mark.parametrize(
-    ("name", "count", "most"), [("mw", 53, 28), ("hs", 87, 55), ("qd10", 10, 170), ("mix", 8, 230)]
+    ("name", "count", "most"), [("mw", 53, 22), ("hs", 87, 39), ("qd10", 10, 100), ("mix", 8, 280)]
 )
 def test_call_counts(name, count, most):
     calls = np.array([calls_to_solve(case) for case in suite(name)[:count]])

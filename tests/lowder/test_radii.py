@@ -32,5 +32,5 @@ def test_trust_radius_never_falls_below_the_sample_radius(kind):
     for _ in range(30):
         both.update(-1.0, 1e-9)
         both.contract()
-        both.refine(1e-6, 0.0)
+        both.refine(1e-6)
         assert both.trust >= both.sample >= 1e-6

@@ -1,0 +1,58 @@
+site_name: lovomodel
+site_description: Minimise the lowest of several costly black boxes, without derivatives
+use_directory_urls: false
+
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections]
+
+nav:
+  - Home: index.md
+  - Tutorial: tutorial.md
+  - Using it:
+      - Modelling: modelling.md
+      - Convex sets: sets.md
+      - Reading a result: results.md
+      - Choosing a solver: solvers.md
+      - Comparing solvers: running-benchmarks.md
+      - Fitting with outliers: fitting.md
+      - Expensive simulators: simulators.md
+      - The command line: command-line.md
+  - How it works:
+      - The algorithm: algorithm.md
+      - Benchmarks: benchmarks.md
+      - Architecture: architecture.md
+      - Writing an adapter: writing-an-adapter.md
+  - Reference:
+      - File formats: formats.md
+      - API: api.md
+
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+
+markdown_extensions:
+  - tables
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+      toc_depth: 3
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [., adapters]
+          options:
+            filters: ["!^_", "!^model_config$"]
+            heading_level: 3
+            members_order: source
+            separate_signature: true
+            show_bases: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false

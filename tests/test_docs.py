@@ -1,0 +1,64 @@
+"""Every example and code block runs, and prints what the page says."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+FENCE = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```\n+', re.MULTILINE | re.DOTALL)
+SEPARATOR = "-- end of block --"
+
+
+def python(*arguments, folder):
+    done = subprocess.run(
+        [sys.executable, "-W", "error", *arguments], cwd=folder, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def lines(text):
+    return [line.rstrip() for line in text.strip().splitlines()]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_page(page, tmp_path):
+    blocks = list(FENCE.finditer(page.read_text(encoding="utf-8") + "\n"))
+    script, expected = [], []
+    for block, after in zip(blocks, [*blocks[1:], None], strict=False):
+        language, title, body = block.groups()
+        if title:
+            (tmp_path / title).write_text(body, encoding="utf-8")
+        elif language == "python":
+            script.append(f"{body}\nprint({SEPARATOR!r})\n")
+            has_output = after and after[1] == "text" and after.start() == block.end()
+            expected.append(after[3] if has_output else None)
+    (tmp_path / "page.py").write_text("".join(script), encoding="utf-8")
+    *printed, _ = python("page.py", folder=tmp_path).split(SEPARATOR)
+    for output, shown in zip(printed, expected, strict=True):
+        assert shown is None or lines(output) == lines(shown)
+
+
+@pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda e: e.name)
+def test_example(example, tmp_path):
+    assert python(example, folder=tmp_path).strip()
+
+
+def test_import_loads_no_heavy_package(tmp_path):
+    heavy = [
+        "cvxpy",
+        "matplotlib",
+        "pandas",
+        "nevergrad",
+        "PyNomad",
+        "nlopt",
+        "ibcdfo",
+        "dfols",
+        "distributed",
+    ]
+    code = f"import sys, lovomodel; lovomodel.solvers(); print(set({heavy}) & set(sys.modules))"
+    assert python("-c", code, folder=tmp_path).strip() == "set()"
