@@ -150,4 +150,5 @@ class QuadraticModel(SampledModel):
         squares = squares[order]
         order = order[(squares > 0) & (squares <= _FAR**2 * squares[: 2 * n + 1][-1])]
         self._keep(order)
-        return offsets.take(order, axis=0)
+        kept: Array = offsets[order]
+        return kept
