@@ -71,10 +71,10 @@ def measure_peers() -> None:
 
 
 def timed_run(n: int, r: int, budget: int) -> tuple[list[float], float]:
-    """The clock at each call, and the peak memory in MB."""
+    """The CPU time at each call, and the peak memory in MB."""
     clock: list[float] = []
     problem([Valley(n, seed) for seed in range(r)]).solve(
-        budget=budget, callback=lambda _: clock.append(time.perf_counter())
+        budget=budget, callback=lambda _: clock.append(time.process_time())
     )
     return clock, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 

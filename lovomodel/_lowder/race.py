@@ -55,8 +55,8 @@ class Race:
         self._trails: dict[int, list[Array]] = defaultdict(list)
         self._fed: dict[Entrant, int] = defaultdict(int)
         # The gap to the runner-up stands in at first, as the lowest may start at its minimum.
-        gaps = self._origin_values - self._origin_values.min()
-        self._longest_fall = float(gaps[gaps > 0].min(initial=math.inf))
+        levels = np.unique(self._origin_values).tolist()
+        self._longest_fall = levels[1] - levels[0] if len(levels) > 1 else math.inf
         self._lender: SampledModel | None = None
 
     def run(self, heat: Heat) -> None:
@@ -106,14 +106,12 @@ class Race:
 
     def _next(self, waiting: list[Entrant], heat: Heat) -> Entrant | None:
         """A component that has not run yet, lowest first; then the descents that wait."""
-        while self._unentered.any():
-            candidates = np.flatnonzero(self._unentered)
-            component = int(candidates[self._evaluator.lowest[candidates].argmin()])
-            if (
-                self._evaluator.lowest[component]
-                > self._evaluator.best.fun + heat.entry * self._longest_fall
-            ):
-                break
+        lowest = self._evaluator.lowest
+        limit = self._evaluator.best.fun + heat.entry * self._longest_fall
+        # A failed call says nothing of how high a component is.
+        is_eligible = (lowest <= limit) | (lowest == math.inf)
+        while len(candidates := np.flatnonzero(self._unentered & is_eligible)):
+            component = int(candidates[lowest[candidates].argmin()])
             self._unentered[component] = False
             x, value = self._origin, float(self._origin_values[component])
             if foothold := self._scout.foothold(component, x, value):
