@@ -1,6 +1,6 @@
 """Split COBYQA on the suite CX, given the constraints themselves and free to call outside them.
 
-`split:cobyqa` keeps its calls inside by projection, which costs it calls. This is the stronger peer.
+`split:cobyqa` keeps its calls inside by projection, which costs it calls. This peer is stronger.
 
 Usage: python scripts/measure_cx_peer.py SEED
 """

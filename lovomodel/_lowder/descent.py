@@ -1,5 +1,6 @@
 """Algorithm 1 of Schwertner and Sobral: the one trust-region loop of every native solver."""
 
+import math
 from typing import Protocol
 
 from lovomodel._arrays import Array
@@ -13,6 +14,10 @@ from lovomodel._lowder.radii import Radii
 _ENDLESS_RADIUS = 1e13
 # The same holds for values that are about to overflow.
 _BOTTOMLESS = -1e200
+_RAN_OFF = (
+    "The objective kept falling as the point ran off: it is unbounded below, or has no minimiser. "
+    "Add bounds or constraints, or check the sign of the components."
+)
 
 
 class Referee(Protocol):
@@ -47,30 +52,34 @@ class Descent:
         while radii.trust < _ENDLESS_RADIUS and self.model.fun > _BOTTOMLESS:
             self.iterations += 1
             trial = self.model.propose(radii.trust)
-            is_critical = radii.sample > p.beta * trial.stationarity or trial.decrease <= 0
+            is_critical = radii.sample > p.beta * trial.stationarity or not trial.decrease > 0
             is_tight = radii.trust <= radii.sample
-            if is_critical:
+
+            if is_critical:  # the criticality phase
                 radii.contract()
-            else:
+            else:  # step acceptance, then the radii adjustment or update
                 ratio, rival = yield from self._try(trial)
-                is_accepted, is_poor = ratio >= p.eta, ratio < p.eta1
-                if rival is not None and is_accepted:
+                is_accepted, is_good = ratio >= p.eta, ratio >= p.eta1
+                is_swap = rival is not None
+                if is_swap and is_accepted:
                     radii.adjust(ratio, trial.length)
                 else:
                     radii.update(ratio, trial.length)
                 if rival is not None:
                     yield from self._swap(rival)
-                if rival is not None or not is_poor:
+                if is_swap or is_good:
                     self._geometry_steps = 0
                     continue
 
+            # No progress: blame the samples first, then Δ, and only then δ.
             is_poised = not (yield from self._improve_geometry())
             if is_poised and is_tight and (verdict := self._refine(trial, is_critical)):
-                if not (rival := (yield from self._rival(self.model.x))):
+                rival = yield from self._rival(self.model.x)
+                if rival is None:
                     return verdict
                 radii.reset(p.initial_sample_radius)
                 yield from self._swap(rival)
-        return Verdict(Status.UNBOUNDED)
+        return Verdict(Status.UNBOUNDED, message=_RAN_OFF)
 
     def _try(self, trial: Trial) -> Calls[tuple[float, Model | None]]:
         """The ratio ρ of a step, or the cheap ρ̂ that calls the followed piece alone."""
@@ -82,7 +91,8 @@ class Descent:
         if self.referee is not None and self._cheap_steps > self.referee.period(self.model):
             rival = yield from self._rival(trial.x)
         lowest = value if rival is None else rival.fun
-        return (before - lowest) / trial.decrease, rival
+        ratio = (before - lowest) / trial.decrease
+        return -math.inf if math.isnan(ratio) else ratio, rival
 
     def _rival(self, x: Array) -> Calls[Model | None]:
         self._cheap_steps = 0

@@ -121,7 +121,8 @@ class Search:
     def _write_report(self) -> None:
         report, entrants = self._report, self._engine.entrants
         report.nit = sum(entrant.descent.iterations for entrant in entrants)
-        for entrant in sorted(entrants, key=lambda e: -e.model.fun):  # the lowest has the last word
+        # The lowest descent of a component has the last word, and of equals one that has ended.
+        for entrant in sorted(entrants, key=lambda e: (-e.model.fun, e.verdict is not None)):
             components = entrant.model.piece.components
             if len(components) == 1:
                 report.states[int(components[0])] = _state(entrant, self._best.fun)
