@@ -36,6 +36,17 @@ def stencil(chart: Chart, x: Array, radius: float) -> list[Array]:
     return points
 
 
+def mirrors(chart: Chart, x: Array, points: list[Array]) -> dict[int, Array]:
+    """The reflection of each point through x, by index, where the region has room for it."""
+    found = {}
+    for index, point in enumerate(points):
+        d = chart.offset(point - x)
+        mirror = chart.step(x, d, None, norm(d))
+        if norm(chart.offset(mirror - x) + d) < 0.1 * norm(d):
+            found[index] = mirror
+    return found
+
+
 def poising_points(
     chart: Chart,
     x: Array,

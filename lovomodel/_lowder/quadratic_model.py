@@ -7,7 +7,7 @@ import numpy as np
 
 from lovomodel._arrays import Array, norm
 from lovomodel._lowder.chart import Chart
-from lovomodel._lowder.geometry import stencil
+from lovomodel._lowder.geometry import mirrors, stencil
 from lovomodel._lowder.model import Trial
 from lovomodel._lowder.piece import Calls, Piece
 from lovomodel._lowder.priors import Priors
@@ -18,6 +18,8 @@ from lovomodel._lowder.wall import REACH, Wall
 _FAR = 1e5
 # A rise this many times above all earlier ones is a penalty value or a blow-up.
 _CLIFF = 1e6
+# From this dimension on, steps teach curvature so slowly that measuring its diagonal first pays.
+_MANY = 14
 
 
 def capacity(n: int) -> int:
@@ -26,7 +28,7 @@ def capacity(n: int) -> int:
 
 
 class QuadraticModel(SampledModel):
-    """m(x + d) = f(x) + g·d + ½ d·Hd. It steps after n samples, and then keeps the nearest.
+    """m(x + d) = f(x) + g·d + ½ d·Hd. It steps after few samples, and then keeps the nearest.
 
     Args:
         known: Points at which the piece is already paid for, or nearly so.
@@ -71,7 +73,10 @@ class QuadraticModel(SampledModel):
         if len(known) >= self.chart.dimension:
             yield from self.learn(known)
         else:
-            yield from super().sample(radius)
+            points = stencil(self.chart, self.x, radius)
+            if self.chart.dimension >= _MANY:
+                points += mirrors(self.chart, self.x, points).values()
+            yield from self.learn(points)
         if not (self._values != self.fun).any():  # a plateau, unless something shows farther out
             yield from super().sample(10 * radius)
 

@@ -5,10 +5,10 @@ from collections import deque
 
 import numpy as np
 
-from lovomodel._arrays import EPS, Array, norm
+from lovomodel._arrays import EPS, Array
 from lovomodel._evaluation.status import Status
 from lovomodel._lowder.chart import Chart
-from lovomodel._lowder.geometry import stencil
+from lovomodel._lowder.geometry import mirrors, stencil
 from lovomodel._lowder.model import Verdict
 from lovomodel._lowder.piece import Calls, Piece
 
@@ -55,14 +55,9 @@ class StoppingTest:
         """
         chart, radius = self._chart, max(self._coarse_radius(x), 10 * smallest)
         points = stencil(chart, x, radius)
-        mirrors = {}
-        for index, point in enumerate(points):
-            d = chart.offset(point - x)
-            mirror = chart.step(x, d, None, norm(d))
-            if norm(chart.offset(mirror - x) + d) < 0.1 * norm(d):  # the region has room for it
-                mirrors[index] = mirror
-        rises = [value - fun for value in (yield from piece.values([*points, *mirrors.values()]))]
-        opposites = dict(zip(mirrors, rises[len(points) :], strict=True))
+        mirrored = mirrors(chart, x, points)
+        rises = [value - fun for value in (yield from piece.values([*points, *mirrored.values()]))]
+        opposites = dict(zip(mirrored, rises[len(points) :], strict=True))
         parts = [_curved_part(rises[i], opposites.get(i, -rises[i])) for i in range(len(points))]
         spread = max((part for part in parts if part < math.inf), default=0.0)
         if spread:

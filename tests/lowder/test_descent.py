@@ -53,6 +53,13 @@ def test_component_is_modelled_in_its_inputs_only(native):
     assert large.nfev <= small.nfev + 2
 
 
+def test_many_variables_take_few_gradients(problem):
+    weights, n = np.arange(1, 31), 30
+    lowest = n**2 / (1 + np.sum(1 / weights))
+    coupled = problem([lambda x: weights @ (x - 1) ** 2 + x.sum() ** 2], shape=n)
+    assert coupled.solve(target=lowest + 1e-3, budget=6 * n).status == "target"
+
+
 def test_fixed_entries_are_removed(problem, bowl, native):
     result = problem([bowl], lower=[-5, -1.2, -5], upper=[5, -1.2, 5]).solve(native)
     assert result.x == pytest.approx(bowl.centre, abs=1e-6)
