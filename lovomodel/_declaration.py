@@ -1,11 +1,20 @@
 """The Pydantic base class and field types of everything that a user declares."""
 
-from collections.abc import Sequence
-from typing import Annotated, Any, TypeAlias, TypeVar
+import difflib
+from collections.abc import Iterable, Sequence
+from typing import Annotated, Any, Self, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    PlainValidator,
+    ValidationError,
+    model_validator,
+)
+from pydantic_core import InitErrorDetails, PydanticCustomError
 
 from lovomodel._arrays import Array
 
@@ -16,6 +25,45 @@ class Declaration(BaseModel):
     """A frozen model that is built with keywords and refuses unknown ones."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True)
+
+    def __new__(cls, /, *positional: Any, **_: Any) -> Self:
+        if positional:
+            fields = ", ".join(f"{name}=..." for name in cls.model_fields)
+            raise TypeError(f"{cls.__name__} takes keywords only: {cls.__name__}({fields})")
+        return super().__new__(cls)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown(cls, given: Any) -> Any:
+        """Pydantic's own error for an unknown field, with the fields to choose from."""
+        fields = cls.model_fields
+        if not isinstance(given, dict) or cls.model_config["extra"] != "forbid":
+            return given
+        if any(field.validation_alias for field in fields.values()):
+            return given  # a plug-in's options may go by other names
+        faults = [
+            InitErrorDetails(type=_unknown(name, fields), loc=(str(name),), input=value)
+            for name, value in given.items()
+            if name not in fields
+        ]
+        if faults:
+            raise ValidationError.from_exception_data(cls.__name__, faults)
+        return given
+
+
+def _unknown(name: str, fields: Iterable[str]) -> PydanticCustomError:
+    advice = {"advice": choices(name, fields)}
+    return PydanticCustomError(
+        "extra_forbidden", "Extra inputs are not permitted; {advice}", advice
+    )
+
+
+def choices(word: object, known: Iterable[str]) -> str:
+    """Advice for a word that is not one of `known`."""
+    by_lower = {name.lower(): name for name in known}
+    if nearest := difflib.get_close_matches(str(word).lower(), by_lower, n=1, cutoff=0.7):
+        return f"did you mean {by_lower[nearest[0]]!r}?"
+    return f"use {', '.join(by_lower.values())}" if by_lower else "leave it out"
 
 
 def to_array(value: Any, missing: float = np.nan) -> Array:

@@ -11,7 +11,8 @@ from pathlib import Path
 import numpy as np
 
 import lovomodel as lm
-from lovomodel._evaluation.evaluator import Evaluator, Rules
+from lovomodel._evaluation.evaluator import Evaluator
+from lovomodel._evaluation.rules import Rules
 
 SLEEP_SECONDS, COMPONENTS, VARIABLES, WORKERS = 0.02, 8, 6, 8
 SEEDS = range(3)

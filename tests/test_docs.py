@@ -1,5 +1,10 @@
-"""Every example and code block runs, and prints what the page says."""
+"""Every example and code block runs, and prints what the page says.
 
+A block with a title is written to that file. `sh` blocks run first, then `python` blocks in one
+namespace. A `console` block is not run: it installs, or takes minutes.
+"""
+
+import os
 import re
 import subprocess
 import sys
@@ -9,17 +14,21 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-PAGES = [page for page in PAGES if "```python" in page.read_text(encoding="utf-8")]
+PAGES = [page for page in PAGES if re.search(r"```(python|sh)\b", page.read_text(encoding="utf-8"))]
 FENCE = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```\n+', re.MULTILINE | re.DOTALL)
 SEPARATOR = "-- end of block --"
 
 
-def python(*arguments, folder):
-    done = subprocess.run(
-        [sys.executable, "-W", "error", *arguments], cwd=folder, capture_output=True, text=True
-    )
+def run(*command, folder):
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    environment = {**os.environ, "PATH": path}
+    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
+
+
+def python(*arguments, folder):
+    return run(sys.executable, "-W", "error", *arguments, folder=folder)
 
 
 def lines(text):
@@ -34,6 +43,8 @@ def test_page(page, tmp_path):
         language, title, body = block.groups()
         if title:
             (tmp_path / title).write_text(body, encoding="utf-8")
+        elif language == "sh":
+            run("sh", "-ec", body, folder=tmp_path)
         elif language == "python":
             script.append(f"{body}\nprint({SEPARATOR!r})\n")
             has_output = after and after[1] == "text" and after.start() == block.end()
@@ -47,6 +58,11 @@ def test_page(page, tmp_path):
 @pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda e: e.name)
 def test_example(example, tmp_path):
     assert python(example, folder=tmp_path).strip()
+
+
+def test_the_example_problem_file(tmp_path):
+    file = ROOT / "examples/external_program/problem.toml"
+    assert "(lowder, " in run("lovomodel", "solve", file, "--budget=40", folder=tmp_path)
 
 
 def test_import_loads_no_heavy_package(tmp_path):

@@ -7,9 +7,9 @@ from typing import Any, Literal, NamedTuple, TypeVar
 from pydantic import BaseModel, Field, ValidationError
 
 from lovomodel import _sets as sets
-from lovomodel._cli.faults import choices, describe
+from lovomodel._cli.faults import describe
 from lovomodel._cli.toml_text import read_toml
-from lovomodel._declaration import Declaration
+from lovomodel._declaration import Declaration, choices
 from lovomodel._errors import SolverUnavailableError, UsageError
 from lovomodel._evaluation.command import Command
 from lovomodel._modelling.components import BaseComponent, Component, ComponentVector, Residuals
@@ -166,4 +166,4 @@ def _build(model: type[Model], table: Mapping[str, Any], place: str) -> Model:
     try:
         return model.model_validate(table)
     except ValidationError as error:
-        raise UsageError(describe(error, place, model.model_fields)) from None
+        raise UsageError(describe(error, place)) from None

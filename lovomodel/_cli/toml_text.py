@@ -32,16 +32,17 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise UsageError(f"not valid TOML: {error}{_show_line(text, str(error))}") from None
     # A code page does no harm in comments. In a value, no guess is safe.
     if UNDECODED in repr(document):
-        lines = list(enumerate(text.split("\n"), start=1))
-        suspects = [(n, line) for n, line in lines if UNDECODED in line.partition("#")[0]]
-        number, line = (suspects or [(n, line) for n, line in lines if UNDECODED in line] or lines)[
-            0
-        ]
+        number, line = max(enumerate(text.split("\n"), start=1), key=_suspicion)
         raise UsageError(
             f"line {number} is not UTF-8, and its encoding (a Windows code page?) cannot be "
             f"told: {line.strip()!r}. Save the file as UTF-8"
         )
     return document
+
+
+def _suspicion(numbered: tuple[int, str]) -> tuple[bool, bool]:
+    """Most for an undecoded letter before any `#`, which may also stand inside a string."""
+    return UNDECODED in numbered[1].partition("#")[0], UNDECODED in numbered[1]
 
 
 def _show_line(text: str, message: str) -> str:

@@ -54,6 +54,10 @@ class BlackBox:
                 return self.failure()
         got = type(returned).__name__
         got += f" {reprlib.repr(returned)}" if output is None else f" of shape {output.shape}"
+        if returned is None:
+            got += "; end the function with a return statement"
+        elif self.kind == "residuals" and output is not None and output.ndim == 0:
+            got += "; return each residual, neither squared nor summed"
         raise BlackBoxError(f"{self.name!r} must return {self._expected()}, but returned {got}")
 
     def failure(self) -> Array:

@@ -1,5 +1,6 @@
 """An external program as a black box."""
 
+import errno
 import functools
 import os
 import re
@@ -21,6 +22,7 @@ from lovomodel._evaluation.command_output import OutputError, Rows, find_rows, s
 from lovomodel._evaluation.text import decode
 
 _PLACEHOLDER = "{point}"
+_LACKS_FILE = re.compile(r"no such file|can(not|'t) open", re.IGNORECASE)
 
 
 def _read_words(value: Any) -> tuple[str, ...]:
@@ -142,7 +144,7 @@ class Command(Declaration):
                 argv = self._argv(scratch, point, extra)
                 ending = run_program(argv, scratch, stdin, self.env, self.timeout)
             except OSError as error:
-                raise BlackBoxError(f"{self._label} cannot be run: {error}") from error
+                raise BlackBoxError(f"{self._label} cannot be run: {self._cure(error)}") from error
             fault = ending.fault
             if not fault:
                 try:
@@ -150,12 +152,21 @@ class Command(Declaration):
                     return pick(find_rows(text, self.pattern, self.lines))
                 except OutputError as error:
                     fault = f"gave no clear result: {error}"
+        if _LACKS_FILE.search(ending.stderr_tail):
+            fault += ". It runs in a scratch folder: check its paths, and list its inputs in files"
         tail = f". Standard error ends:\n{ending.stderr_tail}" if ending.stderr_tail else ""
         raise BlackBoxError(f"{self._label} {fault}{tail}")
 
     @property
     def _label(self) -> str:
         return f"the program {_read_words(self.argv)[0]!r}"
+
+    def _cure(self, error: OSError) -> str:
+        if error.errno in (errno.EACCES, errno.ENOEXEC) and error.filename == self._program():
+            return f"{error.strerror}. Make it executable, or begin argv with its interpreter"
+        if not self._is_found():
+            return f"it is neither on the PATH nor in {self.folder}. Give its path in argv"
+        return self._missing() or str(error)
 
     def _is_found(self) -> bool:
         program = self._program()

@@ -34,7 +34,7 @@ def find_rows(text: str, pattern: str | None, lines: int | None) -> Rows:
         return _matched_rows(text, pattern)
     written = [line.strip() for line in text.split("\n") if line.strip()]
     if not written:
-        raise OutputError("there is no output")
+        raise OutputError("there is no output; print the result, or name its file in output_file")
     if lines is not None:
         if len(written) < lines:
             raise OutputError(f"there are {len(written)} lines of output, not {lines}")

@@ -21,8 +21,6 @@ from lovomodel._evaluation.journal import Journal
 from lovomodel._evaluation.rules import Rules
 from lovomodel._evaluation.status import Status, Stop
 
-__all__ = ["Evaluator", "Request", "Rules"]
-
 _log = logging.getLogger("lovomodel")
 _log.addHandler(logging.NullHandler())
 
@@ -218,8 +216,8 @@ class Evaluator:
         if outcome.is_malformed:
             raise BlackBoxError(outcome.cause)
         if self._is_fatal(outcome):
-            advice = 'With on_error="skip", a solve counts such calls as failed and goes on.'
-            raise BlackBoxError(f"{outcome.cause} (at x = {call.x}). {advice}") from outcome.error
+            advice = 'If only some points fail, on_error="skip" works around them.'
+            raise BlackBoxError(f"{outcome.cause}\nAt x = {call.x}. {advice}") from outcome.error
         rules = self.rules
         if rules.watcher is not None:
             rules.watcher(self)

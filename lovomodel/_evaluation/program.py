@@ -56,7 +56,8 @@ def run_program(
             return Ending("", stdout.read(), _tail(stderr))
         if has_ended:
             return Ending(f"ended with {describe_exit(process.returncode)}", b"", _tail(stderr))
-        return Ending(f"timed out after {timeout:g} s", b"", _tail(stderr))
+        fault = f"timed out after {timeout:g} s; raise timeout if it needs longer"
+        return Ending(fault, b"", _tail(stderr))
 
 
 def _wait(process: subprocess.Popen[bytes], timeout: float | None) -> bool:

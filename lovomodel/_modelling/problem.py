@@ -4,18 +4,20 @@ import os
 from collections import Counter
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
+from contextlib import closing
 from typing import Annotated, Any, Literal, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, field_validator, model_validator
 
 from lovomodel._arrays import Array, Indices
 from lovomodel._declaration import Items, to_array
 from lovomodel._errors import UsageError
 from lovomodel._evaluation.black_box import BlackBox
-from lovomodel._evaluation.evaluator import Evaluator, Rules
+from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._evaluation.flat_problem import FlatProblem, Slot, trimmed_sum
+from lovomodel._evaluation.rules import Rules
 from lovomodel._modelling.components import BaseComponent, Component
 from lovomodel._modelling.named import Checked
 from lovomodel._modelling.variable import Entries, Variable
@@ -44,6 +46,21 @@ def _read_component(value: Any) -> BaseComponent:
     )
 
 
+def _is_variable(value: Any) -> Any:
+    if not isinstance(value, Variable | dict):
+        raise ValueError(f'expected Variable(name="x", start=...), got {value!r:.60}')
+    return value
+
+
+def _is_set(value: Any) -> Any:
+    if not isinstance(value, ConvexSet):
+        raise ValueError(
+            f"expected a convex set such as Linear, Ball or Simplex, got {value!r:.60}; write "
+            "other convex constraints in cvxpy, as Convex(constraints=lambda x: [...])"
+        )
+    return value
+
+
 # Type checkers see a list that mixes functions and declarations as one of objects.
 _AnyComponent = Annotated[object, PlainValidator(_read_component)]
 
@@ -64,11 +81,21 @@ class Problem(Checked):
     # A slot keeps the compiled form out of copies, pickles and comparisons.
     __slots__ = ("_compiled",)
 
-    variables: Items[Variable]
+    variables: Items[Annotated[Variable, BeforeValidator(_is_variable)]]
     components: Items[_AnyComponent]
-    constraints: Items[ConvexSet] = ()
+    constraints: Items[Annotated[ConvexSet, BeforeValidator(_is_set)]] = ()
     keep: int = Field(default=1, ge=1)
     name: str | None = None
+
+    @field_validator("keep", mode="before")
+    @classmethod
+    def _is_a_count(cls, keep: object) -> object:
+        if keep is None or (isinstance(keep, float) and not keep.is_integer()):
+            raise ValueError(
+                "give a whole number of components, not a share; "
+                "or leave keep out, and let choose_keep(problem) find it"
+            )
+        return keep
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -136,6 +163,14 @@ class Problem(Checked):
         """The nearest feasible point to the flat vector x."""
         return self._flat().region.project(self._point(x))
 
+    def projection_method(self) -> str:
+        """The method that projects onto the bounds and all the sets together, in words.
+
+        Raises:
+            EmptySetError: No point satisfies the constraints.
+        """
+        return self._flat().region.method
+
     def evaluate(self, x: ArrayLike) -> float:
         """The objective at a feasible flat vector x. This calls every black box once.
 
@@ -143,18 +178,15 @@ class Problem(Checked):
             UsageError: x lies outside the set, where the black boxes may be undefined.
         """
         flat, point = self._flat(), self._point(x)
-        distance = 0.0 if flat.region.contains(point) else flat.region.distance(point)
+        distance = flat.region.distance(point)
         # The evaluator moves a point that is outside by rounding alone.
         if distance > 1e-8 * max(1.0, float(np.linalg.norm(point))):
             raise UsageError(
                 f"x lies {distance:.3g} outside the feasible set, where no black box is called. "
                 "Evaluate problem.project(x) instead."
             )
-        evaluator = Evaluator(flat, Rules(budget=2 * len(flat.boxes)))
-        try:
+        with closing(Evaluator(flat, Rules(budget=2 * len(flat.boxes)))) as evaluator:
             return trimmed_sum(evaluator.values(point), self.keep)
-        finally:
-            evaluator.close()
 
     def _point(self, x: ArrayLike) -> Array:
         size = sum(variable._size for variable in self.variables)

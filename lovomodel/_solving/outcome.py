@@ -1,9 +1,11 @@
 """Putting the evaluator's record and the solver's report together as a `Result`."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
+from lovomodel._evaluation.black_box import BlackBox
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._evaluation.flat_problem import kept_indices, trimmed_sum
 from lovomodel._evaluation.status import Status
@@ -79,12 +81,18 @@ def _remarks(evaluator: Evaluator, is_complete: bool) -> list[str]:
     remarks = []
     if evaluator.problem.start_projected:
         remarks.append("The start lay outside the feasible set, and was projected onto it.")
+    if evaluator.problem.keep == 1 and _is_one_fit(evaluator.problem.boxes):
+        remarks.append("With keep=1 only the smallest residual counts; raise keep to fit more.")
     if evaluator.failures:
         count = f"{evaluator.failures} of {evaluator.nfev} calls failed"
         remarks.append(f"{count}; the first: {evaluator.first_failure}.")
     if not is_complete:
         remarks.append("Not every black box was called at x, so fun is an upper bound.")
     return remarks
+
+
+def _is_one_fit(boxes: Sequence[BlackBox]) -> bool:
+    return len(boxes) == 1 and boxes[0].kind == "residuals" and boxes[0].size > 1
 
 
 def _component_reports(evaluator: Evaluator, report: Report) -> list[ComponentReport]:

@@ -43,6 +43,8 @@ def find(solver: str | Solver) -> Solver:
     if not isinstance(solver, str):
         is_class = isinstance(solver, type) and issubclass(solver, Solver)
         hint = f"; write {solver.__name__}()" if is_class else ""
+        if isinstance(solver, int):
+            hint = f"; for a number of calls, write budget={solver}"
         raise UsageError(f"solver must be a name or an options object, got {solver!r:.80}{hint}")
     name, colon, variant = solver.partition(":")
     # Reading the entry points takes milliseconds, which a native solve need not pay.

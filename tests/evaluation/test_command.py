@@ -70,7 +70,10 @@ def test_a_failure_shows_the_exit_code_and_the_end_of_standard_error():
 @pytest.mark.parametrize(
     ("command", "message"),
     [
-        (lm.Command(argv=["./no-such-program"]), "no-such-program' cannot be run"),
+        (lm.Command(argv=["./no-such-program"]), "no-such-program' cannot be run: it is neither"),
+        (lm.Command(argv=[__file__]), "Make it executable"),
+        (lm.Command(argv=["true"], files=["deck"]), "files: there is no 'deck'"),
+        (shell("cat deck", env={"LC_ALL": "C"}), "list its inputs in files"),
         (lm.Command(argv=["true"]), "no output"),
         (lm.Command(argv=["true"], output_file="out"), "did not write 'out'"),
         (shell("echo 1,5"), "'1,5' is ambiguous"),

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import lovomodel as lm
-from lovomodel._evaluation.evaluator import Evaluator, Rules
+from lovomodel._evaluation.evaluator import Evaluator
+from lovomodel._evaluation.rules import Rules
 from lovomodel._evaluation.status import Stop
 
 

@@ -29,12 +29,45 @@ def never(x):
         ({"keep": 0}, "keep"),
         ({"keep": 2}, "keep=2 is above"),
         ({"constraints": [lm.Ball(on=["y"])]}, "no variable 'y'"),
-        ({"objective": never}, "objective"),
+        ({"objective": never}, "use variables, components, constraints, keep, name"),
+        ({"variables": ["x"]}, r"expected Variable\(name="),
+        ({"constraints": [never]}, r"as Convex\(constraints="),
+        ({"constraints": [{"type": "ineq", "fun": never}]}, "expected a convex set"),
+        ({"keep": 0.9}, "not a share"),
     ],
 )
 def test_a_mistake_is_reported_at_declaration(fields, message):
     with pytest.raises(ValidationError, match=message):
         lm.Problem(**{"variables": [X], "components": [never], **fields})
+
+
+def test_the_projection_method_is_that_of_the_bounds_and_sets_together():
+    ball, simplex = lm.Ball(center=0, radius=0.9), lm.Simplex()
+    free = lm.Problem(variables=[lm.Variable(name="x", shape=2)], components=[never])
+    assert free.projection_method() == "box"
+    assert free.model_copy(update={"constraints": [ball]}).projection_method() == ball.method(2)
+    problem = lm.Problem(variables=[X], components=[never], constraints=[ball, simplex])
+    whole = lm.Box(lower=0, upper=1) & ball & simplex
+    assert problem.projection_method() == whole.method(2) != ball.method(2)
+
+
+def test_a_budget_in_the_place_of_the_solver_is_recognised():
+    with pytest.raises(lm.UsageError, match="write budget=200"):
+        lm.Problem(variables=[X], components=[never]).solve(200)
+
+
+@pytest.mark.parametrize("keep", [1, 2])
+def test_a_fit_that_keeps_one_residual_says_so(keep):
+    fit = lm.Problem(variables=[X], components=[lm.Residuals(function=np.sin, size=2)], keep=keep)
+    assert ("raise keep" in fit.solve(budget=1).message) == (keep == 1)
+
+
+@pytest.mark.parametrize(
+    ("function", "advice"), [(np.sum, "neither squared nor summed"), (lambda x: None, "return st")]
+)
+def test_a_common_slip_in_a_function_is_named(function, advice):
+    with pytest.raises(lm.BlackBoxError, match=advice):
+        lm.Problem(variables=[X], components=[lm.Residuals(function=function, size=2)]).solve()
 
 
 def test_evaluate_sums_the_lowest_and_keeps_to_the_set():
