@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import field_validator
+from pydantic import SerializeAsAny, field_validator
 
 from lovomodel._arrays import Array, Indices, norm
 from lovomodel._declaration import Declaration, Items, Names, to_array
@@ -23,7 +23,7 @@ _COMPILED: dict[int, dict[tuple[str, int], Any]] = {}
 
 
 class ConvexSet(Declaration):
-    """A closed convex set. `a & b` is the intersection of two.
+    """A closed convex set. `a & b` is the intersection of two, and `y in a` is `a.contains(y)`.
 
     Attributes:
         on: The variables that the set sees, as one flat vector in this order. The default is all
@@ -67,6 +67,10 @@ class ConvexSet(Declaration):
         if size < 1:
             raise UsageError(f"size must be 1 or more, got {size}")
         return self._region(size).method
+
+    def __contains__(self, y: ArrayLike) -> bool:
+        # Pydantic's own would search the fields, and answer False for every point.
+        return self.contains(y)
 
     def __and__(self, other: "ConvexSet") -> "Intersection":
         if not isinstance(other, ConvexSet):
@@ -145,7 +149,7 @@ class Intersection(ConvexSet):
         sets: One or more sets. Those without an `on` see the variables of the intersection.
     """
 
-    sets: Items[ConvexSet]
+    sets: Items[SerializeAsAny[ConvexSet]]
 
     @field_validator("sets")
     @classmethod

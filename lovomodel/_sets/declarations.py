@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Callable
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from lovomodel._arrays import EPS, Array
 from lovomodel._declaration import LowerLimits, Numbers, UpperLimits, to_array
@@ -25,7 +25,12 @@ def _finite(value: ArrayLike) -> ArrayLike:
     return value
 
 
+def _dense(matrix: Any) -> Any:
+    return matrix.toarray() if hasattr(matrix, "toarray") else matrix
+
+
 _Finite = Annotated[Numbers, AfterValidator(_finite)]
+_Matrix = Annotated[_Finite, BeforeValidator(_dense)]
 _Size = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 
 
@@ -67,40 +72,39 @@ class Box(SingleSet):
         return shapes.BoxShape(size, *_limits(self.lower, self.upper, size))
 
 
-class Ball(SingleSet):
+class _NormBall(SingleSet):
+    center: _Finite = 0.0
+    radius: _Size = 1.0
+
+    _kind: ClassVar[type[shapes.RoundShape]]
+
+    def _shape(self, size: int) -> Shape:
+        center = _vector("center", self.center, size)
+        if self.radius == 0:
+            return shapes.BoxShape(size, center, center)
+        return self._kind(size, center, self.radius)
+
+
+class Ball(_NormBall):
     """‖x − center‖₂ ≤ radius.
 
     Attributes:
-        center: A number or one for each entry.
-        radius: Zero or more.
+        center: A number or one for each entry; 0 by default.
+        radius: Zero or more; 1 by default.
     """
 
-    center: _Finite = 0.0
-    radius: _Size = 1.0
-
-    def _shape(self, size: int) -> Shape:
-        center = _vector("center", self.center, size)
-        if self.radius == 0:
-            return shapes.BoxShape(size, center, center)
-        return shapes.BallShape(size, center, self.radius)
+    _kind = shapes.BallShape
 
 
-class L1Ball(SingleSet):
+class L1Ball(_NormBall):
     """‖x − center‖₁ ≤ radius.
 
     Attributes:
-        center: A number or one for each entry.
-        radius: Zero or more.
+        center: A number or one for each entry; 0 by default.
+        radius: Zero or more; 1 by default.
     """
 
-    center: _Finite = 0.0
-    radius: _Size = 1.0
-
-    def _shape(self, size: int) -> Shape:
-        center = _vector("center", self.center, size)
-        if self.radius == 0:
-            return shapes.BoxShape(size, center, center)
-        return shapes.L1BallShape(size, center, self.radius)
+    _kind = shapes.L1BallShape
 
 
 class Halfspace(SingleSet):
@@ -129,12 +133,12 @@ class Linear(SingleSet):
     """lower ≤ matrix·x ≤ upper. A row whose limits are equal is an equality.
 
     Attributes:
-        matrix: One row for each constraint. A vector is one row.
+        matrix: One row for each constraint. A vector is one row. A sparse matrix is made dense.
         lower: A number or one for each row. `None` and `-inf` mean unbounded.
         upper: Likewise.
     """
 
-    matrix: _Finite
+    matrix: _Matrix
     lower: LowerLimits = -math.inf
     upper: UpperLimits = math.inf
 
@@ -180,7 +184,7 @@ class Ellipsoid(SingleSet):
     """
 
     center: _Finite = 0.0
-    matrix: _Finite
+    matrix: _Matrix
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -19,6 +19,16 @@ def test_and_makes_one_flat_intersection():
         a & 3
 
 
+def test_in_asks_whether_a_point_is_inside():
+    assert [0.5, 0.5] in lm.Ball() & lm.Simplex()
+    assert np.ones(2) not in lm.Ball()
+
+
+def test_an_intersection_dumps_the_fields_of_its_sets():
+    sets = lm.Ball(radius=2), lm.Simplex(total=3)
+    assert list(lm.Intersection(sets=sets).model_dump()["sets"]) == [s.model_dump() for s in sets]
+
+
 def test_contains_has_a_relative_tolerance():
     ball = lm.Ball(radius=100)
     assert ball.contains([100 + 1e-8, 0])

@@ -6,6 +6,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 from pydantic import ValidationError
+from scipy import sparse
 
 import lovomodel as lm
 
@@ -232,3 +233,9 @@ def test_what_black_boxes_take_roots_of_is_never_negative():
 def test_bad_sets_are_refused(kind, fields, message):
     with pytest.raises(ValidationError, match=message):
         kind(**fields)
+
+
+@pytest.mark.parametrize("form", [sparse.csr_matrix, sparse.coo_array])
+def test_a_sparse_matrix_declares_the_same_set(form):
+    assert lm.Linear(matrix=form(A), upper=1) == lm.Linear(matrix=A, upper=1)
+    assert lm.Ellipsoid(matrix=form(np.eye(N))) == lm.Ellipsoid(matrix=np.eye(N))
