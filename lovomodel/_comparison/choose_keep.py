@@ -10,9 +10,9 @@ from pydantic import PrivateAttr
 from lovomodel._comparison.keep_choice import KeepChoice, KeepRow
 from lovomodel._errors import UsageError
 from lovomodel._evaluation.evaluator import Evaluator
-from lovomodel._evaluation.flat_problem import FlatProblem
 from lovomodel._lowder import Lowder
 from lovomodel._lowder.trimming.selection import Selection
+from lovomodel._lowder.trimming.value_selection import ValueSelection
 from lovomodel._modelling.problem import Problem
 from lovomodel._solving.run import Settings, run
 from lovomodel._solving.solver import Report
@@ -39,7 +39,8 @@ def choose_keep(
     likeliest, as Gaussian noise of one unknown scale plus outliers that stand clear of it.
 
     Args:
-        problem: A problem whose components are all `Residuals`. Its own `keep` is ignored.
+        problem: A problem of `Residuals`, or of components that are squared errors, which take
+            more calls. Its own `keep` is ignored.
         at_least: The lowest value to consider. By default just over half of the rows.
         budget: The most black-box calls, for all values together. By default 200 simplex gradients.
         seed: As in `Problem.solve`, like the arguments below.
@@ -51,13 +52,13 @@ def choose_keep(
         journal: A file to which each call is saved. Calls already in it are not made again.
 
     Raises:
-        BlackBoxError: A black box raised, or returned the wrong type or shape.
+        BlackBoxError: A black box raised, returned the wrong type or shape, or gave a negative
+            value for a squared error.
         UsageError: An argument cannot be used. No black box has been called.
     """
     if not isinstance(problem, Problem):
         raise UsageError(f"choose_keep needs a Problem first, got {problem!r:.80}")
     flat = problem._flat()
-    _check_kinds(flat)
     is_count = isinstance(at_least, Integral) and not isinstance(at_least, bool)
     if at_least is not None and not (is_count and 1 <= at_least <= flat.r):
         raise UsageError(
@@ -73,7 +74,7 @@ def choose_keep(
         executor=executor,
         journal=journal,
     )
-    chooser = _Chooser()
+    chooser = _Chooser(explore=False)  # no race of single components, so none of its limits
     chooser._at_least = None if at_least is None else int(at_least)
     result = run(flat, chooser, settings)
     return KeepChoice(keep=len(result.active), result=result, rows=chooser._rows)
@@ -86,32 +87,23 @@ class _Chooser(Lowder):
     _rows: list[KeepRow] = PrivateAttr(default_factory=list)
 
     def _run(self, evaluator: Evaluator, seed: int, report: Report) -> None:
-        selection = Selection(evaluator, self, seed, report, self._at_least)
+        is_fit = all(box.kind == "residuals" for box in evaluator.problem.boxes)
+        kind = Selection if is_fit else ValueSelection
+        selection = kind(evaluator, self, seed, report, self._at_least)
         try:
             selection.run()
         finally:
             self._rows.extend(_tabulate(selection, evaluator.problem.keep))
 
 
-def _tabulate(selection: Selection, chosen: int) -> list[KeepRow]:
+def _tabulate(selection: Selection | ValueSelection, chosen: int) -> list[KeepRow]:
     ledger = selection.ledger
     if chosen > ledger.finite:
         return []
     keeps = sorted({chosen, *selection.fitted})
-    with np.errstate(all="ignore"):
-        evidence, scales, gaps, _ = ledger.weighing(np.array(keeps))
+    evidence, scales, gaps, _ = ledger.weighing(np.array(keeps))
     evidence -= evidence[keeps.index(chosen)]
     return [
         KeepRow(keep=keep, fun=ledger.lowest(keep)[1], scale=scale, gap=gap, log_evidence=weight)
         for keep, weight, scale, gap in zip(keeps, evidence, scales, gaps, strict=True)
     ]
-
-
-def _check_kinds(flat: FlatProblem) -> None:
-    for box in flat.boxes:
-        if box.kind != "residuals":
-            raise UsageError(
-                f"choose_keep judges the sizes of residuals, and {box.name!r} gives plain values. "
-                "Declare it as Residuals(function=..., size=...) and return model minus data, "
-                "not its square."
-            )

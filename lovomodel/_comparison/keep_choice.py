@@ -89,7 +89,7 @@ class KeepChoice(BaseModel):
         axes.legend(**_ABOVE)
 
     def _draw_residuals(self, axes: "Axes") -> None:
-        sizes = np.sqrt(self.result.values)
+        sizes = np.sqrt(np.abs(self.result.values))
         groups = ("kept", self.result.active, "."), ("dropped", self.result.dropped, "x")
         for label, rows, marker in groups:
             axes.plot(rows, sizes[rows], marker, label=f"{len(rows)} {label}")

@@ -111,10 +111,49 @@ def test_a_bad_limit_is_refused_before_any_call(at_least):
     assert not calls
 
 
-def test_other_kinds_of_component_are_refused():
-    variables = [lm.Variable(name="b", start=1)]
-    with pytest.raises(lm.UsageError, match="Declare it as Residuals"):
-        lm.choose_keep(lm.Problem(variables=variables, components=[np.sum, np.sum]))
+def squared(problem, kind):
+    """The same fit from squared errors: all in one call, one a call, or half of them signed."""
+    f, size = problem.components[0].function, problem.components[0].size
+    components = {
+        "vector": [lm.ComponentVector(function=lambda b: f(b) ** 2, size=size)],
+        "scalars": [lambda b, i=i: f(b)[i] ** 2 for i in range(size)],
+        "mixed": [
+            lm.Residuals(function=lambda b: f(b)[:9], size=9),
+            lm.ComponentVector(function=lambda b: f(b)[9:] ** 2, size=size - 9),
+        ],
+    }
+    return lm.Problem(variables=problem.variables, components=components[kind])
+
+
+@pytest.mark.parametrize("kind", ["vector", "scalars", "mixed"])
+@pytest.mark.parametrize(("wrong", "noise"), [(0, 1), (5, 1), (10, 1), (0, 0), (5, 0)])
+def test_squared_errors_give_the_outliers_and_the_fit_that_residuals_give(kind, wrong, noise):
+    problem, outliers = parabola(0, 30, wrong, noise)
+    result = lm.choose_keep(squared(problem, kind)).result
+    assert (result.status, result.dropped) == ("converged", outliers)
+    assert result.x == pytest.approx(lm.choose_keep(problem).result.x, abs=1e-4)
+
+
+@pytest.mark.parametrize("budget", [30, 47, 200, 555, 1000])
+def test_a_budget_that_ends_between_squared_errors_leaves_a_whole_result(budget):
+    calls = []
+    problem, _ = parabola(0, 30, 5, calls=calls)
+    choice = lm.choose_keep(squared(problem, "scalars"), budget=budget)
+    assert choice.nfev == len(calls) <= budget
+    values = np.sort(problem.components[0].function(choice.result.x) ** 2)
+    assert choice.result.complete
+    assert choice.result.fun == pytest.approx(values[: choice.keep].sum())
+
+
+@pytest.mark.parametrize("start", [0, 9])
+def test_values_that_cannot_be_squares_are_refused(start):
+    signed = lm.ComponentVector(name="error", function=lambda b: b - np.arange(5), size=5)
+    variables = [lm.Variable(name="b", start=start, lower=-9, upper=9)]
+    with pytest.raises(lm.BlackBoxError, match=r"'error\[4\]' gave -.*as Residuals"):
+        lm.choose_keep(lm.Problem(variables=variables, components=[signed]))
+
+
+def test_only_a_problem_is_taken():
     with pytest.raises(lm.UsageError, match="needs a Problem"):
         lm.choose_keep(np.sum)
 

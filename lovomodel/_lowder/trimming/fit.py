@@ -8,6 +8,7 @@ import numpy as np
 from lovomodel._arrays import Array
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._evaluation.status import Status
+from lovomodel._lowder.arithmetic import engine_arithmetic
 from lovomodel._lowder.parameters import Parameters
 from lovomodel._lowder.piece import Calls
 from lovomodel._lowder.trimming.fitter import Fitter, is_exact
@@ -50,7 +51,7 @@ def drive(evaluator: Evaluator, work: Calls[None]) -> None:
     with closing(work):
         while True:
             try:
-                with np.errstate(all="ignore"):
+                with engine_arithmetic():
                     requests = work.send(outputs)
             except StopIteration:
                 return

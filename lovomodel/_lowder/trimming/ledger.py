@@ -1,5 +1,6 @@
 """Every point of a run, ranked for every value of `keep` at once."""
 
+import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -25,15 +26,17 @@ class _Witness(Incumbent):
 class Ledger:
     """Lets one evaluator serve several values of `keep`, so that each call informs them all.
 
+    Args:
+        at_least: The lowest `keep` to consider. `None` is about half of the rows.
+
     Attributes:
-        least: The lowest `keep` to consider.
         width: The number of residuals in a row.
         unknowns: The number of variables that can move.
         resolution: Residuals below this are rounding errors.
     """
 
-    def __init__(self, evaluator: Evaluator) -> None:
-        self.least = 1
+    def __init__(self, evaluator: Evaluator, at_least: int | None) -> None:
+        self._at_least = at_least
         self.width, self.unknowns, self.resolution = 1, evaluator.problem.n, 0.0
         self._evaluator = evaluator
         self._seen = {evaluator.problem.start.tobytes(): evaluator.nfev}
@@ -49,6 +52,13 @@ class Ledger:
         return int((self._lowest < np.inf).sum())
 
     @property
+    def least(self) -> int:
+        """The lowest `keep` to consider: by default, that of the highest breakdown point."""
+        finite = self.finite or self._evaluator.problem.r
+        half = (finite + math.ceil(self.unknowns / self.width) + 1) // 2
+        return self._at_least or min(half, finite)
+
+    @property
     def keeps(self) -> range:
         """The values to choose from."""
         return range(self.least, max(self.least, self.finite) + 1)
@@ -59,7 +69,9 @@ class Ledger:
         best = _Witness(evaluator.problem.start)
         for key, nfev in sorted(self._seen.items(), key=lambda entry: entry[1]):
             x = np.frombuffer(key)
-            best.offer(x, trimmed_sum(evaluator.known_values(x), keep), nfev)
+            # No calls were reserved to complete the other points.
+            if not np.isnan(values := evaluator.known_values(x)).any():
+                best.offer(x, trimmed_sum(values, keep), nfev)
         best.seen = self._seen
         evaluator.problem, evaluator.best = replace(evaluator.problem, keep=keep), best
 
@@ -78,9 +90,10 @@ class Ledger:
         for holder in np.unique(holders):
             squares = np.sort(self._evaluator.known_values(points[holder]))[:finite]
             # A row that fails here but not everywhere counts as the worst of the outliers.
-            squares = np.minimum(squares, squares[squares < np.inf].max())
+            squares = squares.clip(0, max(squares[squares < np.inf].max(), 0))
             own = holders == holder
-            part = weigh(squares, keeps[own], self.width, self.unknowns, self.resolution)
+            with np.errstate(all="ignore"):
+                part = weigh(squares, keeps[own], self.width, self.unknowns, self.resolution)
             for column, entries in zip(merged, part, strict=True):
                 column[own] = entries
         return merged
@@ -100,7 +113,8 @@ class Ledger:
             x = np.frombuffer(key)
             values = self._evaluator.known_values(x)
             if not np.isnan(values).any():
-                sums = np.cumsum(np.sort(values))
+                with np.errstate(over="ignore"):
+                    sums = np.cumsum(np.sort(values))
                 is_lower = sums < self._lowest
                 self._lowest[is_lower], self._holder[is_lower] = sums[is_lower], len(self._points)
                 self._points[key] = x

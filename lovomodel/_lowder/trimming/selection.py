@@ -20,8 +20,8 @@ from lovomodel._solving.solver import Report
 _GRID, _NEIGHBOURS = 7, np.array([0, 1, -1, 2, -2])
 # Residuals this far below the model's values are rounding errors.
 _ROUNDING = 1e-12
-_ROUNDS, _LONGEST_CLIMB = 8, 12
-_UNSETTLED = "Each fit changed the choice of keep. Read the evidence, and solve with one value."
+ROUNDS, _LONGEST_CLIMB = 8, 12
+UNSETTLED = "Each fit changed the choice of keep. Read the evidence, and solve with one value."
 
 
 class Selection:
@@ -42,22 +42,20 @@ class Selection:
         report: Report,
         at_least: int | None,
     ) -> None:
-        self._evaluator, self._report, self._at_least = evaluator, report, at_least
+        self._evaluator, self._report = evaluator, report
         self._fit = Fit(evaluator, Fitter(evaluator, parameters, seed, report), report)
-        self.ledger = Ledger(evaluator)
+        self.ledger = Ledger(evaluator, at_least)
         self.fitted: set[int] = set()
-        self._narrow()
 
     def run(self) -> None:
         """However it ends, it leaves the evaluator focused on the chosen `keep`."""
         try:
             drive(self._evaluator, self._search())
         finally:
-            with np.errstate(all="ignore"):
-                self._focus(self.ledger.favourite())
+            self._focus(self.ledger.favourite())
             self._fit.withdraw_if_beaten()
         if self._report.status is None:
-            self._report.status, self._report.message = Status.STALLED, _UNSETTLED
+            self._report.status, self._report.message = Status.STALLED, UNSETTLED
 
     def _search(self) -> Calls[None]:
         fit, ledger = self._fit, self.ledger
@@ -65,7 +63,6 @@ class Selection:
         if (origin := (yield from fit.begin())) is None:
             return
         ledger.width, ledger.unknowns = origin.centre.rows.shape[1], origin.chart.dimension
-        self._narrow()
         model = yield from fit.explore(origin, rounds=1)
         self._calibrate(model)
         fit.withdraw()
@@ -73,7 +70,7 @@ class Selection:
         for place, keep in enumerate(self._grid()):
             model = yield from self._refit(model, keep, is_thorough=place == 0)
         concluded = None
-        for _ in range(_ROUNDS):
+        for _ in range(ROUNDS):
             model = yield from self._climb(model)
             fit.withdraw_if_beaten()
             if (keep := ledger.favourite()) == concluded and self._report.status is not None:
@@ -114,16 +111,8 @@ class Selection:
         keeps = self.ledger.keeps
         return sorted({round(keep) for keep in np.linspace(keeps[0], keeps[-1], _GRID).tolist()})
 
-    def _narrow(self) -> None:
-        """By default, begin at the `keep` of the highest breakdown point."""
-        ledger = self.ledger
-        finite = ledger.finite or self._evaluator.problem.r
-        half = (finite + math.ceil(ledger.unknowns / ledger.width) + 1) // 2
-        ledger.least = self._at_least or min(half, finite)
-
     def _calibrate(self, model: GaussNewton) -> None:
         self.ledger.resolution = _ROUNDING * model.response / math.sqrt(model.weights.sum())
-        self._narrow()
 
     def _focus(self, keep: int) -> None:
         if keep != self._evaluator.problem.keep:
