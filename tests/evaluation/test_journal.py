@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 import signal
 import subprocess
@@ -75,6 +76,29 @@ def test_three_kills_give_the_unbroken_result(script, tmp_path, workers):
     assert run("broken", 0).stdout == unbroken
     paid_twice = len((tmp_path / "broken.log").read_text()) - json.loads(unbroken)["nfev"]
     assert 0 <= paid_twice <= 3 * workers
+
+
+FROZEN_WORKER = """
+    import os, signal
+    import lovomodel as lm
+
+    def freeze(x):
+        print(os.getpid(), flush=True)
+        os.kill(os.getpid(), signal.SIGSTOP)
+
+    problem = lm.Problem(variables=[lm.Variable(name="t")], components=[freeze])
+    problem.solve(workers=2, journal="run.jsonl")
+"""
+
+
+def test_a_worker_that_outlives_its_run_does_not_hold_the_journal(script, line, path):
+    with subprocess.Popen(script(FROZEN_WORKER), cwd=path.parent, stdout=subprocess.PIPE) as run:
+        worker = int(run.stdout.readline())
+        run.kill()
+    try:
+        assert line(lambda x: 1).solve(budget=1, journal=path).fun == 1
+    finally:
+        os.kill(worker, signal.SIGKILL)
 
 
 def test_a_second_run_pays_nothing_and_writes_nothing(problem, sweep, path, paid):
