@@ -19,9 +19,19 @@ class ConvexChart:
 
     Only directions that change x[support] have a coordinate. A step moves other variables where
     a set ties them to these, and leaves the rest exactly as they are.
+
+    The hull is probed over lengths of `hull_scale`, by default `scale`. That takes many
+    projections, which charts with the same `hull_scale` share.
     """
 
-    def __init__(self, region: Region, scale: Array, start: Array, support: Indices | None) -> None:
+    def __init__(
+        self,
+        region: Region,
+        scale: Array,
+        start: Array,
+        support: Indices | None,
+        hull_scale: Array | None = None,
+    ) -> None:
         seen = np.full(start.size, support is None)
         if support is not None:
             seen[support] = True
@@ -38,7 +48,7 @@ class ConvexChart:
         box = BoxShape(alone.size, region.lower[alone], region.upper[alone])
         parts = [(block.program, self._position[block.indices]) for block in self._blocks]
         program = intersect(self._moving.size, [(box.program(), self._position[alone]), *parts])
-        normals = self._normals(start)[:, self._moving]
+        normals = self._normals(start, scale if hull_scale is None else hull_scale)[:, self._moving]
         self._frame = frame = make_frame(program, scale[self._moving], normals, seen[self._moving])
         directions = np.hstack([frame.moves, frame.free])
         self._cones = without_constants(program.inequalities, directions, frame.units)
@@ -115,10 +125,10 @@ class ConvexChart:
             point[block.indices] = _inside(block, block.tidy(point[block.indices]), own)
         return point
 
-    def _normals(self, start: Array) -> Array:
+    def _normals(self, start: Array, scale: Array) -> Array:
         rows = [np.empty((0, start.size))]
         for block in self._blocks:
-            own = hidden_normals(block, start[block.indices], self._scale[block.indices])
+            own = hidden_normals(block, start[block.indices], scale[block.indices])
             rows.append(np.zeros((len(own), start.size)))
             rows[-1][:, block.indices] = own
         return np.vstack(rows)
