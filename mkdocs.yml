@@ -7,6 +7,8 @@ theme:
   font: false
   features: [content.code.copy, navigation.sections]
 
+extra_css: [tables.css]
+
 nav:
   - Home: index.md
   - Tutorial: tutorial.md

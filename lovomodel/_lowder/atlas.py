@@ -4,15 +4,15 @@ from lovomodel._arrays import Array, Indices
 from lovomodel._evaluation.flat_problem import FlatProblem
 from lovomodel._lowder.box_chart import BoxChart
 from lovomodel._lowder.chart import Chart
+from lovomodel._lowder.convex import ConvexChart
 
 
 def chart_for(problem: FlatProblem, support: Indices | None, scale: Array) -> Chart:
     region = problem.region
     if region.is_box:
         return BoxChart(region.lower, region.upper, scale, support)
-    from lovomodel._lowder.convex import ConvexChart
-
-    return ConvexChart(region, scale, problem.start, support)
+    # The hull is found once, in the problem's own units, whatever the chart's are.
+    return ConvexChart(region, scale, problem.start, support, problem.scale)
 
 
 class Atlas:

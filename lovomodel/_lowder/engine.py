@@ -1,7 +1,7 @@
 """What all the descents of one run share."""
 
 from collections.abc import Sequence
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from lovomodel._lowder.descent import Descent
 from lovomodel._lowder.entrant import Entrant
 from lovomodel._lowder.linear_model import LinearModel
 from lovomodel._lowder.parameters import Parameters
-from lovomodel._lowder.piece import Calls, Piece
+from lovomodel._lowder.piece import Calls, Piece, serve
 from lovomodel._lowder.quadratic_model import QuadraticModel
 from lovomodel._lowder.radii import Radii, StepRadii
 from lovomodel._lowder.sampled_model import SampledModel
@@ -76,13 +76,4 @@ class Engine:
         return self.entrants[-1]
 
     def serve(self, work: Calls[T]) -> T:
-        """Run paused work to its end."""
-        outputs: Any = None
-        try:
-            while True:
-                with engine_arithmetic():
-                    requests = work.send(outputs)
-                outputs = self.evaluator.evaluate(requests)
-        except StopIteration as end:
-            result: T = end.value
-            return result
+        return serve(self.evaluator, work)

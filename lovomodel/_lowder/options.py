@@ -47,8 +47,9 @@ class Lowder(_Native):
     Attributes:
         explore: Whether to look for the lowest component or subset anywhere. If false, the run
             follows whichever is lowest where it stands, as the paper does.
-        restarts: The most rounds of restarts once every descent has ended. A round begins only
-            while half the budget is left, and rounds end early when they find nothing lower.
+        restarts: The most rounds of restarts once every descent has ended. They end early when
+            they find nothing lower. Except in fits of `Residuals`, none begins once half the
+            budget is used.
     """
 
     name = "lowder"

@@ -1,19 +1,35 @@
 """The smooth piece of the objective that a descent follows."""
 
 from collections.abc import Generator, Sequence
+from contextlib import closing
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
 from lovomodel._arrays import Array, Indices
-from lovomodel._evaluation.evaluator import Request
+from lovomodel._evaluation.evaluator import Evaluator, Request
 from lovomodel._evaluation.flat_problem import FlatProblem, trimmed_sum
+from lovomodel._lowder.arithmetic import engine_arithmetic
 
 T = TypeVar("T")
 
 # Work that pauses for calls: it yields a batch of requests and is sent their outputs. Written so,
 # a descent reads as a plain loop, yet a race can set it aside or batch it with others.
 Calls: TypeAlias = Generator[list[Request], list[Array], T]
+
+
+def serve(evaluator: Evaluator, work: Calls[T]) -> T:
+    """Answer the work's requests until it ends."""
+    outputs: Any = None
+    with closing(work):
+        while True:
+            try:
+                with engine_arithmetic():
+                    requests = work.send(outputs)
+            except StopIteration as end:
+                result: T = end.value
+                return result
+            outputs = evaluator.evaluate(requests)
 
 
 def together(works: Sequence[Calls[T]]) -> Calls[list[T]]:

@@ -1,16 +1,11 @@
 """The course of a trimmed fit: descend, exchange subsets, test, and try other starts."""
 
-from contextlib import closing
-from typing import cast
-
 import numpy as np
 
-from lovomodel._arrays import Array
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._evaluation.status import Status
-from lovomodel._lowder.arithmetic import engine_arithmetic
 from lovomodel._lowder.parameters import Parameters
-from lovomodel._lowder.piece import Calls
+from lovomodel._lowder.piece import Calls, serve
 from lovomodel._lowder.trimming.fitter import Fitter, is_exact
 from lovomodel._lowder.trimming.gauss_newton import GaussNewton
 from lovomodel._lowder.trimming.losses import Trimmed
@@ -40,22 +35,9 @@ def fit_residuals(
     """
     fit = Fit(evaluator, Fitter(evaluator, parameters, seed, report), report)
     try:
-        drive(evaluator, fit.run(explore, restarts))
+        serve(evaluator, fit.run(explore, restarts))
     finally:
         fit.withdraw_if_beaten()
-
-
-def drive(evaluator: Evaluator, work: Calls[None]) -> None:
-    """Answer the work's requests. Its arithmetic may overflow in silence; a black box's may not."""
-    outputs = cast(list[Array], None)
-    with closing(work):
-        while True:
-            try:
-                with engine_arithmetic():
-                    requests = work.send(outputs)
-            except StopIteration:
-                return
-            outputs = evaluator.evaluate(requests)
 
 
 class Fit:

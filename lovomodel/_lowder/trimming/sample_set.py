@@ -9,9 +9,7 @@ import numpy as np
 
 from lovomodel._arrays import EPS, Array
 from lovomodel._evaluation.flat_problem import FlatProblem
-from lovomodel._lowder.box_chart import BoxChart
-from lovomodel._lowder.chart import Chart
-from lovomodel._lowder.convex import ConvexChart
+from lovomodel._lowder.atlas import chart_for
 from lovomodel._lowder.piece import Piece
 from lovomodel._lowder.trimming.losses import Loss
 from lovomodel._lowder.trimming.samples import Sample, squares, widened
@@ -149,7 +147,7 @@ class SampleSet:
         self._prune()
 
     def use_units(self, units: Array) -> None:
-        self.units, self.chart = units, self._chart_in(units)
+        self.units, self.chart = units, chart_for(self.problem, self._support, units)
         self._prune()
 
     def rescale(self, least: Array | float = 0.0) -> None:
@@ -158,13 +156,6 @@ class SampleSet:
         units = np.maximum(units, least)
         if np.abs(np.log(units / self.units)).max() > math.log(_RESCALE):
             self.use_units(units)
-
-    def _chart_in(self, units: Array) -> Chart:
-        problem = self.problem
-        if problem.region.is_box:
-            return BoxChart(problem.region.lower, problem.region.upper, units, self._support)
-        # The units change often, and the hull never does.
-        return ConvexChart(problem.region, units, problem.start, self._support, problem.scale)
 
     def _prune(self) -> None:
         """Drop the samples that are too close to tell anything, and all that was derived."""

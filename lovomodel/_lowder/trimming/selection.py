@@ -7,8 +7,8 @@ import numpy as np
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._evaluation.status import Status
 from lovomodel._lowder.parameters import Parameters
-from lovomodel._lowder.piece import Calls
-from lovomodel._lowder.trimming.fit import Fit, drive
+from lovomodel._lowder.piece import Calls, serve
+from lovomodel._lowder.trimming.fit import Fit
 from lovomodel._lowder.trimming.fitter import ROUGH, Fitter
 from lovomodel._lowder.trimming.gauss_newton import GaussNewton
 from lovomodel._lowder.trimming.ledger import Ledger
@@ -50,7 +50,7 @@ class Selection:
     def run(self) -> None:
         """However it ends, it leaves the evaluator focused on the chosen `keep`."""
         try:
-            drive(self._evaluator, self._search())
+            serve(self._evaluator, self._search())
         finally:
             self._focus(self.ledger.favourite())
             self._fit.withdraw_if_beaten()
