@@ -22,6 +22,9 @@ def fit_scale(region: Region, start: Array, infer: Callable[[Array, Array, Array
     for block in region.blocks:
         sizes = np.abs(start[block.indices])
         clean[block.indices[sizes <= 1e-11 + 1e-13 * sizes.max()]] = 0.0
+        # Entries that share a set with ordinary ones are near zero by chance, not in small units.
+        if sizes.max() >= 0.1:
+            clean[block.indices[(sizes >= 1e-3) & (sizes < 0.1)]] = 0.0
     scale = infer(clean, region.lower, region.upper)
     for block in region.blocks:
         x, units = start[block.indices], scale[block.indices]

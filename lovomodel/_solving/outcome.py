@@ -70,6 +70,12 @@ def _verdict(evaluator: Evaluator, report: Report, fun: float) -> tuple[Status, 
     was_cut_short = report.status in (Status.INTERRUPTED, Status.TIME_LIMIT, Status.STOPPED)
     has_own_cause = report.status is Status.FAILED and report.message
     if fun == math.inf and not was_cut_short and not has_own_cause:
+        finite, keep = int(np.isfinite(evaluator.lowest).sum()), evaluator.problem.keep
+        if 0 < finite < keep:
+            return Status.FAILED, (
+                f"Only {finite} components ever gave a finite value, fewer than keep={keep}. "
+                "Lower keep, or check the others for missing data."
+            )
         return Status.FAILED, (
             "No point gave a finite objective. Check the black boxes at the start, "
             "or choose another start."

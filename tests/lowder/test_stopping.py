@@ -93,3 +93,8 @@ def test_ridge_of_a_kink_is_not_called_a_minimum(problem, native):
 
 def test_constant_is_stationary(problem, native):
     assert problem([lambda x: 5.0], shape=2).solve(native).success
+
+
+def test_small_entry_of_a_start_in_a_set_keeps_the_common_unit(problem, bowl):
+    ball = problem([bowl], start=[0.005, 0.5, 0.2], constraints=[lm.Ball()])
+    assert ball._flat().scale.tolist() == [1, 1, 1]

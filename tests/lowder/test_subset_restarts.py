@@ -33,3 +33,9 @@ def test_local_method_ends_at_the_mean_of_its_subset(problem, native):
     scalars = [lambda x, p=p: np.sum((x - p) ** 2) for p in points]
     result = problem(scalars, keep=4, start=[1, 1]).solve(native)
     assert result.x == pytest.approx(points[result.active].mean(axis=0), abs=1e-6)
+
+
+def test_too_few_finite_components_asks_for_a_lower_keep(problem):
+    result = problem([lambda x: x @ x, lambda x: np.nan], keep=2, shape=1).solve()
+    assert result.status == "failed"
+    assert "Lower keep" in result.message
