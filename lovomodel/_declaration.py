@@ -119,3 +119,11 @@ def _names(items: Any) -> tuple[str, ...]:
     if not isinstance(items, tuple) or not all(isinstance(item, str) for item in items):
         raise ValueError(f"expected a list of variable names, got {items!r:.80}")
     return tuple(map(str, items))
+
+
+def refuse_newer(data: Any, version: int, noun: str) -> Any:
+    """Check a stored record's version before its fields, which a newer format may have changed."""
+    found = data.get("format_version") if isinstance(data, dict) else None
+    if isinstance(found, int) and found > version:
+        raise ValueError(f"this {noun} has format {found}; upgrade lovomodel to read it")
+    return data

@@ -5,10 +5,11 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pydantic import BaseModel, ConfigDict, field_validator
+from pydantic import BaseModel, ConfigDict, model_validator
 
 from lovomodel._comparison import tables
 from lovomodel._comparison.plotting import add_legend, line_style, literal
+from lovomodel._declaration import refuse_newer
 from lovomodel._errors import LovoError
 from lovomodel._evaluation.status import Status
 from lovomodel._optional import require
@@ -76,12 +77,10 @@ class Comparison(BaseModel):
     tolerance: float
     rows: list[Row]
 
-    @field_validator("format_version")
+    @model_validator(mode="before")
     @classmethod
-    def _is_readable(cls, version: int) -> int:
-        if version > FORMAT_VERSION:
-            raise ValueError(f"this comparison has format {version}; upgrade lovomodel to read it")
-        return version
+    def _is_readable(cls, data: Any) -> Any:
+        return refuse_newer(data, FORMAT_VERSION, "comparison")
 
     @property
     def results(self) -> dict[str, Result]:

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from pandas import DataFrame
+from lovomodel._declaration import refuse_newer
 
 FORMAT_VERSION = 1
 
@@ -104,10 +105,7 @@ class KeepChoice(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _is_readable(cls, data: Any) -> Any:
-        version = data.get("format_version") if isinstance(data, dict) else None
-        if isinstance(version, int) and version > FORMAT_VERSION:
-            raise ValueError(f"this choice has format {version}; upgrade lovomodel to read it")
-        return data
+        return refuse_newer(data, FORMAT_VERSION, "choice")
 
     def _cells(self) -> list[list[str]]:
         return [

@@ -14,6 +14,7 @@ from lovomodel._solving.solver import ComponentState, Criticality
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+from lovomodel._declaration import refuse_newer
 
 FORMAT_VERSION = 1
 
@@ -127,11 +128,7 @@ class Result(_Record):
     @model_validator(mode="before")
     @classmethod
     def _is_readable(cls, data: Any) -> Any:
-        # Checked first, or a newer format would show as a list of unknown fields.
-        version = data.get("format_version") if isinstance(data, dict) else None
-        if isinstance(version, int) and version > FORMAT_VERSION:
-            raise ValueError(f"this result has format {version}; upgrade lovomodel to read it")
-        return data
+        return refuse_newer(data, FORMAT_VERSION, "result")
 
     def __str__(self) -> str:
         return summarise(self)
