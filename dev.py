@@ -26,9 +26,7 @@ TASKS = {
 
 
 def run(program: str, *arguments: str) -> None:
-    # The test processes already use every core.
-    environment = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", **os.environ}
-    environment["PATH"] = f"{SCRIPTS}{os.pathsep}{environment.get('PATH', '')}"
+    environment = {**os.environ, "PATH": f"{SCRIPTS}{os.pathsep}{os.environ.get('PATH', '')}"}
     if status := subprocess.call([SCRIPTS / program, *arguments], cwd=ROOT, env=environment):
         sys.exit(status)
 
