@@ -12,9 +12,6 @@ from lovomodel._lowder.model import Verdict
 from lovomodel._lowder.quadratic_model import QuadraticModel
 from lovomodel._lowder.sampled_model import SampledModel
 
-# Two descents of one piece that come this close are in the same basin.
-SAME_BASIN = 0.1
-
 
 class Entrant:
     """One descent, waiting for the outputs of `requests` until it has a `verdict`.

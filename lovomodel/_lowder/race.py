@@ -8,12 +8,14 @@ import numpy as np
 
 from lovomodel._arrays import Array, norm
 from lovomodel._lowder.engine import Engine
-from lovomodel._lowder.entrant import SAME_BASIN, Entrant, advance
+from lovomodel._lowder.entrant import Entrant, advance
 from lovomodel._lowder.piece import together
 from lovomodel._lowder.quadratic_model import capacity
 from lovomodel._lowder.sampled_model import SampledModel
 from lovomodel._lowder.scouting import Scout
 
+# Two descents of one piece that come this close are in the same basin.
+_SAME_BASIN = 0.1
 # Only so many of the lowest components are probed for other basins.
 _CONTENDERS = 8
 # The rounds, per n + 1, that a descent gets before the others have their turn.
@@ -135,7 +137,7 @@ class Race:
         model = entrant.model
         return any(
             other.model.fun < model.fun
-            and norm(model.chart.offset(other.model.x - model.x)) < SAME_BASIN
+            and norm(model.chart.offset(other.model.x - model.x)) < _SAME_BASIN
             for other in self._field[int(model.piece.components[0])]
         )
 
