@@ -3,10 +3,8 @@
 The names in `__all__`, `lovomodel.benchmarks` and `lovomodel.adapter` are the public interface.
 """
 
-from lovomodel._comparison.choose_keep import choose_keep
 from lovomodel._comparison.compare import compare
 from lovomodel._comparison.comparison import Comparison
-from lovomodel._comparison.keep_choice import KeepChoice
 from lovomodel._errors import (
     BlackBoxError,
     EmptySetError,
@@ -16,12 +14,14 @@ from lovomodel._errors import (
     SolverUnavailableError,
     UsageError,
 )
-from lovomodel._evaluation.command import Command
-from lovomodel._evaluation.status import Status
+from lovomodel._evaluation.command.command import Command
+from lovomodel._fitting.choose_keep import choose_keep
+from lovomodel._fitting.keep_choice import KeepChoice
 from lovomodel._lowder import Lowder, LowderLinear
 from lovomodel._modelling.components import Component, ComponentVector, Residuals
 from lovomodel._modelling.problem import Problem
 from lovomodel._modelling.variable import Variable
+from lovomodel._problem.status import Status
 from lovomodel._sets import (
     Ball,
     Box,

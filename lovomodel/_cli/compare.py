@@ -5,7 +5,7 @@ import argparse
 from lovomodel._cli.arguments import SHARED_SETTINGS, add_shared, given, load
 from lovomodel._cli.output import ExitCode, stdout_reserved
 from lovomodel._comparison.compare import compare
-from lovomodel._evaluation.status import Status
+from lovomodel._problem.status import Status
 
 # Those that need no extra.
 _DEFAULT_SOLVERS = ["lowder", "cobyqa", "nelder-mead"]

@@ -11,7 +11,7 @@ from lovomodel._cli.faults import describe
 from lovomodel._cli.toml_text import read_toml
 from lovomodel._declaration import Declaration, choices
 from lovomodel._errors import SolverUnavailableError, UsageError
-from lovomodel._evaluation.command import Command
+from lovomodel._evaluation.command.command import Command
 from lovomodel._modelling.components import BaseComponent, Component, ComponentVector, Residuals
 from lovomodel._modelling.problem import Problem
 from lovomodel._modelling.variable import Variable

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 from lovomodel._cli.arguments import SHARED_SETTINGS, add_shared, given, load
 from lovomodel._cli.output import ExitCode, complain, stdout_reserved
-from lovomodel._evaluation.status import Status
+from lovomodel._problem.status import Status
 from lovomodel._solving.result import Result
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from lovomodel._errors import UsageError
-from lovomodel._evaluation.text import UNDECODED, decode
+from lovomodel._evaluation.command.text import UNDECODED, decode
 
 # What word processors and locales do to a line, and the cure. The first that matches is told.
 _SLIPS = (

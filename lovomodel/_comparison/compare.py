@@ -11,9 +11,9 @@ from lovomodel._comparison.contestants import Choice, Choices, label_solvers, lo
 from lovomodel._comparison.convergence import calls_to_reach, check_tolerance, solved_level
 from lovomodel._errors import UsageError
 from lovomodel._evaluation.call import ENCLOSING_CALL
-from lovomodel._evaluation.flat_problem import FlatProblem
-from lovomodel._evaluation.status import Status
 from lovomodel._modelling.problem import Problem
+from lovomodel._problem.flat_problem import FlatProblem
+from lovomodel._problem.status import Status
 from lovomodel._solving.result import Result
 from lovomodel._solving.run import Settings, run
 

@@ -11,8 +11,8 @@ from lovomodel._comparison import tables
 from lovomodel._comparison.plotting import add_legend, line_style, literal
 from lovomodel._declaration import refuse_newer
 from lovomodel._errors import LovoError
-from lovomodel._evaluation.status import Status
 from lovomodel._optional import require
+from lovomodel._problem.status import Status
 from lovomodel._solving.result import Result
 
 if TYPE_CHECKING:

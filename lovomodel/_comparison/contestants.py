@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import TypeAlias
 
 from lovomodel._errors import UsageError
-from lovomodel._evaluation.flat_problem import FlatProblem
+from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._solving.registry import resolve
 from lovomodel._solving.solver import Solver
 

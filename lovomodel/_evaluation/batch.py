@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Protocol
 
 from lovomodel._evaluation.call import Call, Outcome
-from lovomodel._evaluation.status import Stop
+from lovomodel._problem.status import Stop
 
 
 class Pool(Protocol):

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from lovomodel._arrays import Array
-from lovomodel._evaluation.black_box import BlackBox
 from lovomodel._evaluation.cache import OutputCache
 from lovomodel._evaluation.call import Call
+from lovomodel._problem.black_box import BlackBox
 
 
 def count_affordable(

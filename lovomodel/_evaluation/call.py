@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from lovomodel._arrays import Array
 from lovomodel._errors import BlackBoxError, UsageError
-from lovomodel._evaluation.black_box import BlackBox
+from lovomodel._problem.black_box import BlackBox
 
 # Inside a black box, the event that is set once its run no longer waits for it. Else `None`.
 ENCLOSING_CALL: ContextVar[Event | None] = ContextVar("enclosing_call", default=None)

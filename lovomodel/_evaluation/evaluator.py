@@ -15,11 +15,11 @@ from lovomodel._evaluation.batch import Batch
 from lovomodel._evaluation.budget import count_affordable, unpaid
 from lovomodel._evaluation.cache import OutputCache
 from lovomodel._evaluation.call import ENCLOSING_CALL, Call, Outcome, attempt
-from lovomodel._evaluation.flat_problem import FlatProblem, trimmed_sum
 from lovomodel._evaluation.incumbent import Incumbent
-from lovomodel._evaluation.journal import Journal
+from lovomodel._evaluation.journal.journal import Journal
 from lovomodel._evaluation.rules import Rules
-from lovomodel._evaluation.status import Status, Stop
+from lovomodel._problem.flat_problem import FlatProblem, trimmed_sum
+from lovomodel._problem.status import Status, Stop
 
 _log = logging.getLogger("lovomodel")
 _log.addHandler(logging.NullHandler())

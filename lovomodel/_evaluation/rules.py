@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from lovomodel._evaluation.batch import Pool
-from lovomodel._evaluation.black_box import BlackBox
+from lovomodel._problem.black_box import BlackBox
 
 if TYPE_CHECKING:
     from lovomodel._evaluation.evaluator import Evaluator
@@ -39,11 +39,11 @@ class Rules:
     def open_pool(self, boxes: Sequence[BlackBox]) -> Pool | None:
         """`None` for calls in this thread. No worker starts before the first call."""
         if self.executor is not None:
-            from lovomodel._evaluation.executor_pool import ExecutorPool
+            from lovomodel._evaluation.pools.executor_pool import ExecutorPool
 
             return ExecutorPool(boxes, self.executor, self.workers)
         if self.workers is not None and self.workers > 1:
-            from lovomodel._evaluation.local_pool import LocalPool
+            from lovomodel._evaluation.pools.local_pool import LocalPool
 
             return LocalPool(boxes, self.workers)
         return None

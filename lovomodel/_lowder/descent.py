@@ -4,11 +4,11 @@ import math
 from typing import Protocol
 
 from lovomodel._arrays import Array
-from lovomodel._evaluation.status import Status
-from lovomodel._lowder.model import Model, Trial, Verdict
+from lovomodel._lowder.models.model import Model, Trial, Verdict
 from lovomodel._lowder.parameters import Parameters
 from lovomodel._lowder.piece import Calls
 from lovomodel._lowder.radii import Radii
+from lovomodel._problem.status import Status
 
 # The objective counts as unbounded once the steps are this many units long.
 _ENDLESS_RADIUS = 1e13

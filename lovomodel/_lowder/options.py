@@ -3,11 +3,11 @@
 from pydantic import Field
 
 from lovomodel._evaluation.evaluator import Evaluator
-from lovomodel._evaluation.flat_problem import FlatProblem
-from lovomodel._lowder.engine import Engine
 from lovomodel._lowder.parameters import Parameters
-from lovomodel._lowder.search import Search
-from lovomodel._lowder.trimming import fit_residuals
+from lovomodel._lowder.search.engine import Engine
+from lovomodel._lowder.search.fit import fit_residuals
+from lovomodel._lowder.search.search import Search
+from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._solving.solver import Capabilities, Report, Solver
 
 _MOST_VARIABLES = 500

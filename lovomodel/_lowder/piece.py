@@ -8,8 +8,8 @@ import numpy as np
 
 from lovomodel._arrays import Array, Indices
 from lovomodel._evaluation.evaluator import Evaluator, Request
-from lovomodel._evaluation.flat_problem import FlatProblem, trimmed_sum
 from lovomodel._lowder.arithmetic import engine_arithmetic
+from lovomodel._problem.flat_problem import FlatProblem, trimmed_sum
 
 T = TypeVar("T")
 

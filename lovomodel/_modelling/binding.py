@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from lovomodel._arrays import Array
-from lovomodel._evaluation.flat_problem import Slot
+from lovomodel._problem.flat_problem import Slot
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,11 +14,11 @@ from pydantic import (
 )
 
 from lovomodel._declaration import Names
-from lovomodel._evaluation.black_box import BlackBox, Kind
-from lovomodel._evaluation.command import Command
-from lovomodel._evaluation.flat_problem import Slot
+from lovomodel._evaluation.command.command import Command
 from lovomodel._modelling.binding import bind
 from lovomodel._modelling.named import Checked, validate_by_name
+from lovomodel._problem.black_box import BlackBox, Kind
+from lovomodel._problem.flat_problem import Slot
 
 
 def _read_args(value: Any) -> tuple[Any, ...]:

@@ -14,13 +14,13 @@ from pydantic import BeforeValidator, Field, PlainValidator, field_validator, mo
 from lovomodel._arrays import Array, Indices
 from lovomodel._declaration import Items, to_array
 from lovomodel._errors import UsageError
-from lovomodel._evaluation.black_box import BlackBox
 from lovomodel._evaluation.evaluator import Evaluator
-from lovomodel._evaluation.flat_problem import FlatProblem, Slot, trimmed_sum
 from lovomodel._evaluation.rules import Rules
 from lovomodel._modelling.components import BaseComponent, Component
 from lovomodel._modelling.named import Checked
 from lovomodel._modelling.variable import Entries, Variable
+from lovomodel._problem.black_box import BlackBox
+from lovomodel._problem.flat_problem import FlatProblem, Slot, trimmed_sum
 from lovomodel._sets.base import ConvexSet
 from lovomodel._sets.region import build_region, check_sets
 from lovomodel._solving.result import Result, Snapshot

@@ -8,8 +8,8 @@ import numpy as np
 
 from lovomodel._arrays import Array
 from lovomodel._errors import JournalError, UsageError
-from lovomodel._evaluation.flat_problem import trimmed_sum
-from lovomodel._evaluation.journal_format import Entry, Reader
+from lovomodel._evaluation.journal.format import Entry, Reader
+from lovomodel._problem.flat_problem import trimmed_sum
 from lovomodel._solving.result import Snapshot
 
 

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lovomodel._evaluation.black_box import BlackBox
 from lovomodel._evaluation.evaluator import Evaluator
-from lovomodel._evaluation.flat_problem import kept_indices, trimmed_sum
-from lovomodel._evaluation.status import Status
+from lovomodel._problem.black_box import BlackBox
+from lovomodel._problem.flat_problem import kept_indices, trimmed_sum
+from lovomodel._problem.status import Status
 from lovomodel._solving.result import ComponentReport, Improvement, Result
 from lovomodel._solving.solver import Report
 

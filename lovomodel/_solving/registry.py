@@ -5,7 +5,7 @@ import inspect
 from importlib.metadata import EntryPoint, entry_points
 
 from lovomodel._errors import SolverUnavailableError, UsageError
-from lovomodel._evaluation.flat_problem import FlatProblem
+from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._solving.catalogue import SolverInfo, SolverList
 from lovomodel._solving.solver import Capabilities, Solver
 

@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator, model_validator
 
 from lovomodel._arrays import Array
-from lovomodel._evaluation.journal_format import json_numbers
-from lovomodel._evaluation.status import Status
+from lovomodel._evaluation.journal.format import json_numbers
+from lovomodel._problem.status import Status
 from lovomodel._solving.display import plot_history, summarise
 from lovomodel._solving.solver import ComponentState, Criticality
 

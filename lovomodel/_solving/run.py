@@ -10,9 +10,9 @@ import numpy as np
 from lovomodel._errors import LovoError, UsageError
 from lovomodel._evaluation.call import ENCLOSING_CALL
 from lovomodel._evaluation.evaluator import Evaluator
-from lovomodel._evaluation.flat_problem import FlatProblem
 from lovomodel._evaluation.rules import Rules
-from lovomodel._evaluation.status import Status, Stop
+from lovomodel._problem.flat_problem import FlatProblem
+from lovomodel._problem.status import Status, Stop
 from lovomodel._solving.outcome import build_result
 from lovomodel._solving.registry import resolve
 from lovomodel._solving.result import Result, Snapshot

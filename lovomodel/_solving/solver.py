@@ -8,9 +8,9 @@ from typing import ClassVar, Literal, Self
 from lovomodel._declaration import Declaration
 from lovomodel._errors import SolverUnavailableError
 from lovomodel._evaluation.evaluator import Evaluator
-from lovomodel._evaluation.flat_problem import FlatProblem
-from lovomodel._evaluation.status import Status
 from lovomodel._optional import install_advice
+from lovomodel._problem.flat_problem import FlatProblem
+from lovomodel._problem.status import Status
 
 Criticality = Literal["strong", "weak"]
 ComponentState = Literal["converged", "stalled", "parked", "running", "unexplored", "failed"]

@@ -9,7 +9,7 @@ from typing import ClassVar, NamedTuple
 
 from lovomodel._errors import SolverUnavailableError
 from lovomodel._evaluation.evaluator import Evaluator
-from lovomodel._evaluation.status import Status
+from lovomodel._problem.status import Status
 from lovomodel._solving.solver import Report, Solver
 from lovomodel.adapter._hosting import Gate, muted, random_state_kept
 from lovomodel.adapter._isolation import ChildDiedError, run_isolated

@@ -3,7 +3,7 @@
 import numpy as np
 
 from lovomodel._arrays import Array, Indices
-from lovomodel._evaluation.flat_problem import FlatProblem
+from lovomodel._problem.flat_problem import FlatProblem
 
 # The packages' defaults are tuned for scales in this range, so such variables are left alone.
 _ORDINARY = (0.5, 128.0)

@@ -6,8 +6,8 @@ import numpy as np
 
 from lovomodel._arrays import Array
 from lovomodel._evaluation.evaluator import Evaluator
-from lovomodel._evaluation.flat_problem import kept_indices, trimmed_sum
-from lovomodel._evaluation.status import Status, Stop
+from lovomodel._problem.flat_problem import kept_indices, trimmed_sum
+from lovomodel._problem.status import Status, Stop
 from lovomodel._solving.solver import Report
 from lovomodel.adapter._coordinates import Coordinates
 from lovomodel.adapter._surrogates import DistancePenalty, StandIn

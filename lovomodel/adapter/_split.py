@@ -8,8 +8,8 @@ from pydantic import Field, PlainSerializer, PlainValidator
 
 from lovomodel._errors import SolverUnavailableError
 from lovomodel._evaluation.evaluator import Evaluator
-from lovomodel._evaluation.flat_problem import FlatProblem
-from lovomodel._evaluation.status import Status, Stop
+from lovomodel._problem.flat_problem import FlatProblem
+from lovomodel._problem.status import Status, Stop
 from lovomodel._solving.registry import find
 from lovomodel._solving.solver import Capabilities, ComponentState, Report, Solver
 from lovomodel.adapter._adapter import Adapter, Ending

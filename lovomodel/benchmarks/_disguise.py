@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 
 from lovomodel._arrays import Array, Indices
-from lovomodel._evaluation.black_box import BlackBox
-from lovomodel._evaluation.flat_problem import FlatProblem
+from lovomodel._problem.black_box import BlackBox
+from lovomodel._problem.flat_problem import FlatProblem
 
 _SCALE_DECADES = 3
 _LARGEST_SHIFT = 100

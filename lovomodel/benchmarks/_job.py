@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from lovomodel._comparison.contestants import Choice, describe, load
-from lovomodel._evaluation.status import Status
+from lovomodel._problem.status import Status
 from lovomodel._solving.run import Settings, run
 from lovomodel.benchmarks._case import Case
 from lovomodel.benchmarks._disguise import disguise

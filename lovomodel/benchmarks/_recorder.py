@@ -8,7 +8,7 @@ import numpy as np
 
 from lovomodel._arrays import Array
 from lovomodel._comparison.convergence import solved_level
-from lovomodel._evaluation.flat_problem import FlatProblem, trimmed_sum
+from lovomodel._problem.flat_problem import FlatProblem, trimmed_sum
 
 
 class Recorder:

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from lovomodel._evaluation.command_output import OutputError, find_rows, select
-from lovomodel._evaluation.text import decode
+from lovomodel._evaluation.command.output import OutputError, find_rows, select
+from lovomodel._evaluation.command.text import decode
 
 
 def read(output, size=1, pattern=None, lines=None, is_residuals=False):

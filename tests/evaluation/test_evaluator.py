@@ -7,7 +7,7 @@ import pytest
 import lovomodel as lm
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._evaluation.rules import Rules
-from lovomodel._evaluation.status import Stop
+from lovomodel._problem.status import Stop
 
 
 @pytest.mark.parametrize("seed", range(60))

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import lovomodel as lm
-from lovomodel._evaluation.scaling import infer_scale
+from lovomodel._problem.units import infer_scale
 from lovomodel._sets.extent import fit_scale
 
 

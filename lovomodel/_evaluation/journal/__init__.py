@@ -1,0 +1,1 @@
+"""The file to which each call is saved."""

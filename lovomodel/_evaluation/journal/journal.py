@@ -1,0 +1,112 @@
+"""The journal of a run: earlier calls to replay, and new ones appended as they end."""
+
+import itertools
+import logging
+import os
+import time
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+from lovomodel._errors import JournalError
+from lovomodel._evaluation.call import Call, Outcome
+from lovomodel._evaluation.journal.format import Reader, encode_call, encode_header
+from lovomodel._problem.flat_problem import FlatProblem
+
+_log = logging.getLogger("lovomodel")
+
+# A write survives `kill -9`. Surviving a power cut takes a sync, too slow for every quick call.
+_SYNC_SECONDS = 1.0
+
+
+class Journal:
+    """Holds the file's lock until `close`. Only the positions of its calls stay in memory."""
+
+    def __init__(self, path: Path, problem: FlatProblem) -> None:
+        self.path, self._problem = path, problem
+        self._positions: dict[tuple[int, bytes], int] = {}
+        self._synced = time.monotonic()
+        with ExitStack() as stack:
+            try:
+                self._open(stack)
+            except OSError as error:
+                raise JournalError(f"The journal {path} cannot be used: {error}") from error
+            self._resources = stack.pop_all()
+        _log.info("journal %s holds %d calls", path, len(self._positions))
+
+    def recall(self, call: Call) -> Outcome | None:
+        position = self._positions.get((call.box, call.key))
+        return None if position is None else self._reader.entry_at(position).outcome
+
+    def append(self, call: Call, outcome: Outcome) -> None:
+        """Raises `OSError` if the disk is full."""
+        name = self._problem.boxes[call.box].name
+        self._write(encode_call(name, call.x, outcome, self._problem.keep))
+        if time.monotonic() - self._synced >= _SYNC_SECONDS:
+            os.fsync(self._file.fileno())
+            self._synced = time.monotonic()
+
+    def close(self) -> None:
+        with self._resources, suppress(OSError, ValueError):
+            self._drop_torn_line()
+            os.fsync(self._file.fileno())
+
+    def _open(self, stack: ExitStack) -> None:
+        import filelock
+
+        path = self.path.resolve()
+        if path.exists() and not path.is_file():
+            raise JournalError(f"The journal {self.path} must be a file, not a folder or device.")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            stack.enter_context(filelock.FileLock(f"{path}.lock", timeout=0, thread_local=False))
+        except filelock.Timeout:
+            raise JournalError(
+                f"The journal {self.path} is in use by another run. Wait for that run, or choose "
+                "another path; read_journal shows its best point meanwhile."
+            ) from None
+        self._file = stack.enter_context(path.open("a+b", buffering=0))
+        self._reader = Reader(stack.enter_context(path.open("rb")), self.path)
+        if self._reader.boxes:
+            self._check_problem()
+            self._index()
+        self._end = self._reader.end
+        self._drop_torn_line()
+        if not self._end:
+            self._write(encode_header(self._problem.slots, self._problem.boxes))
+            return
+        self._file.seek(self._end - 1)
+        if self._file.read(1) != b"\n":
+            self._write(b"\n")
+
+    def _check_problem(self) -> None:
+        theirs, ours = (
+            [f"variable {name!r} of shape {slot.shape}" for name, slot in side.slots.items()]
+            + [f"component {box.name!r} ({box.kind}, size {box.size})" for box in side.boxes]
+            for side in (self._reader, self._problem)
+        )
+        for stored, declared in itertools.zip_longest(theirs, ours, fillvalue="nothing"):
+            if stored != declared:
+                raise JournalError(
+                    f"The journal {self.path} belongs to another problem: it has {stored} where "
+                    f"this one has {declared}. Choose another path."
+                )
+
+    def _index(self) -> None:
+        # Workers lost at the very end most likely died with their run, so those calls are retried.
+        pending: dict[tuple[int, bytes], int] = {}
+        for position, entry in self._reader.entries():
+            pending[entry.box, self._problem.boxes[entry.box].key(entry.x)] = position
+            if not entry.outcome.is_lost:
+                self._positions.update(pending)
+                pending.clear()
+
+    def _write(self, line: bytes) -> None:
+        self._drop_torn_line()
+        rest = memoryview(line)
+        while rest:
+            rest = rest[self._file.write(rest) :]
+        self._end += len(line)
+
+    def _drop_torn_line(self) -> None:
+        if self._file.seek(0, os.SEEK_END) > self._end:
+            self._file.truncate(self._end)

@@ -1,0 +1,1 @@
+"""Making calls in other processes or threads."""

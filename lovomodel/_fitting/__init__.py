@@ -1,0 +1,1 @@
+"""Choosing how many observations to keep."""

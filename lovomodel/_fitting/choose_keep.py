@@ -1,0 +1,109 @@
+"""Finding how many observations to trust."""
+
+import os
+from numbers import Integral
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import PrivateAttr
+
+from lovomodel._errors import UsageError
+from lovomodel._evaluation.evaluator import Evaluator
+from lovomodel._fitting.keep_choice import KeepChoice, KeepRow
+from lovomodel._fitting.selection import Selection
+from lovomodel._fitting.value_selection import ValueSelection
+from lovomodel._lowder import Lowder
+from lovomodel._modelling.problem import Problem
+from lovomodel._solving.run import Settings, run
+from lovomodel._solving.solver import Report
+
+_DEFAULT_GRADIENTS = 200
+
+
+def choose_keep(
+    problem: Problem,
+    *,
+    at_least: int | None = None,
+    budget: int | None = None,
+    seed: int = 0,
+    time_limit: float | None = None,
+    on_error: Literal["raise", "skip"] = "raise",
+    progress: bool = False,
+    workers: int | None = None,
+    executor: Any = None,
+    journal: str | os.PathLike[str] | None = None,
+) -> KeepChoice:
+    """Find how many rows of residuals to keep, and fit those.
+
+    Every call informs every value of `keep`. The choice is the value under which the residuals are
+    likeliest, as Gaussian noise of one unknown scale plus outliers that stand clear of it.
+
+    Args:
+        problem: A problem of `Residuals`, or of components that are squared errors, which take
+            more calls. Its own `keep` is ignored.
+        at_least: The lowest value to consider. By default just over half of the rows.
+        budget: The most black-box calls, for all values together. By default 200 simplex gradients.
+        seed: As in `Problem.solve`, like the arguments below.
+        time_limit: Seconds after which no call is started.
+        on_error: Whether an exception in a black box is raised, or counts as a failed call.
+        progress: Show a bar with the calls and the value of `keep` that is being fitted.
+        workers: How many calls run at once.
+        executor: A `concurrent.futures` executor or a Dask `Client` to make the calls.
+        journal: A file to which each call is saved. Calls already in it are not made again.
+
+    Raises:
+        BlackBoxError: A black box raised, returned the wrong type or shape, or gave a negative
+            value for a squared error.
+        UsageError: An argument cannot be used. No black box has been called.
+    """
+    if not isinstance(problem, Problem):
+        raise UsageError(f"choose_keep needs a Problem first, got {problem!r:.80}")
+    flat = problem._flat()
+    is_count = isinstance(at_least, Integral) and not isinstance(at_least, bool)
+    if at_least is not None and not (is_count and 1 <= at_least <= flat.r):
+        raise UsageError(
+            f"at_least must be a whole number from 1 to {flat.r}, got {at_least!r:.80}"
+        )
+    settings = Settings.check(
+        budget=_DEFAULT_GRADIENTS * flat.simplex_gradient if budget is None else budget,
+        seed=seed,
+        time_limit=time_limit,
+        on_error=on_error,
+        progress=progress,
+        workers=workers,
+        executor=executor,
+        journal=journal,
+    )
+    chooser = _Chooser(explore=False)  # no race of single components, so none of its limits
+    chooser._at_least = None if at_least is None else int(at_least)
+    result = run(flat, chooser, settings)
+    return KeepChoice(keep=len(result.active), result=result, rows=chooser._rows)
+
+
+class _Chooser(Lowder):
+    """Runs a `Selection` as a solver, so that all the promises of a solve hold for it."""
+
+    _at_least: int | None = PrivateAttr(default=None)
+    _rows: list[KeepRow] = PrivateAttr(default_factory=list)
+
+    def _run(self, evaluator: Evaluator, seed: int, report: Report) -> None:
+        is_fit = all(box.kind == "residuals" for box in evaluator.problem.boxes)
+        kind = Selection if is_fit else ValueSelection
+        selection = kind(evaluator, self, seed, report, self._at_least)
+        try:
+            selection.run()
+        finally:
+            self._rows.extend(_tabulate(selection, evaluator.problem.keep))
+
+
+def _tabulate(selection: Selection | ValueSelection, chosen: int) -> list[KeepRow]:
+    ledger = selection.ledger
+    if chosen > ledger.finite:
+        return []
+    keeps = sorted({chosen, *selection.fitted})
+    evidence, scales, gaps, _ = ledger.weighing(np.array(keeps))
+    evidence -= evidence[keeps.index(chosen)]
+    return [
+        KeepRow(keep=keep, fun=ledger.lowest(keep)[1], scale=scale, gap=gap, log_evidence=weight)
+        for keep, weight, scale, gap in zip(keeps, evidence, scales, gaps, strict=True)
+    ]

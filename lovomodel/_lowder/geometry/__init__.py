@@ -1,0 +1,1 @@
+"""Scaled coordinates, trust-region subproblems and well-poised samples within the region."""

@@ -1,0 +1,1 @@
+"""Coordinates and steps in a region that is more than its bounds."""

@@ -1,0 +1,144 @@
+"""Coordinates and steps inside a convex region."""
+
+import numpy as np
+
+from lovomodel._arrays import Array, Indices, norm
+from lovomodel._lowder.geometry.convex.hull import hidden_normals, make_frame
+from lovomodel._lowder.geometry.convex.probe import Probe
+from lovomodel._lowder.geometry.convex.subproblem import Model, Subproblem
+from lovomodel._lowder.geometry.subproblems import ball_step
+from lovomodel._sets.block import Block
+from lovomodel._sets.local import localise, within_reach, without_constants
+from lovomodel._sets.program import intersect
+from lovomodel._sets.region import Region
+from lovomodel._sets.shapes import BoxShape
+
+
+class ConvexChart:
+    """A `Chart` whose coordinates are x/scale in an orthonormal basis of the affine hull.
+
+    Only directions that change x[support] have a coordinate. A step moves other variables where
+    a set ties them to these, and leaves the rest exactly as they are.
+
+    The hull is probed over lengths of `hull_scale`, by default `scale`. That takes many
+    projections, which charts with the same `hull_scale` share.
+    """
+
+    def __init__(
+        self,
+        region: Region,
+        scale: Array,
+        start: Array,
+        support: Indices | None,
+        hull_scale: Array | None = None,
+    ) -> None:
+        seen = np.full(start.size, support is None)
+        if support is not None:
+            seen[support] = True
+        self._region, self._scale = region, scale
+        self._blocks = [block for block in region.blocks if seen[block.indices].any()]
+        loose = seen & (region.lower < region.upper)
+        for block in self._blocks:
+            loose[block.indices] = False
+        alone = np.flatnonzero(loose)
+        self._moving = np.concatenate([alone, *(block.indices for block in self._blocks)])
+        self._position = np.zeros(start.size, dtype=np.intp)
+        self._position[self._moving] = np.arange(self._moving.size)
+
+        box = BoxShape(alone.size, region.lower[alone], region.upper[alone])
+        parts = [(block.program, self._position[block.indices]) for block in self._blocks]
+        program = intersect(self._moving.size, [(box.program(), self._position[alone]), *parts])
+        normals = self._normals(start, scale if hull_scale is None else hull_scale)[:, self._moving]
+        self._frame = frame = make_frame(program, scale[self._moving], normals, seen[self._moving])
+        directions = np.hstack([frame.moves, frame.free])
+        self._cones = without_constants(program.inequalities, directions, frame.units)
+        self._coordinates = np.zeros((start.size, self.dimension))
+        self._coordinates[self._moving] = frame.basis / scale[self._moving, None]
+        self._is_cheap_to_test = all(block.is_explicit or block.oracles for block in self._blocks)
+
+    @property
+    def dimension(self) -> int:
+        return int(self._frame.basis.shape[1])
+
+    def offset(self, difference: Array) -> Array:
+        return difference @ self._coordinates
+
+    def step(self, x: Array, gradient: Array, hessian: Array | None, radius: float) -> Array:
+        if not self.dimension or radius <= 0:
+            return x.copy()
+        curvature = np.zeros((gradient.size, gradient.size)) if hessian is None else hessian
+        unconstrained = ball_step(gradient, curvature, radius)
+        if self._is_cheap_to_test:
+            trial = self._moved(x, self._frame.moves @ unconstrained)
+            if self._region.contains(trial):
+                return self._settle(trial, radius, None)
+        model = Model(gradient, hessian, radius)
+        if model.is_flat:
+            return x.copy()
+        point = self._constrained_step(x, model, unconstrained)
+        length = norm(self.offset(point - x))
+        if length > 1.001 * radius:  # A repair has left the ball; the chord is inside the set.
+            point = self._settle(x + (radius / length) * (point - x), radius, None)
+        return point
+
+    def stationarity(self, x: Array, gradient: Array) -> float:
+        enough = 2 * norm(gradient)
+        radius = min(enough, 10.0)  # A ball far wider than the answer would cost digits.
+        while True:
+            length = norm(self.offset(self.step(x, gradient, np.eye(gradient.size), radius) - x))
+            if length < 0.9 * radius or not radius < enough:
+                return length
+            radius = min(enough, 1e3 * radius)
+
+    def _constrained_step(self, x: Array, model: Model, unconstrained: Array) -> Array:
+        frame, lifts = self._frame, [block.lift(x[block.indices]) for block in self._blocks]
+        base = np.concatenate([x[self._moving], *lifts])
+        free = model.radius * model.widths.max() * frame.free
+        directions = np.hstack([frame.moves @ model.stretch, free])
+        near = within_reach(self._cones, base, model.radius * frame.moves, free)
+        probes = [
+            Probe(oracle, x[entries], directions[self._position[entries]])
+            for block in self._blocks
+            for oracle, entries in ((shape, block.indices[i]) for shape, i in block.oracles)
+        ]
+        cones = localise(near, base, directions, feasible=True)
+        subproblem = Subproblem(model, cones, probes, directions.shape[1])
+        move = directions @ subproblem.solve(model.variables(unconstrained))
+        return self._settle(self._moved(x, move), model.radius, (base + move)[self._moving.size :])
+
+    def _moved(self, x: Array, move: Array) -> Array:
+        point = x.copy()
+        point[self._moving] += move[: self._moving.size]
+        return point
+
+    def _settle(self, point: Array, radius: float, auxiliaries: Array | None) -> Array:
+        """Remove the rounding from a step: land on bounds exactly, and inside every set."""
+        lower, upper, near = self._region.lower, self._region.upper, np.zeros(point.size)
+        near[self._moving] = 2e-15 * min(radius, 1.0) * self._scale[self._moving]
+        point = np.where(
+            point <= lower + near, lower, np.where(point >= upper - near, upper, point)
+        )
+        for block in self._blocks:
+            own = None
+            if auxiliaries is not None:
+                own, auxiliaries = np.split(auxiliaries, [block.program.auxiliaries])
+            point[block.indices] = _inside(block, block.tidy(point[block.indices]), own)
+        return point
+
+    def _normals(self, start: Array, scale: Array) -> Array:
+        rows = [np.empty((0, start.size))]
+        for block in self._blocks:
+            own = hidden_normals(block, start[block.indices], scale[block.indices])
+            rows.append(np.zeros((len(own), start.size)))
+            rows[-1][:, block.indices] = own
+        return np.vstack(rows)
+
+
+def _inside(block: Block, x: Array, auxiliaries: Array | None) -> Array:
+    if block.method == "closed form":  # Inside as computed, not merely within rounding.
+        return block.project(block.tidy(block.nearest(x)))
+    # Auxiliaries that fit x prove it inside, without a solve.
+    is_proof = auxiliaries is not None and not block.is_explicit and not block.oracles
+    if is_proof and block.program.holds(np.concatenate([x, auxiliaries])):
+        return block.vouch(x)
+    return block.vouch(block.project(x))

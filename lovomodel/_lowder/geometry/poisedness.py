@@ -1,0 +1,108 @@
+"""Choosing sample points that are well poised relative to the region (Hough and Roberts, 2022)."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import lapack
+
+from lovomodel._arrays import Array, norm
+from lovomodel._lowder.geometry.coordinates import Chart
+
+# 1/Λ² for the Λ-poisedness that is asked of a sample set.
+_COVERED = 0.05
+
+
+def stencil(chart: Chart, x: Array, radius: float) -> list[Array]:
+    """A point per coordinate, each as far as the region allows from the span of the earlier."""
+    points = []
+    unseen = np.eye(chart.dimension)  # the projector on what the points so far do not span
+    for _ in range(chart.dimension):
+        column = unseen[:, np.round(unseen.diagonal(), 6).argmax()]
+        direction = column / norm(column)
+        point, reach = x, 0.0
+        for sign in (1.0, -1.0):
+            candidate = chart.step(x, -sign * direction, None, radius)
+            along = abs(float(chart.offset(candidate - x) @ direction))
+            if along > reach:
+                point, reach = candidate, along
+            if reach >= radius / 2:
+                break
+        if reach > 0:
+            points.append(point)
+            direction = unseen @ chart.offset(point - x)
+            direction /= norm(direction)
+        unseen -= np.outer(direction, direction)
+    return points
+
+
+def mirrors(chart: Chart, x: Array, points: list[Array]) -> dict[int, Array]:
+    """The reflection of each point through x, by index, where the region has room for it."""
+    found = {}
+    for index, point in enumerate(points):
+        d = chart.offset(point - x)
+        mirror = chart.step(x, d, None, norm(d))
+        if norm(chart.offset(mirror - x) + d) < 0.1 * norm(d):
+            found[index] = mirror
+    return found
+
+
+def poising_points(
+    chart: Chart,
+    x: Array,
+    offsets: Array,
+    gradient: Array,
+    radius: float,
+    count: int,
+    is_new: Callable[[Array], bool],
+    near: float = 3.0,
+) -> list[Array]:
+    """Up to `count` points within `radius` at which a linear Lagrange polynomial is large.
+
+    Samples count less the farther they lie beyond `near` radii, so far ones get replaced.
+    """
+    if count < 1 or chart.dimension == 0:
+        return []
+    scaled = offsets / radius
+    squares = np.einsum("ij,ij->i", scaled, scaled)
+    scaled = scaled * ((near**2 / np.maximum(squares, near**2)) ** 1.5)[:, None]
+    spread = scaled.T @ scaled
+    points: list[Array] = []
+    while len(points) < count:
+        point = _least_covered(chart, x, spread, gradient, radius, is_new)
+        if point is None or any(np.array_equal(point, other) for other in points):
+            break
+        points.append(point)
+        added = chart.offset(point - x) / radius
+        spread += np.outer(added, added)
+    return points
+
+
+def _least_covered(
+    chart: Chart,
+    x: Array,
+    spread: Array,
+    gradient: Array,
+    radius: float,
+    is_new: Callable[[Array], bool],
+) -> Array | None:
+    """A point whose leverage s·M⁻¹s, the sum of its squared Lagrange values, exceeds Λ².
+
+    Where the region is thin no point has such leverage, and the samples are as good as any.
+    """
+    coverage, axes, _ = lapack.dsyevd(spread)
+    coverage = np.maximum(coverage, 1e-14)
+    for direction in axes.T[coverage < _COVERED]:
+        downhill = -math.copysign(1.0, gradient @ direction)
+        best, highest = None, 1 / _COVERED
+        for length in (downhill, -downhill, downhill / 2, -downhill / 2):
+            point = chart.step(x, -length * direction, None, abs(length) * radius)
+            offset = chart.offset(point - x) / radius
+            leverage = float((offset @ axes) ** 2 @ (1 / coverage))
+            if leverage > highest and is_new(point):
+                best, highest = point, leverage
+                if abs(offset @ direction) > 0.5 * abs(length):
+                    break
+        if best is not None:
+            return best
+    return None

@@ -1,0 +1,1 @@
+"""Local models, which propose steps and give no verdict."""

@@ -1,0 +1,159 @@
+"""The default model: a quadratic whose Hessian changes as little as the samples allow."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from lovomodel._arrays import Array, norm
+from lovomodel._lowder.geometry.coordinates import Chart
+from lovomodel._lowder.geometry.hidden_constraint import REACH, Wall
+from lovomodel._lowder.geometry.poisedness import mirrors, stencil
+from lovomodel._lowder.models.model import Trial
+from lovomodel._lowder.models.priors import Priors
+from lovomodel._lowder.models.sampled import SampledModel
+from lovomodel._lowder.piece import Calls, Piece
+
+# A sample this many times farther than the nearest 2n has nothing left to say.
+_FAR = 1e5
+# A rise this many times above all earlier ones is a penalty value or a blow-up.
+_CLIFF = 1e6
+# From this dimension on, steps teach curvature so slowly that measuring its diagonal first pays.
+_MANY = 14
+
+
+def capacity(n: int) -> int:
+    """A fifth more samples than a quadratic needs, while that stays cheap to factorise."""
+    return min(3 * n * (n + 3) // 5 + 1, 2 * n + 100)
+
+
+class QuadraticModel(SampledModel):
+    """m(x + d) = f(x) + g·d + ½ d·Hd. It steps after few samples, and then keeps the nearest.
+
+    Args:
+        known: Points at which the piece is already paid for, or nearly so.
+        lent: The Hessian of another piece in the same chart.
+
+    Attributes:
+        decrease: What the latest step promised.
+        spare_workers: How many points it may ask for beside each step.
+    """
+
+    _near = 8.0
+    _geometry_share = 0.3
+    _noise = 0.0
+
+    def __init__(
+        self,
+        piece: Piece,
+        chart: Chart,
+        scale: Array,
+        x: Array,
+        fun: float,
+        known: Sequence[Array] = (),
+        lent: Array | None = None,
+    ) -> None:
+        super().__init__(piece, chart, scale, x, fun)
+        self.hessian = np.zeros((chart.dimension, chart.dimension))
+        self.decrease = 0.0
+        self.spare_workers = 0
+        self._known = list(known)
+        self._priors = Priors(lent)
+        self._wall = Wall()
+        self._largest_rise = 0.0
+        self._companions_asked = 0
+        self._is_fitted = True
+
+    @property
+    def size(self) -> int:
+        return 2 * self.chart.dimension
+
+    def sample(self, radius: float) -> Calls[None]:
+        known, self._known = self._known, []
+        if len(known) >= self.chart.dimension:
+            yield from self.learn(known)
+        else:
+            points = stencil(self.chart, self.x, radius)
+            if self.chart.dimension >= _MANY:
+                points += mirrors(self.chart, self.x, points).values()
+            yield from self.learn(points)
+        if not (self._values != self.fun).any():  # a plateau, unless something shows farther out
+            yield from super().sample(10 * radius)
+
+    def propose(self, radius: float) -> Trial:
+        self._fit()
+        x = self._step(radius)
+        d = self.chart.offset(x - self.x)
+        length = norm(d)
+        self.decrease = -float(d @ (self.gradient + 0.5 * self.hessian @ d))
+        # ‖d‖ is π in the model's own metric, where the projected gradient step is Newton's.
+        return Trial(x, length, self.decrease, length, self._companions(x, length))
+
+    def tangent_fall(self, radius: float) -> float:
+        """How far the tangent plane falls within `radius`: a bound, if the piece is convex."""
+        if not self.gradient.any():
+            return 0.0
+        x = self.chart.step(self.x, self.gradient, None, radius)
+        return -float(self.gradient @ self.chart.offset(x - self.x))
+
+    def _step(self, radius: float) -> Array:
+        if not (self.gradient.any() or self.hessian.any()):
+            return self.x
+        x = self.chart.step(self.x, self.gradient, self.hessian, radius)
+        if not self._wall.is_suspected:
+            return x
+        d, failures = self.chart.offset(x - self.x), self._failures_within(REACH * radius)
+        turned = self._wall.turn(d, self._offsets(), failures, self.gradient, self.hessian, radius)
+        return x if turned is None else self.chart.step(self.x, *turned, radius)
+
+    def _companions(self, x: Array, length: float) -> list[Array]:
+        """Points that give the gradient at the next iterate a round early, each axis in turn."""
+        if not self.spare_workers or self.decrease <= 0:
+            return []
+        points = stencil(self.chart, x, 0.1 * length)
+        first, count = self._companions_asked, min(self.spare_workers, len(points))
+        self._companions_asked += count
+        return [points[index % len(points)] for index in range(first, first + count)]
+
+    def _note(self, x: Array, value: float) -> None:
+        rise = value - self.fun
+        is_sampled = len(self.points) >= self.chart.dimension
+        if is_sampled and rise > _CLIFF * max(self._largest_rise, abs(self.fun)) > 0:
+            value = math.inf  # it would swamp every other sample
+        elif value < math.inf:
+            self._largest_rise = max(self._largest_rise, abs(rise))
+        self._wall.observe(failed=not math.isfinite(value))
+        super()._note(x, value)
+
+    def _admit(self, x: Array, value: float) -> None:
+        self._add(x, value)
+        self._is_fitted = False
+
+    def _fit(self) -> None:
+        if self._is_fitted:
+            return
+        self._is_fitted = True
+        n = self.chart.dimension
+        offsets = self._drop_far_samples()
+        rises = self._values - self.fun
+        previous, self.gradient, self.hessian = self.hessian, np.zeros(n), np.zeros((n, n))
+        # Values are fitted in units of their spread, so that no square over- or underflows.
+        size = float(np.abs(rises).max(initial=0.0))
+        if 0 < size < math.inf:
+            fit = self._priors.fit(offsets, rises / size, previous / size, self._noise / size)
+            gradient, hessian = size * fit.gradient, size * fit.hessian
+            if np.isfinite(gradient).all() and np.abs(hessian).max() < 1e280:
+                self.gradient = gradient
+                if len(rises) > n:
+                    self.hessian = hessian
+
+    def _drop_far_samples(self) -> Array:
+        """Returns the offsets of those that are left."""
+        n, offsets = self.chart.dimension, self._offsets()
+        squares = np.einsum("ij,ij->i", offsets, offsets)
+        order = np.argsort(squares, kind="stable")[: capacity(n)]
+        squares = squares[order]
+        order = order[(squares > 0) & (squares <= _FAR**2 * squares[: 2 * n + 1][-1])]
+        self._keep(order)
+        kept: Array = offsets[order]
+        return kept

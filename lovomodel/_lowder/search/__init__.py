@@ -1,0 +1,1 @@
+"""Local runs, the race between them, restarts and subsets."""

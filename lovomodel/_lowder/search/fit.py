@@ -1,0 +1,167 @@
+"""The course of a trimmed fit: descend, exchange subsets, test, and try other starts."""
+
+import numpy as np
+
+from lovomodel._evaluation.evaluator import Evaluator
+from lovomodel._lowder.models.gauss_newton import GaussNewton
+from lovomodel._lowder.models.losses import Trimmed
+from lovomodel._lowder.models.samples import observe
+from lovomodel._lowder.parameters import Parameters
+from lovomodel._lowder.piece import Calls, serve
+from lovomodel._lowder.search.fit_starts import first_model, foreseen, scattered, softened
+from lovomodel._lowder.search.fitter import Fitter, is_exact
+from lovomodel._problem.status import Status
+from lovomodel._solving.solver import Criticality, Report
+
+# How far, in units, the random starts of one round lie from the user's.
+_SPREADS = 0.1, 0.5, 2.0
+# Relative differences within which two values are equal, and two rough descents share a basin.
+_TIE, _SAME_BASIN = 1e-9, 0.01
+
+
+def fit_residuals(
+    evaluator: Evaluator,
+    parameters: Parameters,
+    explore: bool,
+    seed: int,
+    report: Report,
+    restarts: int = 4,
+) -> None:
+    """Minimise a problem whose black boxes all give residuals.
+
+    Args:
+        explore: Whether to search for other subsets, and from other starts.
+        restarts: The most rounds of random starts.
+    """
+    fit = Fit(evaluator, Fitter(evaluator, parameters, seed, report), report)
+    try:
+        serve(evaluator, fit.run(explore, restarts))
+    finally:
+        fit.withdraw_if_beaten()
+
+
+class Fit:
+    """Keeps the best of several attempts, and the report true to it."""
+
+    def __init__(self, evaluator: Evaluator, fitter: Fitter, report: Report) -> None:
+        self.fitter = fitter
+        self._evaluator, self._report = evaluator, report
+        self._certified = np.inf
+
+    @property
+    def _keep(self) -> int:
+        return self._evaluator.problem.keep
+
+    @property
+    def _is_trimmed(self) -> bool:
+        return self._keep < self._evaluator.problem.r
+
+    def run(self, explore: bool, restarts: int) -> Calls[None]:
+        origin = yield from self.begin()
+        if origin is None:
+            return
+        if explore:
+            best = yield from self.explore(origin, restarts)
+        else:
+            yield from self.fitter.settle(best := origin)
+        if self._report.status is None:
+            yield from self.conclude(best)
+
+    def begin(self) -> Calls[GaussNewton | None]:
+        """The model at the start. `None` if no point with a finite objective can be found."""
+        origin = yield from first_model(self.fitter, self._evaluator.problem, Trimmed(self._keep))
+        if origin is None:
+            self._report.status = Status.FAILED
+        return origin
+
+    def _search(self, origin: GaussNewton) -> Calls[GaussNewton]:
+        """The better of two ways down: by the Jacobian's subset, and by hearing every row."""
+        model = origin.branch(origin.loss)
+        if self._is_trimmed and origin.chart.dimension and not is_exact(origin):
+            model = yield from foreseen(self.fitter, origin, self._keep)
+        best = yield from self.attempt(model)
+        if best.is_linear or is_exact(best) or not self._is_trimmed:
+            return best
+        rival = yield from self.attempt((yield from softened(self.fitter, origin)), best)
+        return rival if rival.fun < best.fun else best
+
+    def attempt(self, model: GaussNewton, best: GaussNewton | None = None) -> Calls[GaussNewton]:
+        yield from self.fitter.settle(model)
+        if not self._is_trimmed or (best is not None and _share_basin(model, best)):
+            return model
+        return (yield from self.fitter.exchange(model, self._keep))
+
+    def conclude(self, model: GaussNewton, is_patient: bool = True) -> Calls[GaussNewton]:
+        """Finish the descent from the lowest point of the run, and report on it."""
+        best, report = self._evaluator.best, self._report
+        self.withdraw()
+        while True:
+            if best.fun < (1 - _TIE) * model.fun:
+                # A point that was passed on the way to somewhere else.
+                model.add((yield from observe(model.problem, [best.x]))[0])
+                yield from self.fitter.renew(model)
+            if (verdict := (yield from self.fitter.certify(model, is_patient))) is None:
+                return model
+            is_passed = verdict.status is Status.CONVERGED and not is_exact(model)
+            if not (is_passed and best.fun < (1 - _TIE) * model.fun):
+                break
+        self._certified = best.fun
+        report.status, report.message = verdict.status, verdict.message
+        report.stationarity, report.criticality = verdict.stationarity, self._criticality(model)
+        return model
+
+    def explore(self, origin: GaussNewton, rounds: int) -> Calls[GaussNewton]:
+        """The best of what the start leads to, and of rounds of random starts."""
+        best = yield from self.conclude((yield from self._search(origin)), is_patient=False)
+        is_plain = self._report.status is Status.CONVERGED and not self._is_trimmed
+        if not best.chart.dimension or ((is_plain or best.is_linear) and best.is_determined):
+            return best
+        idle = 0
+        for _ in range(rounds):
+            before = best.fun
+            best, is_confirmed = yield from self._restart(origin, best)
+            idle = 0 if best.fun < (1 - _SAME_BASIN) * before else idle + 1
+            # Where every start leads somewhere else, one idle round proves little.
+            if idle >= (1 if is_plain or is_confirmed else 2):
+                break
+        return best
+
+    def _restart(self, origin: GaussNewton, best: GaussNewton) -> Calls[tuple[GaussNewton, bool]]:
+        """One round. It gives the best model, and whether a start led back to the old one."""
+        is_confirmed = False
+        for spread in _SPREADS:
+            if is_exact(best):
+                break
+            model = yield from scattered(self.fitter, origin, spread, 2 * origin.problem.n + 2)
+            if self._is_trimmed:
+                model = yield from softened(self.fitter, model)
+            model = yield from self.attempt(model, best)
+            is_confirmed |= _share_basin(model, best)
+            if model.fun < (1 - _TIE) * best.fun or self._is_beaten():
+                lower = model if model.fun < best.fun else best
+                best = yield from self.conclude(lower, is_patient=False)
+        return best, is_confirmed
+
+    def withdraw_if_beaten(self) -> None:
+        """A verdict holds only for the point that was tested."""
+        if self._is_beaten():
+            self.withdraw()
+
+    def withdraw(self) -> None:
+        report, self._certified = self._report, np.inf
+        report.status = report.stationarity = report.criticality = None
+        report.message = ""
+
+    def _is_beaten(self) -> bool:
+        return self._evaluator.best.fun < (1 - _TIE) * self._certified < np.inf
+
+    def _criticality(self, model: GaussNewton) -> Criticality:
+        # Where the residuals vanish, every subset that ties is at its minimum too.
+        if not self._is_trimmed or is_exact(model):
+            return "strong"
+        last, following = np.sort(model.centre.squares)[self._keep - 1 : self._keep + 1]
+        return "weak" if following <= (1 + 1e-7) * last else "strong"
+
+
+def _share_basin(model: GaussNewton, best: GaussNewton) -> bool:
+    return abs(model.fun - best.fun) <= _SAME_BASIN * best.fun

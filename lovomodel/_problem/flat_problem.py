@@ -1,0 +1,92 @@
+"""The problem as solvers see it: plain arrays and black boxes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lovomodel._arrays import Array, Indices
+from lovomodel._problem.black_box import BlackBox
+from lovomodel._problem.units import infer_scale
+from lovomodel._sets.extent import fit_scale
+from lovomodel._sets.region import Region
+
+
+@dataclass(frozen=True)
+class Slot:
+    """Where one variable lies in x."""
+
+    entries: slice
+    shape: tuple[int, ...]
+
+    def take(self, x: Array) -> float | Array:
+        """A copy of the variable in its declared shape."""
+        part = x[self.entries]
+        return part.reshape(self.shape).copy() if self.shape else float(part[0])
+
+
+@dataclass(frozen=True, eq=False)
+class FlatProblem:
+    """Minimise the sum of the `keep` smallest components of `boxes` over `region`.
+
+    Attributes:
+        start: A point of the region.
+        start_projected: Whether the user's start lay outside.
+        declared_scale: The user's `scale` for each entry of x; NaN where there is none.
+    """
+
+    name: str | None
+    slots: Mapping[str, Slot]
+    boxes: tuple[BlackBox, ...]
+    keep: int
+    region: Region
+    start: Array
+    start_projected: bool
+    declared_scale: Array
+
+    @property
+    def n(self) -> int:
+        return len(self.start)
+
+    @property
+    def r(self) -> int:
+        """The number of components."""
+        return self.boxes[-1].first + self.boxes[-1].size
+
+    @property
+    def simplex_gradient(self) -> int:
+        """The calls that n + 1 whole evaluations take."""
+        return len(self.boxes) * (self.n + 1)
+
+    @cached_property
+    def scale(self) -> Array:
+        """The size of a large but reasonable change in each entry of x."""
+        inferred = fit_scale(self.region, self.start, infer_scale)
+        return np.where(np.isnan(self.declared_scale), inferred, self.declared_scale)
+
+    @cached_property
+    def owner(self) -> Indices:
+        """For each component, the index of its black box."""
+        return np.repeat(np.arange(len(self.boxes)), [box.size for box in self.boxes])
+
+    def component_name(self, index: int) -> str:
+        box = self.boxes[self.owner[index]]
+        return box.name if box.kind == "scalar" else f"{box.name}[{index - box.first}]"
+
+    def variables(self, x: Array) -> dict[str, float | Array]:
+        return {name: slot.take(x) for name, slot in self.slots.items()}
+
+
+def trimmed_sum(values: Array, keep: int) -> float:
+    """The objective. NaN marks a value that is not known, and makes this an upper bound."""
+    lowest = np.partition(values, keep - 1)[:keep]
+    with np.errstate(over="ignore"):
+        # Sorted, so that the rounding does not depend on the order of the components.
+        total = float(np.sort(lowest).sum())
+    return np.inf if np.isnan(total) else total
+
+
+def kept_indices(values: Array, keep: int) -> Indices:
+    """The `keep` smallest components in ascending order of index; the first wins a tie."""
+    return np.sort(np.argsort(values, kind="stable")[:keep])
