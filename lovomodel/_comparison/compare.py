@@ -67,16 +67,17 @@ def compare(
         for seed in _seeds(seeds)
     ]
     calls = plans[0].budget or 0
-    if calls < len(flat.boxes):
+    if calls < len(flat.black_boxes):
         raise UsageError(
-            f"budget={budget} is below one whole evaluation, which takes {len(flat.boxes)} calls"
+            f"budget={budget} is below one whole evaluation, "
+            f"which takes {len(flat.black_boxes)} calls"
         )
     rows = []
     for (label, solver), settings in product(contestants.items(), plans):
         rows.append(_attempt(flat, label, solver, settings))
         if rows[-1].status is Status.INTERRUPTED:
             break
-    rows = _with_calls_to_best(rows, len(flat.boxes), tolerance)
+    rows = _with_calls_to_best(rows, len(flat.black_boxes), tolerance)
     return Comparison(problem=problem.name, budget=calls, tolerance=tolerance, rows=rows)
 
 

@@ -18,16 +18,16 @@ class _Spilled(NamedTuple):
 class OutputCache:
     """Outputs by black box and point. Past `memory_limit` bytes they go to a temporary file."""
 
-    def __init__(self, boxes: int, memory_limit: int = _MEMORY_LIMIT) -> None:
-        self._outputs: list[dict[bytes, Array | _Spilled]] = [{} for _ in range(boxes)]
+    def __init__(self, black_boxes: int, memory_limit: int = _MEMORY_LIMIT) -> None:
+        self._outputs: list[dict[bytes, Array | _Spilled]] = [{} for _ in range(black_boxes)]
         self._room = memory_limit
         self._file: IO[bytes] | None = None
 
-    def has(self, box: int, key: bytes) -> bool:
-        return key in self._outputs[box]
+    def has(self, black_box: int, key: bytes) -> bool:
+        return key in self._outputs[black_box]
 
-    def get(self, box: int, key: bytes) -> Array | None:
-        stored = self._outputs[box].get(key)
+    def get(self, black_box: int, key: bytes) -> Array | None:
+        stored = self._outputs[black_box].get(key)
         if not isinstance(stored, _Spilled):
             return stored
         assert self._file is not None
@@ -35,11 +35,11 @@ class OutputCache:
         data = self._file.read(8 * int(np.prod(stored.shape)))
         return np.frombuffer(data).reshape(stored.shape)
 
-    def put(self, box: int, key: bytes, output: Array) -> None:
+    def put(self, black_box: int, key: bytes, output: Array) -> None:
         output.flags.writeable = False
         self._room -= output.nbytes
         is_worth_spilling = self._room < 0 and output.size > 16
-        self._outputs[box][key] = self._spill(output) if is_worth_spilling else output
+        self._outputs[black_box][key] = self._spill(output) if is_worth_spilling else output
 
     def close(self) -> None:
         if self._file is not None:

@@ -18,7 +18,7 @@ ENCLOSING_CALL: ContextVar[Event | None] = ContextVar("enclosing_call", default=
 
 class Call(NamedTuple):
     x: Array
-    box: int
+    black_box: int
     key: bytes
 
 
@@ -49,47 +49,47 @@ class Outcome:
         return _receive, (*fields, None if self.error is None else _pack_error(self.error))
 
 
-def attempt(box: BlackBox, x: Array, abandoned: Event) -> Outcome:
+def attempt(black_box: BlackBox, x: Array, abandoned: Event) -> Outcome:
     """Call the black box on a copy of x."""
     token = ENCLOSING_CALL.set(abandoned)
     try:
-        returned = box.function(x.copy())
+        returned = black_box.function(x.copy())
     except Exception as error:
         verb = "failed" if type(error) is BlackBoxError else f"raised {type(error).__name__}"
-        return Outcome(cause=f"{box.name!r} {verb}: {error}", error=error)
+        return Outcome(cause=f"{black_box.name!r} {verb}: {error}", error=error)
     finally:
         ENCLOSING_CALL.reset(token)
     try:
-        return Outcome(box.read(returned))
+        return Outcome(black_box.read(returned))
     except BlackBoxError as error:
         return Outcome(cause=str(error), is_malformed=True)
 
 
-def pack_boxes(boxes: Sequence[BlackBox]) -> bytes:
+def pack_boxes(black_boxes: Sequence[BlackBox]) -> bytes:
     """Bytes for another process, closures included. Data that the boxes share is packed once."""
     import cloudpickle
 
     try:
-        return bytes(cloudpickle.dumps(boxes))
+        return bytes(cloudpickle.dumps(black_boxes))
     except Exception as error:
-        if len(boxes) > 1:
-            for box in boxes:
-                pack_boxes([box])  # to name the culprit
+        if len(black_boxes) > 1:
+            for black_box in black_boxes:
+                pack_boxes([black_box])  # to name the culprit
         raise UsageError(
-            f"{boxes[0].name!r} cannot be sent to another process ({error}). Open files, locks "
-            "and connections inside the function, or pass executor=ThreadPoolExecutor(...)."
+            f"{black_boxes[0].name!r} cannot be sent to another process ({error}). Open files, "
+            "locks and connections inside the function, or pass executor=ThreadPoolExecutor(...)."
         ) from error
 
 
 def unpack_boxes(packed: bytes) -> Sequence[BlackBox]:
     try:
-        boxes: Sequence[BlackBox] = pickle.loads(packed)
+        black_boxes: Sequence[BlackBox] = pickle.loads(packed)
     except Exception as error:
         raise UsageError(
             f"A worker cannot load the black boxes ({type(error).__name__}: {error}). "
             "The modules that they use must be importable there."
         ) from error
-    return boxes
+    return black_boxes
 
 
 def _pack_error(error: BaseException) -> tuple[bytes, str]:

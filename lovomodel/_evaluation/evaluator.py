@@ -45,7 +45,7 @@ class Evaluator:
     def __init__(self, problem: FlatProblem, rules: Rules) -> None:
         self.problem, self.rules = problem, rules
         self.nfev = self.replayed = self.failures = 0
-        self.calls = [0] * len(problem.boxes)
+        self.calls = [0] * len(problem.black_boxes)
         self.first_failure: str | None = None
         self.best = Incumbent(problem.start)
         self.lowest = np.full(problem.r, np.inf)
@@ -53,12 +53,14 @@ class Evaluator:
         self._finishing = False
         self._halt: Stop | None = None
         self._enclosing = ENCLOSING_CALL.get() or Event()
-        self._shares_values = any(box.support is not None for box in problem.boxes)
+        self._shares_values = any(
+            black_box.support is not None for black_box in problem.black_boxes
+        )
         # The point of the latest call in this batch, and every value known there.
         self._latest: tuple[Array, Array] | None = None
         self._row_shapes: dict[int, tuple[int, ...]] = {}
-        self._cache = OutputCache(len(problem.boxes))
-        self._pool = rules.open_pool(problem.boxes)
+        self._cache = OutputCache(len(problem.black_boxes))
+        self._pool = rules.open_pool(problem.black_boxes)
         self.width = 1 if self._pool is None else self._pool.width
         self._journal = None if rules.journal is None else Journal(rules.journal, problem)
 
@@ -70,15 +72,18 @@ class Evaluator:
         """The read-only output of each request. Known ones are free; the rest are one batch."""
         if not self._finishing:
             self._check_may_call()  # also ends a solver that keeps asking for known points
-        boxes = self.problem.boxes
-        asked = [Call(x, box, boxes[box].key(x)) for x, box in self._inside(requests)]
+        black_boxes = self.problem.black_boxes
+        asked = [
+            Call(x, black_box, black_boxes[black_box].key(x))
+            for x, black_box in self._inside(requests)
+        ]
         fresh: dict[tuple[int, bytes], Call] = {}
         for call in asked:
-            if not self._cache.has(call.box, call.key):
-                fresh.setdefault((call.box, call.key), call)
+            if not self._cache.has(call.black_box, call.key):
+                fresh.setdefault((call.black_box, call.key), call)
         calls = list(fresh.values())
         left = self.rules.budget - self.nfev
-        affordable = count_affordable(calls, left, self.best.x, boxes, self._cache)
+        affordable = count_affordable(calls, left, self.best.x, black_boxes, self._cache)
         self._perform(calls[:affordable])
         if self._shares_values and self.problem.keep > 1:
             self._offer_completed(asked)
@@ -92,17 +97,22 @@ class Evaluator:
 
     def values_at(self, points: Sequence[Array]) -> list[Array]:
         """Whole evaluations of several points, as one batch."""
-        boxes = self.problem.boxes
-        outputs = iter(self.evaluate([(x, box) for x in points for box in range(len(boxes))]))
-        return [np.concatenate([box.values(next(outputs)) for box in boxes]) for _ in points]
+        black_boxes = self.problem.black_boxes
+        outputs = iter(
+            self.evaluate([(x, black_box) for x in points for black_box in range(len(black_boxes))])
+        )
+        return [
+            np.concatenate([black_box.values(next(outputs)) for black_box in black_boxes])
+            for _ in points
+        ]
 
     def known_values(self, x: Array) -> Array:
         """The components at x that are already paid for, with NaN for the rest."""
         values = np.full(self.problem.r, np.nan)
-        for index, box in enumerate(self.problem.boxes):
-            output = self._cache.get(index, box.key(x))
+        for index, black_box in enumerate(self.problem.black_boxes):
+            output = self._cache.get(index, black_box.key(x))
             if output is not None:
-                values[box.components] = box.values(output)
+                values[black_box.components] = black_box.values(output)
         return values
 
     def finish(self) -> None:
@@ -117,9 +127,9 @@ class Evaluator:
                     stack.callback(resource.close)
 
     def _output(self, call: Call) -> Array:
-        output = self._cache.get(call.box, call.key)
+        output = self._cache.get(call.black_box, call.key)
         assert output is not None
-        shape = self._row_shapes.get(call.box)
+        shape = self._row_shapes.get(call.black_box)
         if shape is not None and output.shape != shape and not np.isfinite(output).any():
             return np.broadcast_to(np.nan, shape)  # so that a solver can stack it with the rest
         return output
@@ -133,7 +143,7 @@ class Evaluator:
                 if not np.isfinite(x).all():
                     raise Stop(Status.FAILED, "The solver asked for a point that is not finite.")
                 checked[id(x)] = x if region.contains(x) else region.project(x)
-        return [(checked[id(x)], box) for x, box in requests]
+        return [(checked[id(x)], black_box) for x, black_box in requests]
 
     def _perform(self, calls: list[Call]) -> None:
         self._latest = None
@@ -144,7 +154,7 @@ class Evaluator:
             outcome = self._admit(call)
             self._count(call)
             if outcome is None:
-                outcome = attempt(self.problem.boxes[call.box], call.x, self._enclosing)
+                outcome = attempt(self.problem.black_boxes[call.black_box], call.x, self._enclosing)
                 self._save(call, outcome)
             self._record(call, outcome)
             self._judge(call, outcome)
@@ -169,23 +179,23 @@ class Evaluator:
 
     def _count(self, call: Call) -> None:
         self.nfev += 1
-        self.calls[call.box] += 1
+        self.calls[call.black_box] += 1
 
     def _record(self, call: Call, outcome: Outcome) -> None:
-        box = self.problem.boxes[call.box]
-        output = box.failure() if outcome.output is None else outcome.output
-        self._cache.put(call.box, call.key, output)
+        black_box = self.problem.black_boxes[call.black_box]
+        output = black_box.failure() if outcome.output is None else outcome.output
+        self._cache.put(call.black_box, call.key, output)
         if output.ndim == 2:
-            self._row_shapes[call.box] = output.shape
-        values = box.values(output)
+            self._row_shapes[call.black_box] = output.shape
+        values = black_box.values(output)
         least = int(values.argmin())
         if values[values.argmax()] == math.inf:
-            cause = outcome.cause or f"{box.name!r} gave a non-finite value"
+            cause = outcome.cause or f"{black_box.name!r} gave a non-finite value"
             self.failures += 1
             self.first_failure = self.first_failure or cause
             _log.warning("call %d: %s", self.nfev, cause)
-        _log.debug("call %d: %r gave %.17g", self.nfev, box.name, values[least])
-        lowest = self.lowest[box.components]
+        _log.debug("call %d: %r gave %.17g", self.nfev, black_box.name, values[least])
+        lowest = self.lowest[black_box.components]
         np.minimum(lowest, values, out=lowest)
         bound = float(values[least]) if self.problem.keep == 1 else self._bound(call, values)
         self.best.offer(call.x, bound, self.nfev)
@@ -197,7 +207,7 @@ class Evaluator:
         if self._latest is None or self._latest[0] is not call.x:
             self._latest = call.x, self.known_values(call.x)
         known = self._latest[1]
-        known[self.problem.boxes[call.box].components] = values
+        known[self.problem.black_boxes[call.black_box].components] = values
         return trimmed_sum(known, self.problem.keep)
 
     def _offer_completed(self, asked: list[Call]) -> None:
@@ -205,7 +215,10 @@ class Evaluator:
         left = self.rules.budget - self.nfev
         for x in {id(call.x): call.x for call in asked}.values():
             bound = trimmed_sum(self.known_values(x), self.problem.keep)
-            if bound < self.best.fun and len(unpaid(x, self.problem.boxes, self._cache)) <= left:
+            if (
+                bound < self.best.fun
+                and len(unpaid(x, self.problem.black_boxes, self._cache)) <= left
+            ):
                 self.best.offer(x, bound, self.nfev)
         self._check_target()
 

@@ -36,14 +36,14 @@ class Rules:
         """Whether the value of a call can end the run."""
         return self.target is not None or self.observer is not None
 
-    def open_pool(self, boxes: Sequence[BlackBox]) -> Pool | None:
+    def open_pool(self, black_boxes: Sequence[BlackBox]) -> Pool | None:
         """`None` for calls in this thread. No worker starts before the first call."""
         if self.executor is not None:
             from lovomodel._evaluation.pools.executor_pool import ExecutorPool
 
-            return ExecutorPool(boxes, self.executor, self.workers)
+            return ExecutorPool(black_boxes, self.executor, self.workers)
         if self.workers is not None and self.workers > 1:
             from lovomodel._evaluation.pools.local_pool import LocalPool
 
-            return LocalPool(boxes, self.workers)
+            return LocalPool(black_boxes, self.workers)
         return None

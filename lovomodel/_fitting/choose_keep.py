@@ -87,7 +87,7 @@ class _Chooser(Lowder):
     _rows: list[KeepRow] = PrivateAttr(default_factory=list)
 
     def _run(self, evaluator: Evaluator, seed: int, report: Report) -> None:
-        is_fit = all(box.kind == "residuals" for box in evaluator.problem.boxes)
+        is_fit = all(black_box.kind == "residuals" for black_box in evaluator.problem.black_boxes)
         kind = Selection if is_fit else ValueSelection
         selection = kind(evaluator, self, seed, report, self._at_least)
         try:

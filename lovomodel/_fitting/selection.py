@@ -62,7 +62,7 @@ class Selection:
         self._focus(self._grid()[len(self._grid()) // 2])
         if (origin := (yield from fit.begin())) is None:
             return
-        ledger.width, ledger.unknowns = origin.centre.rows.shape[1], origin.chart.dimension
+        ledger.width, ledger.unknowns = origin.centre.rows.shape[1], origin.coordinates.dimension
         model = yield from fit.explore(origin, rounds=1)
         self._calibrate(model)
         fit.withdraw()
@@ -112,7 +112,7 @@ class Selection:
         return sorted({round(keep) for keep in np.linspace(keeps[0], keeps[-1], _GRID).tolist()})
 
     def _calibrate(self, model: GaussNewton) -> None:
-        self.ledger.resolution = _ROUNDING * model.response / math.sqrt(model.weights.sum())
+        self.ledger.resolution = _ROUNDING * model.jacobian_norm / math.sqrt(model.weights.sum())
 
     def _focus(self, keep: int) -> None:
         if keep != self._evaluator.problem.keep:

@@ -8,7 +8,7 @@ from lovomodel._errors import BlackBoxError
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._fitting.ledger import Ledger
 from lovomodel._fitting.selection import ROUNDS, UNSETTLED
-from lovomodel._lowder.geometry.choice import chart_for
+from lovomodel._lowder.geometry.choice import coordinates_for
 from lovomodel._lowder.parameters import Parameters
 from lovomodel._lowder.search.engine import Engine
 from lovomodel._lowder.search.search import Search
@@ -38,7 +38,7 @@ class ValueSelection:
         self._seed, self._report = seed, report
         problem = evaluator.problem
         self.ledger = Ledger(evaluator, at_least)
-        self.ledger.unknowns = chart_for(problem, None, problem.scale).dimension
+        self.ledger.unknowns = coordinates_for(problem, None, problem.scale).dimension
         self.fitted: set[int] = set()
         values = evaluator.values(problem.start)
         sizes = np.abs(values[values < np.inf])

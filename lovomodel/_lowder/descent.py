@@ -20,7 +20,7 @@ _RAN_OFF = (
 )
 
 
-class Referee(Protocol):
+class IndexSwaps(Protocol):
     """Makes the whole evaluations that tell whether the followed piece is still the lowest."""
 
     def period(self, model: Model) -> int:
@@ -38,9 +38,9 @@ class Descent:
     """
 
     def __init__(
-        self, model: Model, radii: Radii, parameters: Parameters, referee: Referee | None = None
+        self, model: Model, radii: Radii, parameters: Parameters, swaps: IndexSwaps | None = None
     ) -> None:
-        self.model, self.radii, self.referee = model, radii, referee
+        self.model, self.radii, self.swaps = model, radii, swaps
         self.width = 1
         self.iterations = 0
         self._parameters = parameters
@@ -88,7 +88,7 @@ class Descent:
         self._critical_steps = 0
         self._cheap_steps += 1
         rival = None
-        if self.referee is not None and self._cheap_steps > self.referee.period(self.model):
+        if self.swaps is not None and self._cheap_steps > self.swaps.period(self.model):
             rival = yield from self._rival(trial.x)
         lowest = value if rival is None else rival.fun
         ratio = (before - lowest) / trial.decrease
@@ -96,7 +96,7 @@ class Descent:
 
     def _rival(self, x: Array) -> Calls[Model | None]:
         self._cheap_steps = 0
-        return None if self.referee is None else (yield from self.referee.rival(self.model, x))
+        return None if self.swaps is None else (yield from self.swaps.rival(self.model, x))
 
     def _swap(self, rival: Model) -> Calls[None]:
         self.model = rival

@@ -93,7 +93,7 @@ class Lowder(_Native):
 
 
 def _is_fit(problem: FlatProblem) -> bool:
-    return all(box.kind == "residuals" for box in problem.boxes)
+    return all(black_box.kind == "residuals" for black_box in problem.black_boxes)
 
 
 def _free_entries(problem: FlatProblem) -> int:

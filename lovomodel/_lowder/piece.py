@@ -56,26 +56,34 @@ class Piece:
         self.components = components
         owners = problem.owner[components]
         self._parts = [
-            (box, problem.boxes[box], components[owners == box] - problem.boxes[box].first)
-            for box in np.unique(owners).tolist()
+            (
+                black_box,
+                problem.black_boxes[black_box],
+                components[owners == black_box] - problem.black_boxes[black_box].first,
+            )
+            for black_box in np.unique(owners).tolist()
         ]
 
     @property
-    def boxes(self) -> list[int]:
+    def black_boxes(self) -> list[int]:
         return [index for index, _, _ in self._parts]
 
     @property
     def support(self) -> Indices | None:
-        supports = [box.support for _, box, _ in self._parts if box.support is not None]
+        supports = [
+            black_box.support for _, black_box, _ in self._parts if black_box.support is not None
+        ]
         return np.unique(np.concatenate(supports)) if len(supports) == len(self._parts) else None
 
     def values(self, points: Sequence[Array]) -> Calls[list[float]]:
         """Its value at each point; +inf where a call failed."""
-        outputs = iter((yield [(x, box) for x in points for box in self.boxes]))
+        outputs = iter((yield [(x, black_box) for x in points for black_box in self.black_boxes]))
         return [self._sum([next(outputs) for _ in self._parts]) for _ in points]
 
     def _sum(self, outputs: list[Array]) -> float:
         parts = zip(self._parts, outputs, strict=True)
-        terms = np.concatenate([box.values(output)[rows] for (_, box, rows), output in parts])
+        terms = np.concatenate(
+            [black_box.values(output)[rows] for (_, black_box, rows), output in parts]
+        )
         # Summed as the evaluator does, so that both agree on which point is lower.
         return float(terms[0]) if len(terms) == 1 else trimmed_sum(terms, len(terms))

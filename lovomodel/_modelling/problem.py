@@ -100,9 +100,9 @@ class Problem(Checked):
     @model_validator(mode="after")
     def _check(self) -> Self:
         _check_names("variable", [variable.name for variable in self.variables])
-        boxes = self._boxes()
-        _check_names("component", [box.name for box in boxes])
-        count = boxes[-1].components.stop
+        black_boxes = self._black_boxes()
+        _check_names("component", [black_box.name for black_box in black_boxes])
+        count = black_boxes[-1].components.stop
         if self.keep > count:
             raise ValueError(f"keep={self.keep} is above the number of components, {count}")
         check_sets(self.constraints, self._layout())
@@ -185,7 +185,7 @@ class Problem(Checked):
                 f"x lies {distance:.3g} outside the feasible set, where no black box is called. "
                 "Evaluate problem.project(x) instead."
             )
-        with closing(Evaluator(flat, Rules(budget=2 * len(flat.boxes)))) as evaluator:
+        with closing(Evaluator(flat, Rules(budget=2 * len(flat.black_boxes)))) as evaluator:
             return trimmed_sum(evaluator.values(point), self.keep)
 
     def _point(self, x: ArrayLike) -> Array:
@@ -208,12 +208,12 @@ class Problem(Checked):
     def _layout(self) -> dict[str, Indices]:
         return {name: np.r_[slot.entries] for name, slot in self._slots().items()}
 
-    def _boxes(self) -> tuple[BlackBox, ...]:
-        slots, boxes, first = self._slots(), [], 0
+    def _black_boxes(self) -> tuple[BlackBox, ...]:
+        slots, black_boxes, first = self._slots(), [], 0
         for position, component in enumerate(self.components):
-            boxes.append(_read_component(component)._compile(position, first, slots))
-            first += boxes[-1].size
-        return tuple(boxes)
+            black_boxes.append(_read_component(component)._compile(position, first, slots))
+            first += black_boxes[-1].size
+        return tuple(black_boxes)
 
     def _flat(self) -> FlatProblem:
         flat: FlatProblem | None = getattr(self, "_compiled", None)
@@ -232,7 +232,7 @@ class Problem(Checked):
         return FlatProblem(
             name=self.name,
             slots=self._slots(),
-            boxes=self._boxes(),
+            black_boxes=self._black_boxes(),
             keep=self.keep,
             region=region,
             start=start,

@@ -28,7 +28,7 @@ class Slot:
 
 @dataclass(frozen=True, eq=False)
 class FlatProblem:
-    """Minimise the sum of the `keep` smallest components of `boxes` over `region`.
+    """Minimise the sum of the `keep` smallest components of `black_boxes` over `region`.
 
     Attributes:
         start: A point of the region.
@@ -38,7 +38,7 @@ class FlatProblem:
 
     name: str | None
     slots: Mapping[str, Slot]
-    boxes: tuple[BlackBox, ...]
+    black_boxes: tuple[BlackBox, ...]
     keep: int
     region: Region
     start: Array
@@ -52,12 +52,12 @@ class FlatProblem:
     @property
     def r(self) -> int:
         """The number of components."""
-        return self.boxes[-1].first + self.boxes[-1].size
+        return self.black_boxes[-1].first + self.black_boxes[-1].size
 
     @property
     def simplex_gradient(self) -> int:
         """The calls that n + 1 whole evaluations take."""
-        return len(self.boxes) * (self.n + 1)
+        return len(self.black_boxes) * (self.n + 1)
 
     @cached_property
     def scale(self) -> Array:
@@ -68,11 +68,17 @@ class FlatProblem:
     @cached_property
     def owner(self) -> Indices:
         """For each component, the index of its black box."""
-        return np.repeat(np.arange(len(self.boxes)), [box.size for box in self.boxes])
+        return np.repeat(
+            np.arange(len(self.black_boxes)), [black_box.size for black_box in self.black_boxes]
+        )
 
     def component_name(self, index: int) -> str:
-        box = self.boxes[self.owner[index]]
-        return box.name if box.kind == "scalar" else f"{box.name}[{index - box.first}]"
+        black_box = self.black_boxes[self.owner[index]]
+        return (
+            black_box.name
+            if black_box.kind == "scalar"
+            else f"{black_box.name}[{index - black_box.first}]"
+        )
 
     def variables(self, x: Array) -> dict[str, float | Array]:
         return {name: slot.take(x) for name, slot in self.slots.items()}

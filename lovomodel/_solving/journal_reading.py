@@ -42,13 +42,13 @@ def _best(reader: Reader, keep: int | None) -> Snapshot | None:
     points: dict[bytes, tuple[float, Array]] = {}
     last = None
     for position, last in reader.entries():
-        positions[last.box, reader.boxes[last.box].key(last.x)] = position
+        positions[last.black_box, reader.black_boxes[last.black_box].key(last.x)] = position
         lowest, _ = points.get(last.x.tobytes(), (np.inf, None))
         points[last.x.tobytes()] = min(lowest, float(_values(reader, last).min())), last.x
     if last is None:
         return None
     keep = last.keep if keep is None else keep
-    count = reader.boxes[-1].components.stop
+    count = reader.black_boxes[-1].components.stop
     if not isinstance(keep, int | np.integer) or not 1 <= keep <= count:
         raise UsageError(f"keep={keep!r} must be an integer from 1 to {count}")
     candidates = points.values() if keep == 1 else _bounds(reader, positions, points, keep)
@@ -64,14 +64,14 @@ def _bounds(
     keep: int,
 ) -> Iterator[tuple[float, Array]]:
     for _, x in points.values():
-        values = np.full(reader.boxes[-1].components.stop, np.nan)
-        for index, box in enumerate(reader.boxes):
-            position = positions.get((index, box.key(x)))
+        values = np.full(reader.black_boxes[-1].components.stop, np.nan)
+        for index, black_box in enumerate(reader.black_boxes):
+            position = positions.get((index, black_box.key(x)))
             if position is not None:
-                values[box.components] = _values(reader, reader.entry_at(position))
+                values[black_box.components] = _values(reader, reader.entry_at(position))
         yield trimmed_sum(values, keep), x
 
 
 def _values(reader: Reader, entry: Entry) -> Array:
-    box, output = reader.boxes[entry.box], entry.outcome.output
-    return box.values(box.failure() if output is None else output)
+    black_box, output = reader.black_boxes[entry.black_box], entry.outcome.output
+    return black_box.values(black_box.failure() if output is None else output)

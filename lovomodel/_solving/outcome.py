@@ -50,7 +50,10 @@ def build_result(evaluator: Evaluator, report: Report, solver: str, seed: int) -
         success=status in (Status.CONVERGED, Status.TARGET),
         message=" ".join([message, *report.notes, *_remarks(evaluator, is_complete)]),
         nfev=evaluator.nfev,
-        calls={box.name: n for box, n in zip(problem.boxes, evaluator.calls, strict=True)},
+        calls={
+            black_box.name: n
+            for black_box, n in zip(problem.black_boxes, evaluator.calls, strict=True)
+        },
         failures=evaluator.failures,
         nit=report.nit,
         stationarity=report.stationarity,
@@ -87,7 +90,7 @@ def _remarks(evaluator: Evaluator, is_complete: bool) -> list[str]:
     remarks = []
     if evaluator.problem.start_projected:
         remarks.append("The start lay outside the feasible set, and was projected onto it.")
-    if evaluator.problem.keep == 1 and _is_one_fit(evaluator.problem.boxes):
+    if evaluator.problem.keep == 1 and _is_one_fit(evaluator.problem.black_boxes):
         remarks.append("With keep=1 only the smallest residual counts; raise keep to fit more.")
     if evaluator.failures:
         count = f"{evaluator.failures} of {evaluator.nfev} calls failed"
@@ -97,8 +100,8 @@ def _remarks(evaluator: Evaluator, is_complete: bool) -> list[str]:
     return remarks
 
 
-def _is_one_fit(boxes: Sequence[BlackBox]) -> bool:
-    return len(boxes) == 1 and boxes[0].kind == "residuals" and boxes[0].size > 1
+def _is_one_fit(black_boxes: Sequence[BlackBox]) -> bool:
+    return len(black_boxes) == 1 and black_boxes[0].kind == "residuals" and black_boxes[0].size > 1
 
 
 def _component_reports(evaluator: Evaluator, report: Report) -> list[ComponentReport]:

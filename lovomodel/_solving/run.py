@@ -85,10 +85,11 @@ def _rules(problem: FlatProblem, settings: Settings) -> Rules:
     budget, callback = settings.budget, settings.callback
     if budget is None:
         budget = _DEFAULT_GRADIENTS * problem.simplex_gradient
-    if budget < len(problem.boxes):
+    if budget < len(problem.black_boxes):
         raise UsageError(
-            f"budget={budget} is below one whole evaluation, which takes {len(problem.boxes)} "
-            f"calls. Raise it; one simplex gradient takes {problem.simplex_gradient}."
+            f"budget={budget} is below one whole evaluation, which takes "
+            f"{len(problem.black_boxes)} calls. Raise it; one simplex gradient takes "
+            f"{problem.simplex_gradient}."
         )
 
     def observe(evaluator: Evaluator) -> bool:

@@ -102,7 +102,9 @@ class Solver(Declaration):
         """Why this solver cannot take the problem, if it cannot."""
         if problem.keep > 1 and not self.capabilities.trimming:
             return "it minimises one component at a time, so it needs keep=1"
-        if self.capabilities.residuals_only and any(b.kind != "residuals" for b in problem.boxes):
+        if self.capabilities.residuals_only and any(
+            b.kind != "residuals" for b in problem.black_boxes
+        ):
             return "it needs every component to be declared as Residuals"
         return None
 

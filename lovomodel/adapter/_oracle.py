@@ -47,23 +47,25 @@ class Oracle:
     ) -> None:
         problem = evaluator.problem
         self._evaluator, self._report = evaluator, report
-        self._boxes = list(range(len(problem.boxes)))
+        self._black_boxes = list(range(len(problem.black_boxes)))
         self._rows, support = slice(None), None
         if component is not None:
-            self._boxes = [int(problem.owner[component])]
-            box = problem.boxes[self._boxes[0]]
-            self._rows = slice(component - box.first, component - box.first + 1)
-            support = box.support
+            self._black_boxes = [int(problem.owner[component])]
+            black_box = problem.black_boxes[self._black_boxes[0]]
+            self._rows = slice(component - black_box.first, component - black_box.first + 1)
+            support = black_box.support
         self.coordinates = Coordinates(problem, support)
         self._last_call = evaluator.nfev + allowance
         self._repeats = 0
-        start_values = self._values(evaluator.evaluate([(problem.start, b) for b in self._boxes]))
+        start_values = self._values(
+            evaluator.evaluate([(problem.start, b) for b in self._black_boxes])
+        )
         self.lowest = trimmed_sum(start_values, problem.keep)
         self._penalty = DistancePenalty(self.coordinates.start, self.lowest)
         self._objective, self._components = StandIn(), StandIn()
         self._objective.fill(np.array([self.lowest]))
         self._components.fill(start_values)
-        self._widths = [0] * len(self._boxes)
+        self._widths = [0] * len(self._black_boxes)
         if not problem.region.is_box:
             self.note(_PROJECTED)
 
@@ -76,8 +78,8 @@ class Oracle:
             upper=coordinates.upper.copy(),
             scale=coordinates.scale.copy(),
             keep=evaluator.problem.keep,
-            evaluations=1 + calls // len(self._boxes),
-            workers=math.ceil(evaluator.width / len(self._boxes)),
+            evaluations=1 + calls // len(self._black_boxes),
+            workers=math.ceil(evaluator.width / len(self._black_boxes)),
             seed=seed % 2**31,
             _ask=ask,
         )
@@ -85,12 +87,16 @@ class Oracle:
     def ask(self, quantity: Quantity, points: list[Array]) -> list[Array]:
         """One batch of calls. With no points, this only checks the time limit."""
         evaluator = self._evaluator
-        room = max(0, (self._last_call - evaluator.nfev) / len(self._boxes))
+        room = max(0, (self._last_call - evaluator.nfev) / len(self._black_boxes))
         feasible = [self._project(point) for point in points[: int(min(room, len(points)))]]
         before = evaluator.nfev
-        outputs = iter(evaluator.evaluate([(x, box) for x in feasible for box in self._boxes]))
+        outputs = iter(
+            evaluator.evaluate(
+                [(x, black_box) for x in feasible for black_box in self._black_boxes]
+            )
+        )
         answers = [
-            self._answer(quantity, point, x, [next(outputs) for _ in self._boxes])
+            self._answer(quantity, point, x, [next(outputs) for _ in self._black_boxes])
             for point, x in zip(points, feasible, strict=False)
         ]
         if len(feasible) < len(points):
@@ -126,8 +132,11 @@ class Oracle:
         return x
 
     def _values(self, outputs: list[Array]) -> Array:
-        boxes = self._evaluator.problem.boxes
-        parts = [boxes[box].values(out) for box, out in zip(self._boxes, outputs, strict=True)]
+        black_boxes = self._evaluator.problem.black_boxes
+        parts = [
+            black_boxes[black_box].values(out)
+            for black_box, out in zip(self._black_boxes, outputs, strict=True)
+        ]
         return np.concatenate(parts)[self._rows]
 
     def _answer(self, quantity: Quantity, point: Array, x: Array, outputs: list[Array]) -> Array:

@@ -20,19 +20,19 @@ def disguise(problem: FlatProblem, start_value: float, rng: np.random.Generator)
     # In proportion to the values, or rounding would hide small ones.
     size = abs(start_value) / problem.keep if math.isfinite(start_value) else 0.0
     shift = size * rng.uniform(-_LARGEST_SHIFT, _LARGEST_SHIFT)
-    if any(box.kind == "residuals" for box in problem.boxes):
+    if any(black_box.kind == "residuals" for black_box in problem.black_boxes):
         shift = 0.0  # a squared norm has no constant term
-    boxes: list[BlackBox] = []
-    for index in rng.permutation(len(problem.boxes)):
-        box = problem.boxes[index]
-        factor = math.sqrt(scale) if box.kind == "residuals" else scale
-        function = partial(_call, box, rng.permutation(box.size), factor, shift)
-        first = boxes[-1].components.stop if boxes else 0
-        boxes.append(replace(box, function=function, first=first))
-    return replace(problem, boxes=tuple(boxes))
+    black_boxes: list[BlackBox] = []
+    for index in rng.permutation(len(problem.black_boxes)):
+        black_box = problem.black_boxes[index]
+        factor = math.sqrt(scale) if black_box.kind == "residuals" else scale
+        function = partial(_call, black_box, rng.permutation(black_box.size), factor, shift)
+        first = black_boxes[-1].components.stop if black_boxes else 0
+        black_boxes.append(replace(black_box, function=function, first=first))
+    return replace(problem, black_boxes=tuple(black_boxes))
 
 
-def _call(box: BlackBox, order: Indices, factor: float, shift: float, x: Array) -> Array:
-    output = box.read(box.function(x))
+def _call(black_box: BlackBox, order: Indices, factor: float, shift: float, x: Array) -> Array:
+    output = black_box.read(black_box.function(x))
     with np.errstate(over="ignore"):
         return factor * (output[order] + shift)

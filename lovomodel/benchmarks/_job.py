@@ -39,7 +39,7 @@ class Job:
         flat = self.case.problem._flat()
         # Few digits, so that another machine's rounding makes no other problem.
         numbers = np.concatenate([flat.start, flat.region.lower, flat.region.upper])
-        sizes = [box.size for box in flat.boxes]
+        sizes = [black_box.size for black_box in flat.black_boxes]
         return digest([f"{round(v, 6) + 0.0:.4g}" for v in numbers.tolist()], sizes, flat.keep)
 
     def conflict(self, saved: Run) -> str | None:

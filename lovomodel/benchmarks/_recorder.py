@@ -24,40 +24,42 @@ class Recorder:
 
     def __init__(self, problem: FlatProblem) -> None:
         self._original = problem
-        boxes = (replace(b, function=partial(self._call, i)) for i, b in enumerate(problem.boxes))
-        self.problem = replace(problem, boxes=tuple(boxes))
+        black_boxes = (
+            replace(b, function=partial(self._call, i)) for i, b in enumerate(problem.black_boxes)
+        )
+        self.problem = replace(problem, black_boxes=tuple(black_boxes))
         self.nfev = 0
         self.history: list[tuple[int, float]] = []
         self.start_value = math.inf
         self._lowest = math.inf
-        self._known: list[dict[bytes, Array]] = [{} for _ in problem.boxes]
+        self._known: list[dict[bytes, Array]] = [{} for _ in problem.black_boxes]
 
     def has_solved(self, best: float, tolerance: float) -> bool:
-        has_started = self.nfev >= len(self._original.boxes)
+        has_started = self.nfev >= len(self._original.black_boxes)
         return has_started and self._lowest <= solved_level(self.start_value, best, tolerance)
 
     def _call(self, index: int, x: Array) -> Array:
-        boxes = self._original.boxes
-        box = boxes[index]
+        black_boxes = self._original.black_boxes
+        black_box = black_boxes[index]
         self.nfev += 1
-        output = box.read(box.function(x.copy()))
-        value = self._bound(index, x, box.values(output))
+        output = black_box.read(black_box.function(x.copy()))
+        value = self._bound(index, x, black_box.values(output))
         if value < self._lowest:
             self._lowest = value
             self.history.append((self.nfev, value))
-        if self.nfev <= len(boxes):
+        if self.nfev <= len(black_boxes):
             self.start_value = self._lowest
         return output
 
     def _bound(self, index: int, x: Array, values: Array) -> float:
         """The lowest upper bound on the objective at x, given these new values."""
-        boxes, keep = self._original.boxes, self._original.keep
+        black_boxes, keep = self._original.black_boxes, self._original.keep
         if keep == 1:
             return float(values.min())
-        if len(boxes) == 1:
+        if len(black_boxes) == 1:
             return trimmed_sum(values, keep)
-        self._known[index][boxes[index].key(x)] = values
+        self._known[index][black_boxes[index].key(x)] = values
         known = np.full(self._original.r, np.inf)
-        for box, seen in zip(boxes, self._known, strict=True):
-            known[box.components] = seen.get(box.key(x), np.inf)
+        for black_box, seen in zip(black_boxes, self._known, strict=True):
+            known[black_box.components] = seen.get(black_box.key(x), np.inf)
         return trimmed_sum(known, keep)

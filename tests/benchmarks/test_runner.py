@@ -24,8 +24,8 @@ class Script(Solver):
     calls: tuple[tuple[float, int], ...] = ()
 
     def _run(self, evaluator, seed, report):
-        for x, box in self.calls:
-            evaluator.evaluate([(np.array([x]), box)])
+        for x, black_box in self.calls:
+            evaluator.evaluate([(np.array([x]), black_box)])
         report.status = lm.Status.STALLED
 
 

@@ -119,17 +119,21 @@ def test_hs_best_values_are_the_minima_of_a_multistart():
     rng, minima = np.random.default_rng(0), {}
     for case in suite("hs"):
         variable = case.problem.variables[0]
-        box = tuple(zip(variable.lower, variable.upper, strict=True))
+        black_box = tuple(zip(variable.lower, variable.upper, strict=True))
         found = []
         for component in case.problem.components:
-            if (component.name, box) not in minima:
-                starts = [case.problem.project(rng.uniform(-2, 4, len(box))) for _ in range(4)]
+            if (component.name, black_box) not in minima:
+                starts = [
+                    case.problem.project(rng.uniform(-2, 4, len(black_box))) for _ in range(4)
+                ]
                 # The second finds the minimum of problem 25, which a plateau surrounds.
                 for guess in ([5.0], [40, 20, 1.5]):
-                    starts.append(case.problem.project(np.resize(guess, len(box))))
-                fits = [minimize(component.function, x, bounds=box, tol=1e-14) for x in starts]
-                minima[component.name, box] = min(fit.fun for fit in fits)
-            found.append(minima[component.name, box])
+                    starts.append(case.problem.project(np.resize(guess, len(black_box))))
+                fits = [
+                    minimize(component.function, x, bounds=black_box, tol=1e-14) for x in starts
+                ]
+                minima[component.name, black_box] = min(fit.fun for fit in fits)
+            found.append(minima[component.name, black_box])
         assert case.best == pytest.approx(min(found), abs=2e-8), case.name
 
 

@@ -33,7 +33,9 @@ def test_any_requests_keep_the_budget_and_leave_a_whole_best_point(seed):
         with suppress(Stop):
             for _ in range(30):
                 points = list(rng.integers(-1, 5, size=(3, 2)).astype(float))
-                evaluator.evaluate([(points[i], box) for i, box in rng.integers(0, [3, 4], (4, 2))])
+                evaluator.evaluate(
+                    [(points[i], black_box) for i, black_box in rng.integers(0, [3, 4], (4, 2))]
+                )
         evaluator.finish()
     assert evaluator.nfev == len(seen) == len(set(seen)) <= budget
     assert all(0 <= value <= 3 for _, *values in seen for value in values)

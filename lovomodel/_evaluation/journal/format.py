@@ -28,18 +28,18 @@ _DAMAGE = (ValueError, KeyError, TypeError, AttributeError, OverflowError, Recur
 class Entry(NamedTuple):
     """One call, with the `keep` of the run that made it."""
 
-    box: int
+    black_box: int
     x: Array
     outcome: Outcome
     keep: int
 
 
-def encode_header(slots: Mapping[str, Slot], boxes: Sequence[BlackBox]) -> bytes:
+def encode_header(slots: Mapping[str, Slot], black_boxes: Sequence[BlackBox]) -> bytes:
     variables = [{"name": name, "shape": slot.shape} for name, slot in slots.items()]
     components = [
-        {"name": box.name, "kind": box.kind, "size": box.size}
-        | ({} if box.support is None else {"support": box.support.tolist()})
-        for box in boxes
+        {"name": black_box.name, "kind": black_box.kind, "size": black_box.size}
+        | ({} if black_box.support is None else {"support": black_box.support.tolist()})
+        for black_box in black_boxes
     ]
     version = {"format": FORMAT, "format_version": FORMAT_VERSION}
     return _line(version | {"variables": variables, "components": components})
@@ -75,14 +75,14 @@ class Reader:
 
     Attributes:
         slots: The variables of its problem.
-        boxes: Its black boxes, which cannot be called. Empty if no header is written yet.
+        black_boxes: They cannot be called. Empty if no header is written yet.
         end: The position after the last sound line read.
     """
 
     def __init__(self, file: IO[bytes], path: Path) -> None:
         self._file, self._path = file, path
         self.slots: dict[str, Slot] = {}
-        self.boxes: list[BlackBox] = []
+        self.black_boxes: list[BlackBox] = []
         self.end = 0
         line = file.readline()
         is_torn = line[: len(_OPENING)] == _OPENING[: len(line)] and not line.endswith(b"\n")
@@ -90,11 +90,11 @@ class Reader:
             self._read_header(line)
             self.end = len(line)
         self._size = sum(math.prod(slot.shape) for slot in self.slots.values())
-        self._indices = {box.name: index for index, box in enumerate(self.boxes)}
+        self._indices = {black_box.name: index for index, black_box in enumerate(self.black_boxes)}
 
     def entries(self) -> Iterator[tuple[int, Entry]]:
         """Each call with its position, up to a torn last line."""
-        lines = enumerate(self._file if self.boxes else (), start=2)
+        lines = enumerate(self._file if self.black_boxes else (), start=2)
         for number, line in lines:
             if line.strip():
                 try:
@@ -126,7 +126,7 @@ class Reader:
                     f"newer than {FORMAT_VERSION}. Upgrade lovomodel to read it."
                 )
             self.slots = _slots(header["variables"])
-            self.boxes = _boxes(header["components"])
+            self.black_boxes = _black_boxes(header["components"])
         except _DAMAGE as error:
             raise self._damage(1) from error
 
@@ -143,7 +143,7 @@ class Reader:
         if record["crc32"] != _checksum(name, x, outcome.output):
             raise ValueError("wrong checksum")
         index = self._indices[name]
-        if outcome.output is not None and len(outcome.output) != self.boxes[index].size:
+        if outcome.output is not None and len(outcome.output) != self.black_boxes[index].size:
             raise ValueError("wrong size")
         return Entry(index, x, outcome, int(record["keep"]))
 
@@ -168,15 +168,17 @@ def _slots(variables: list[dict[str, Any]]) -> dict[str, Slot]:
     return slots
 
 
-def _boxes(components: list[dict[str, Any]]) -> list[BlackBox]:
-    boxes, first = [], 0
+def _black_boxes(components: list[dict[str, Any]]) -> list[BlackBox]:
+    black_boxes, first = [], 0
     for item in components:
         support = np.array(item["support"], dtype=np.intp) if "support" in item else None
-        boxes.append(BlackBox(item["name"], _absent, item["kind"], item["size"], first, support))
+        black_boxes.append(
+            BlackBox(item["name"], _absent, item["kind"], item["size"], first, support)
+        )
         first += item["size"]
-    if not boxes:
+    if not black_boxes:
         raise ValueError("no components")
-    return boxes
+    return black_boxes
 
 
 def _absent(x: Array) -> object:

@@ -34,12 +34,12 @@ class Journal:
         _log.info("journal %s holds %d calls", path, len(self._positions))
 
     def recall(self, call: Call) -> Outcome | None:
-        position = self._positions.get((call.box, call.key))
+        position = self._positions.get((call.black_box, call.key))
         return None if position is None else self._reader.entry_at(position).outcome
 
     def append(self, call: Call, outcome: Outcome) -> None:
         """Raises `OSError` if the disk is full."""
-        name = self._problem.boxes[call.box].name
+        name = self._problem.black_boxes[call.black_box].name
         self._write(encode_call(name, call.x, outcome, self._problem.keep))
         if time.monotonic() - self._synced >= _SYNC_SECONDS:
             os.fsync(self._file.fileno())
@@ -66,13 +66,13 @@ class Journal:
             ) from None
         self._file = stack.enter_context(path.open("a+b", buffering=0))
         self._reader = Reader(stack.enter_context(path.open("rb")), self.path)
-        if self._reader.boxes:
+        if self._reader.black_boxes:
             self._check_problem()
             self._index()
         self._end = self._reader.end
         self._drop_torn_line()
         if not self._end:
-            self._write(encode_header(self._problem.slots, self._problem.boxes))
+            self._write(encode_header(self._problem.slots, self._problem.black_boxes))
             return
         self._file.seek(self._end - 1)
         if self._file.read(1) != b"\n":
@@ -81,7 +81,10 @@ class Journal:
     def _check_problem(self) -> None:
         theirs, ours = (
             [f"variable {name!r} of shape {slot.shape}" for name, slot in side.slots.items()]
-            + [f"component {box.name!r} ({box.kind}, size {box.size})" for box in side.boxes]
+            + [
+                f"component {black_box.name!r} ({black_box.kind}, size {black_box.size})"
+                for black_box in side.black_boxes
+            ]
             for side in (self._reader, self._problem)
         )
         for stored, declared in itertools.zip_longest(theirs, ours, fillvalue="nothing"):
@@ -95,7 +98,9 @@ class Journal:
         # Workers lost at the very end most likely died with their run, so those calls are retried.
         pending: dict[tuple[int, bytes], int] = {}
         for position, entry in self._reader.entries():
-            pending[entry.box, self._problem.boxes[entry.box].key(entry.x)] = position
+            pending[entry.black_box, self._problem.black_boxes[entry.black_box].key(entry.x)] = (
+                position
+            )
             if not entry.outcome.is_lost:
                 self._positions.update(pending)
                 pending.clear()

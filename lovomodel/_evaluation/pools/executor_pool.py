@@ -21,8 +21,8 @@ _WAKE_SECONDS = 0.2
 class _Parcel:
     """A black box on its way to a worker. Threads share it; processes get it by cloudpickle."""
 
-    def __init__(self, box: BlackBox, abandoned: Event) -> None:
-        self._box, self._abandoned = box, abandoned
+    def __init__(self, black_box: BlackBox, abandoned: Event) -> None:
+        self._box, self._abandoned = black_box, abandoned
 
     def call(self, x: Array) -> Outcome:
         return attempt(self._box, x, self._abandoned)
@@ -53,20 +53,20 @@ def call_black_box(parcel: _Parcel | _SentParcel, x: Array, run: str) -> Outcome
 class ExecutorPool:
     """Keeps at most `width` calls in the executor at once."""
 
-    def __init__(self, boxes: Sequence[BlackBox], executor: Any, width: int | None) -> None:
+    def __init__(self, black_boxes: Sequence[BlackBox], executor: Any, width: int | None) -> None:
         self.width = width or _natural_width(executor)
         is_dask_client = hasattr(executor, "get_executor")
         self._executor = executor.get_executor(pure=False) if is_dask_client else executor
         # Dask reports a call as cancelled even when it is running.
         self._cancels_truly = not type(self._executor).__module__.startswith("distributed")
         self._abandoned = Event()
-        self._boxes = boxes
-        self._parcels = [_Parcel(box, self._abandoned) for box in boxes]
+        self._black_boxes = black_boxes
+        self._parcels = [_Parcel(black_box, self._abandoned) for black_box in black_boxes]
         self._run = uuid.uuid4().hex
         self._running: dict[futures.Future[Outcome], tuple[int, str]] = {}
 
     def start(self, ticket: int, call: Call) -> None:
-        parcel = self._parcels[call.box]
+        parcel = self._parcels[call.black_box]
         try:
             future = self._executor.submit(call_black_box, parcel, call.x.copy(), self._run)
         except RuntimeError as error:  # shut down or broken
@@ -75,7 +75,7 @@ class ExecutorPool:
                 f"The executor takes no more calls ({type(error).__name__}: {error}). Go on with "
                 "a new one; workers=N alone and Dask both replace a worker that dies.",
             ) from error
-        self._running[future] = (ticket, self._boxes[call.box].name)
+        self._running[future] = (ticket, self._black_boxes[call.black_box].name)
 
     def collect(self, wait: bool) -> dict[int, Outcome]:
         if wait:

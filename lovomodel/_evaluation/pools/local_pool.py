@@ -32,17 +32,17 @@ class _Worker:
 class LocalPool:
     """Starts its workers at the first call, and replaces any that dies."""
 
-    def __init__(self, boxes: Sequence[BlackBox], width: int) -> None:
+    def __init__(self, black_boxes: Sequence[BlackBox], width: int) -> None:
         self.width = width
-        self._boxes = boxes
-        self._packed = pack_boxes(boxes)
+        self._black_boxes = black_boxes
+        self._packed = pack_boxes(black_boxes)
         self._workers: list[_Worker] = []
 
     def start(self, ticket: int, call: Call) -> None:
         worker = self._idle_worker()
-        worker.ticket, worker.box_name = ticket, self._boxes[call.box].name
+        worker.ticket, worker.box_name = ticket, self._black_boxes[call.black_box].name
         with suppress(OSError):  # it has just died, as `collect` will find
-            worker.pipe.send((call.box, call.x))
+            worker.pipe.send((call.black_box, call.x))
 
     def collect(self, wait: bool) -> dict[int, Outcome]:
         busy = {w.ticket: w for w in self._workers if w.ticket is not None and w.is_ready}

@@ -82,7 +82,7 @@ def _serve(connection: Connection, packed_boxes: bytes, parent: int) -> None:
     threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
     np.random.seed()  # noqa: NPY002  # forked workers would all draw the same noise
     try:
-        boxes = unpack_boxes(packed_boxes)
+        black_boxes = unpack_boxes(packed_boxes)
     except UsageError as error:
         connection.send(error)
         return
@@ -92,7 +92,7 @@ def _serve(connection: Connection, packed_boxes: bytes, parent: int) -> None:
         while (request := connection.recv()) is not None:
             index, x = request
             try:
-                outcome = attempt(boxes[index], x, never)
+                outcome = attempt(black_boxes[index], x, never)
             except KeyboardInterrupt as interrupt:
                 outcome = Outcome(error=interrupt)
             _flush_streams()

@@ -3,10 +3,10 @@
 import numpy as np
 
 from lovomodel._arrays import EPS, Array, Indices, norm
-from lovomodel._lowder.geometry.subproblems import box_step
+from lovomodel._lowder.geometry.subproblems import bounded_step
 
 
-class BoxChart:
+class BoundCoordinates:
     """The entries that are free and in `support`, each divided by its scale."""
 
     def __init__(self, lower: Array, upper: Array, scale: Array, support: Indices | None) -> None:
@@ -27,7 +27,7 @@ class BoxChart:
 
     def step(self, x: Array, gradient: Array, hessian: Array | None, radius: float) -> Array:
         low, high = self._room(x)
-        d = box_step(gradient, hessian, radius, low, high)
+        d = bounded_step(gradient, hessian, radius, low, high)
         moved = np.minimum(np.maximum(x[self._entries] + d * self._scale, self._lower), self._upper)
         point = x.copy()
         point[self._entries] = np.where(

@@ -1,18 +1,20 @@
 """Choosing the chart in which a piece is modelled."""
 
 from lovomodel._arrays import Array, Indices
-from lovomodel._lowder.geometry.bounds import BoxChart
-from lovomodel._lowder.geometry.convex.coordinates import ConvexChart
-from lovomodel._lowder.geometry.coordinates import Chart
+from lovomodel._lowder.geometry.bounds import BoundCoordinates
+from lovomodel._lowder.geometry.convex.coordinates import ConvexCoordinates
+from lovomodel._lowder.geometry.coordinates import ScaledCoordinates
 from lovomodel._problem.flat_problem import FlatProblem
 
 
-def chart_for(problem: FlatProblem, support: Indices | None, scale: Array) -> Chart:
+def coordinates_for(
+    problem: FlatProblem, support: Indices | None, scale: Array
+) -> ScaledCoordinates:
     region = problem.region
     if region.is_box:
-        return BoxChart(region.lower, region.upper, scale, support)
+        return BoundCoordinates(region.lower, region.upper, scale, support)
     # The hull is found once, in the problem's own units, whatever the chart's are.
-    return ConvexChart(region, scale, problem.start, support, problem.scale)
+    return ConvexCoordinates(region, scale, problem.start, support, problem.scale)
 
 
 class Atlas:
@@ -20,10 +22,10 @@ class Atlas:
 
     def __init__(self, problem: FlatProblem, scale: Array) -> None:
         self._problem, self._scale = problem, scale
-        self._charts: dict[bytes | None, Chart] = {}
+        self._charts: dict[bytes | None, ScaledCoordinates] = {}
 
-    def chart(self, support: Indices | None = None) -> Chart:
+    def coordinates(self, support: Indices | None = None) -> ScaledCoordinates:
         key = None if support is None else support.tobytes()
         if key not in self._charts:
-            self._charts[key] = chart_for(self._problem, support, self._scale)
+            self._charts[key] = coordinates_for(self._problem, support, self._scale)
         return self._charts[key]

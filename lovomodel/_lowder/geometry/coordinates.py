@@ -5,7 +5,7 @@ from typing import Protocol
 from lovomodel._arrays import Array
 
 
-class Chart(Protocol):
+class ScaledCoordinates(Protocol):
     """Scaled coordinates for the directions in which a component can change inside the region.
 
     Fixed entries, directions that leave the affine hull, and variables that the component

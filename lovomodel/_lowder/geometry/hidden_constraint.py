@@ -13,7 +13,7 @@ _RAISED, _LIFTED = 1.7, 0.2
 REACH = 8
 
 
-class Wall:
+class HiddenConstraint:
     """Takes frequent failures for a hidden constraint, and keeps steps on its good side."""
 
     def __init__(self) -> None:

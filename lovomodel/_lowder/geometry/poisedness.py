@@ -7,48 +7,48 @@ import numpy as np
 from scipy.linalg import lapack
 
 from lovomodel._arrays import Array, norm
-from lovomodel._lowder.geometry.coordinates import Chart
+from lovomodel._lowder.geometry.coordinates import ScaledCoordinates
 
 # 1/Λ² for the Λ-poisedness that is asked of a sample set.
 _COVERED = 0.05
 
 
-def stencil(chart: Chart, x: Array, radius: float) -> list[Array]:
+def stencil(coordinates: ScaledCoordinates, x: Array, radius: float) -> list[Array]:
     """A point per coordinate, each as far as the region allows from the span of the earlier."""
     points = []
-    unseen = np.eye(chart.dimension)  # the projector on what the points so far do not span
-    for _ in range(chart.dimension):
+    unseen = np.eye(coordinates.dimension)  # the projector on what the points so far do not span
+    for _ in range(coordinates.dimension):
         column = unseen[:, np.round(unseen.diagonal(), 6).argmax()]
         direction = column / norm(column)
         point, reach = x, 0.0
         for sign in (1.0, -1.0):
-            candidate = chart.step(x, -sign * direction, None, radius)
-            along = abs(float(chart.offset(candidate - x) @ direction))
+            candidate = coordinates.step(x, -sign * direction, None, radius)
+            along = abs(float(coordinates.offset(candidate - x) @ direction))
             if along > reach:
                 point, reach = candidate, along
             if reach >= radius / 2:
                 break
         if reach > 0:
             points.append(point)
-            direction = unseen @ chart.offset(point - x)
+            direction = unseen @ coordinates.offset(point - x)
             direction /= norm(direction)
         unseen -= np.outer(direction, direction)
     return points
 
 
-def mirrors(chart: Chart, x: Array, points: list[Array]) -> dict[int, Array]:
+def mirrors(coordinates: ScaledCoordinates, x: Array, points: list[Array]) -> dict[int, Array]:
     """The reflection of each point through x, by index, where the region has room for it."""
     found = {}
     for index, point in enumerate(points):
-        d = chart.offset(point - x)
-        mirror = chart.step(x, d, None, norm(d))
-        if norm(chart.offset(mirror - x) + d) < 0.1 * norm(d):
+        d = coordinates.offset(point - x)
+        mirror = coordinates.step(x, d, None, norm(d))
+        if norm(coordinates.offset(mirror - x) + d) < 0.1 * norm(d):
             found[index] = mirror
     return found
 
 
 def poising_points(
-    chart: Chart,
+    coordinates: ScaledCoordinates,
     x: Array,
     offsets: Array,
     gradient: Array,
@@ -61,7 +61,7 @@ def poising_points(
 
     Samples count less the farther they lie beyond `near` radii, so far ones get replaced.
     """
-    if count < 1 or chart.dimension == 0:
+    if count < 1 or coordinates.dimension == 0:
         return []
     scaled = offsets / radius
     squares = np.einsum("ij,ij->i", scaled, scaled)
@@ -69,17 +69,17 @@ def poising_points(
     spread = scaled.T @ scaled
     points: list[Array] = []
     while len(points) < count:
-        point = _least_covered(chart, x, spread, gradient, radius, is_new)
+        point = _least_covered(coordinates, x, spread, gradient, radius, is_new)
         if point is None or any(np.array_equal(point, other) for other in points):
             break
         points.append(point)
-        added = chart.offset(point - x) / radius
+        added = coordinates.offset(point - x) / radius
         spread += np.outer(added, added)
     return points
 
 
 def _least_covered(
-    chart: Chart,
+    coordinates: ScaledCoordinates,
     x: Array,
     spread: Array,
     gradient: Array,
@@ -96,8 +96,8 @@ def _least_covered(
         downhill = -math.copysign(1.0, gradient @ direction)
         best, highest = None, 1 / _COVERED
         for length in (downhill, -downhill, downhill / 2, -downhill / 2):
-            point = chart.step(x, -length * direction, None, abs(length) * radius)
-            offset = chart.offset(point - x) / radius
+            point = coordinates.step(x, -length * direction, None, abs(length) * radius)
+            offset = coordinates.offset(point - x) / radius
             leverage = float((offset @ axes) ** 2 @ (1 / coverage))
             if leverage > highest and is_new(point):
                 best, highest = point, leverage

@@ -17,7 +17,7 @@ def ball_step(gradient: Array, hessian: Array | None, radius: float) -> Array:
     return radius * _unit_ball_step(g, h)
 
 
-def box_step(
+def bounded_step(
     gradient: Array, hessian: Array | None, radius: float, lower: Array, upper: Array
 ) -> Array:
     """A minimiser over the ball within lower ≤ d ≤ upper, where lower ≤ 0 ≤ upper.

@@ -32,7 +32,7 @@ def wider_units(
 
 
 def fitted_units(
-    problem: FlatProblem, x: Array, units: Array, effects: Array, misfit: float
+    problem: FlatProblem, x: Array, units: Array, column_norms: Array, residual_norm: float
 ) -> Array:
     """The size of each entry, as far as the residuals' response to it bears that out.
 
@@ -40,15 +40,15 @@ def fitted_units(
         effects: The norm of the Jacobian's column for each entry.
         misfit: The norm of the residuals.
     """
-    is_felt = effects > 0
+    is_felt = column_norms > 0
     if not is_felt.any():
         return units
     is_unsized = np.abs(problem.start) < _NEXT_TO_ZERO
-    shares = (np.abs(x) * effects)[is_felt]
-    typical = max(float(np.median(shares)), misfit if is_unsized[is_felt].any() else 0.0)
+    shares = (np.abs(x) * column_norms)[is_felt]
+    typical = max(float(np.median(shares)), residual_norm if is_unsized[is_felt].any() else 0.0)
     if not 0 < typical < np.inf:
         return units
-    reach = typical / np.where(is_felt, effects, 1.0)
+    reach = typical / np.where(is_felt, column_norms, 1.0)
     # A variable that has lost its effect, as in a saturated exponential, must not run off.
     ceiling = np.where(is_unsized, np.maximum(problem.scale, 1.0), np.abs(problem.start))
     fitted = np.clip(np.abs(x), np.minimum(_WEAKEST * reach, ceiling), _STRONGEST * reach)

@@ -6,7 +6,7 @@ from collections import deque
 import numpy as np
 
 from lovomodel._arrays import EPS, Array
-from lovomodel._lowder.geometry.coordinates import Chart
+from lovomodel._lowder.geometry.coordinates import ScaledCoordinates
 from lovomodel._lowder.geometry.poisedness import mirrors, stencil
 from lovomodel._lowder.models.model import Verdict
 from lovomodel._lowder.piece import Calls, Piece
@@ -30,9 +30,9 @@ class StoppingTest:
     divided by the variation of f, so that π becomes a length: about the distance to the minimiser.
     """
 
-    def __init__(self, chart: Chart, scale: Array) -> None:
-        self._chart, self._scale = chart, scale
-        self._variations: deque[float] = deque(maxlen=2 * chart.dimension + 1)
+    def __init__(self, coordinates: ScaledCoordinates, scale: Array) -> None:
+        self._coordinates, self._scale = coordinates, scale
+        self._variations: deque[float] = deque(maxlen=2 * coordinates.dimension + 1)
         self._is_rounded = True
 
     @property
@@ -53,9 +53,9 @@ class StoppingTest:
         A slope that the test would miss beside a much steeper direction shows here as a lower
         point, from which the run goes on.
         """
-        chart, radius = self._chart, max(self._coarse_radius(x), 10 * smallest)
-        points = stencil(chart, x, radius)
-        mirrored = mirrors(chart, x, points)
+        coordinates, radius = self._coordinates, max(self._coarse_radius(x), 10 * smallest)
+        points = stencil(coordinates, x, radius)
+        mirrored = mirrors(coordinates, x, points)
         rises = [value - fun for value in (yield from piece.values([*points, *mirrored.values()]))]
         opposites = dict(zip(mirrored, rises[len(points) :], strict=True))
         parts = [_curved_part(rises[i], opposites.get(i, -rises[i])) for i in range(len(points))]
@@ -65,14 +65,16 @@ class StoppingTest:
             self._variations.append(spread / radius**2)
 
     def smallest_radius(self, x: Array, fun: float, wanted: float) -> float:
-        size = float(np.abs(self._chart.offset(np.abs(x))).max(initial=0.0))
+        size = float(np.abs(self._coordinates.offset(np.abs(x))).max(initial=0.0))
         return max(wanted * self._tightening(x), 8 * EPS * size, self._hidden_radius(fun))
 
     def stationarity(self, x: Array, gradient: Array) -> float:
         size = float(np.abs(gradient).max(initial=0.0))
         # The cap keeps a gradient that noise has blown up from overflowing the projection.
         return (
-            self._chart.stationarity(x, gradient / max(self.variation, size / 1e6)) if size else 0.0
+            self._coordinates.stationarity(x, gradient / max(self.variation, size / 1e6))
+            if size
+            else 0.0
         )
 
     def verdict(

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from lovomodel._arrays import Array
-from lovomodel._lowder.geometry.coordinates import Chart
+from lovomodel._lowder.geometry.coordinates import ScaledCoordinates
 from lovomodel._lowder.models.losses import Loss
 from lovomodel._lowder.models.samples import squares
 from lovomodel._lowder.models.surrogate import Surrogate
@@ -16,13 +16,13 @@ _RETRIES = 12
 
 
 def concentrate(
-    surrogate: Surrogate, loss: Loss, chart: Chart, x: Array, radius: float
+    surrogate: Surrogate, loss: Loss, coordinates: ScaledCoordinates, x: Array, radius: float
 ) -> tuple[Array, float]:
     """A point within `radius` of x that is locally lowest on the model, and the decrease there.
 
     Each pass keeps the rows that the model now fits best, and takes a Newton step on them.
     """
-    point, step, rows = x, np.zeros(chart.dimension), surrogate.rows
+    point, step, rows = x, np.zeros(coordinates.dimension), surrogate.rows
     value = first = loss.value(squares(rows))
     damping = 0.0
     for _ in range(_PASSES):
@@ -31,8 +31,8 @@ def concentrate(
             hessian = hessian + curvature
         for _ in range(_RETRIES):
             damped = hessian + damping * np.eye(len(step))
-            candidate = quadratic_step(chart, x, gradient - damped @ step, damped, radius)
-            offset = chart.offset(candidate - x)
+            candidate = quadratic_step(coordinates, x, gradient - damped @ step, damped, radius)
+            offset = coordinates.offset(candidate - x)
             move, predicted = offset - step, surrogate.at(offset)
             gain, hope = value - loss.value(squares(predicted)), -float(gradient @ move)
             if gain > 0.1 * hope or not hope > max(1e-15 * value, 1e-4 * (first - value)):
@@ -48,9 +48,13 @@ def concentrate(
     return point, first - value
 
 
-def quadratic_step(chart: Chart, x: Array, gradient: Array, hessian: Array, radius: float) -> Array:
+def quadratic_step(
+    coordinates: ScaledCoordinates, x: Array, gradient: Array, hessian: Array, radius: float
+) -> Array:
     """`Chart.step` on a convex model. Of equally good steps it takes the shortest."""
     size = float(hessian.diagonal().max())
     if not (0 < size < np.inf and np.isfinite(gradient).all()):
         return x
-    return chart.step(x, gradient / size, hessian / size + 1e-14 * np.eye(len(gradient)), radius)
+    return coordinates.step(
+        x, gradient / size, hessian / size + 1e-14 * np.eye(len(gradient)), radius
+    )

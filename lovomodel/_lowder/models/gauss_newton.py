@@ -49,7 +49,7 @@ class GaussNewton(SampleSet):
 
     def aim(self, tolerance: float, gradients: float) -> None:
         """End the next descent at this relative decrease, or after so many simplex gradients."""
-        self._tolerance, self._allowance = tolerance, gradients * (self.chart.dimension + 1)
+        self._tolerance, self._allowance = tolerance, gradients * (self.coordinates.dimension + 1)
         self._is_settled, self._strikes = False, 0
         self._tried: set[bytes] = set()
 
@@ -71,7 +71,7 @@ class GaussNewton(SampleSet):
     @property
     def finest_spacing(self) -> float:
         """Where the errors of noise and of curvature in a difference are equal."""
-        return min(math.sqrt(self.jitter), 0.3)
+        return min(math.sqrt(self.noise_level), 0.3)
 
     def sample(self, radius: float) -> Calls[None]:
         """Take n samples, and more along any variable whose unit proves far off."""
@@ -81,23 +81,25 @@ class GaussNewton(SampleSet):
         for attempt in range(4):
             for sample in (yield from self.surround(radius)):
                 self.add(sample)
-            can_move = self.chart.offset(np.eye(self.problem.n)).any(axis=1)
-            is_unfelt = can_move & (self.effects == 0)
-            units = wider_units(self.problem, self.x, self.units, is_unfelt, self.response == 0)
+            can_move = self.coordinates.offset(np.eye(self.problem.n)).any(axis=1)
+            is_unfelt = can_move & (self.column_norms == 0)
+            units = wider_units(
+                self.problem, self.x, self.units, is_unfelt, self.jacobian_norm == 0
+            )
             if attempt == 3 or self.fun == 0 or np.array_equal(units, self.units):
                 break
             self.others = []
             self.use_units(units)
         for _ in range(4):
             self.rescale()
-            if not (points := self._poising(radius, 10 * radius, self.chart.dimension)):
+            if not (points := self._poising(radius, 10 * radius, self.coordinates.dimension)):
                 break
             yield from self.learn(points)
 
     def surround(self, radius: float) -> Calls[list[Sample]]:
         """A sample in each direction at this distance, or nearby where calls fail."""
         x, project = self.x, self.problem.region.project
-        samples = yield from observe(self.problem, stencil(self.chart, x, radius))
+        samples = yield from observe(self.problem, stencil(self.coordinates, x, radius))
         for factor in _RETREATS:
             failed = [i for i, sample in enumerate(samples) if self.has_gaps(sample)]
             if not failed:
@@ -125,15 +127,17 @@ class GaussNewton(SampleSet):
         return values
 
     def propose(self, radius: float) -> Trial:
-        self._is_settled |= self.is_rough or self.is_unfinished or not self.chart.dimension
+        self._is_settled |= self.is_rough or self.is_unfinished or not self.coordinates.dimension
         if not self._is_settled:
-            point, decrease = concentrate(self.surrogate, self.loss, self.chart, self.x, radius)
-            length = norm(self.chart.offset(point - self.x))
+            point, decrease = concentrate(
+                self.surrogate, self.loss, self.coordinates, self.x, radius
+            )
+            length = norm(self.coordinates.offset(point - self.x))
             # A small decrease means nothing while the radius is still growing to fit the problem.
             self._is_bound = length > 0.9 * radius
             is_held_back = self._is_bound and (self.error < 0.1 or not self._tried)
             is_slight = decrease <= self._tolerance * self.fun and not is_held_back
-            self._is_settled = is_slight or length <= self.jitter or not decrease > 0
+            self._is_settled = is_slight or length <= self.noise_level or not decrease > 0
             if not self._is_settled:
                 self._trial = point
                 return Trial(point, length, decrease, length)
@@ -161,7 +165,9 @@ class GaussNewton(SampleSet):
         worth = np.minimum(1.0, np.minimum(near / lengths, 3 * lengths / self.finest_spacing))
         offsets *= (spacing * worth**2 / lengths)[:, None]
         gradient = np.nan_to_num(self.gradient)
-        return poising_points(self.chart, self.x, offsets, gradient, spacing, count, self._is_new)
+        return poising_points(
+            self.coordinates, self.x, offsets, gradient, spacing, count, self._is_new
+        )
 
     def _proven_units(self, trial: Sample, miss: float, length: float) -> Array:
         """Units that let each variable stride as far as it could if the whole miss were its fault.
@@ -169,24 +175,29 @@ class GaussNewton(SampleSet):
         A larger radius would instead throw the non-linear variables out with the linear ones.
         """
         move = np.abs(trial.x - self.x)
-        leap = np.minimum(_FAIR * self.effects * move / max(miss, 1e-300), _LONGEST_LEAP)
+        leap = np.minimum(_FAIR * self.column_norms * move / max(miss, 1e-300), _LONGEST_LEAP)
         is_leap = (leap > _SHORTEST_LEAP) & self._is_bound & (not self.has_gaps(trial))
         units = leap * move / (2 * max(length, _SHORT))
         # Beyond what the misfit could call for, a larger unit only spoils the conditioning.
-        return np.where(is_leap, np.minimum(units, 10 * self.misfit / self.effects), 0.0)
+        return np.where(
+            is_leap, np.minimum(units, 10 * self.residual_norm / self.column_norms), 0.0
+        )
 
     def _is_new(self, x: Array) -> bool:
         return x.tobytes() not in self._tried
 
     def _appraise(self, trial: Sample) -> bool:
         """Set `error`, and say whether the trial lies beyond the reach of any local model."""
-        step = self.chart.offset(trial.x - self.x)
+        step = self.coordinates.offset(trial.x - self.x)
         predicted = self.surrogate.at(step) - self.centre.rows
-        miss, expected = self.measure(self.change(trial) - predicted), self.response * norm(step)
+        miss, expected = (
+            self.measure(self.change(trial) - predicted),
+            self.jacobian_norm * norm(step),
+        )
         self.error = 1.0 if self.has_gaps(trial) else miss / (self.measure(predicted) or 1.0)
         self._reach = self._proven_units(trial, miss, norm(step))
         if norm(step) > _SHORT:
             self._bends.add(miss > _STRAIGHT * expected or self.has_gaps(trial))
-        is_rough = miss > _ROUGH * expected and norm(step) < max(_SHORT, 3 * self.jitter)
+        is_rough = miss > _ROUGH * expected and norm(step) < max(_SHORT, 3 * self.noise_level)
         self._strikes = self._strikes + 1 if is_rough else 0
-        return miss > _WILD * max(self.misfit, expected)
+        return miss > _WILD * max(self.residual_norm, expected)

@@ -18,25 +18,25 @@ class LinearModel(SampledModel):
 
     @property
     def size(self) -> int:
-        return self.chart.dimension
+        return self.coordinates.dimension
 
     def propose(self, radius: float) -> Trial:
         self._radius = radius
         if not self.gradient.any():
             return Trial(self.x, 0.0, 0.0, 0.0)
-        x = self.chart.step(self.x, self.gradient, None, radius)
-        d = self.chart.offset(x - self.x)
+        x = self.coordinates.step(self.x, self.gradient, None, radius)
+        d = self.coordinates.offset(x - self.x)
         # The second term only keeps π finite on a function that has shown no curvature.
         curvature = max(
             self._curvature, float(np.abs(self.gradient).max()) / (1e3 * max(radius, 1))
         )
-        stationarity = self.chart.stationarity(self.x, self.gradient / curvature)
+        stationarity = self.coordinates.stationarity(self.x, self.gradient / curvature)
         return Trial(x, norm(d), -float(self.gradient @ d), stationarity)
 
     def _admit(self, x: Array, value: float) -> None:
         is_full = len(self.points) == self.size
         if is_full:
-            d = self.chart.offset(x - self.x)
+            d = self.coordinates.offset(x - self.x)
             error = abs(value - self.fun - float(self.gradient @ d))
             extent = float(np.linalg.norm(self._offsets(), axis=1).max())
             self._curvature = error / (norm(d) * (norm(d) + extent))

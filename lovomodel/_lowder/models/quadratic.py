@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from lovomodel._arrays import Array, norm
-from lovomodel._lowder.geometry.coordinates import Chart
-from lovomodel._lowder.geometry.hidden_constraint import REACH, Wall
+from lovomodel._lowder.geometry.coordinates import ScaledCoordinates
+from lovomodel._lowder.geometry.hidden_constraint import REACH, HiddenConstraint
 from lovomodel._lowder.geometry.poisedness import mirrors, stencil
 from lovomodel._lowder.models.model import Trial
 from lovomodel._lowder.models.priors import Priors
@@ -46,36 +46,36 @@ class QuadraticModel(SampledModel):
     def __init__(
         self,
         piece: Piece,
-        chart: Chart,
+        coordinates: ScaledCoordinates,
         scale: Array,
         x: Array,
         fun: float,
         known: Sequence[Array] = (),
         lent: Array | None = None,
     ) -> None:
-        super().__init__(piece, chart, scale, x, fun)
-        self.hessian = np.zeros((chart.dimension, chart.dimension))
+        super().__init__(piece, coordinates, scale, x, fun)
+        self.hessian = np.zeros((coordinates.dimension, coordinates.dimension))
         self.decrease = 0.0
         self.spare_workers = 0
         self._known = list(known)
         self._priors = Priors(lent)
-        self._wall = Wall()
+        self._hidden = HiddenConstraint()
         self._largest_rise = 0.0
         self._companions_asked = 0
         self._is_fitted = True
 
     @property
     def size(self) -> int:
-        return 2 * self.chart.dimension
+        return 2 * self.coordinates.dimension
 
     def sample(self, radius: float) -> Calls[None]:
         known, self._known = self._known, []
-        if len(known) >= self.chart.dimension:
+        if len(known) >= self.coordinates.dimension:
             yield from self.learn(known)
         else:
-            points = stencil(self.chart, self.x, radius)
-            if self.chart.dimension >= _MANY:
-                points += mirrors(self.chart, self.x, points).values()
+            points = stencil(self.coordinates, self.x, radius)
+            if self.coordinates.dimension >= _MANY:
+                points += mirrors(self.coordinates, self.x, points).values()
             yield from self.learn(points)
         if not (self._values != self.fun).any():  # a plateau, unless something shows farther out
             yield from super().sample(10 * radius)
@@ -83,7 +83,7 @@ class QuadraticModel(SampledModel):
     def propose(self, radius: float) -> Trial:
         self._fit()
         x = self._step(radius)
-        d = self.chart.offset(x - self.x)
+        d = self.coordinates.offset(x - self.x)
         length = norm(d)
         self.decrease = -float(d @ (self.gradient + 0.5 * self.hessian @ d))
         # ‖d‖ is π in the model's own metric, where the projected gradient step is Newton's.
@@ -93,36 +93,38 @@ class QuadraticModel(SampledModel):
         """How far the tangent plane falls within `radius`: a bound, if the piece is convex."""
         if not self.gradient.any():
             return 0.0
-        x = self.chart.step(self.x, self.gradient, None, radius)
-        return -float(self.gradient @ self.chart.offset(x - self.x))
+        x = self.coordinates.step(self.x, self.gradient, None, radius)
+        return -float(self.gradient @ self.coordinates.offset(x - self.x))
 
     def _step(self, radius: float) -> Array:
         if not (self.gradient.any() or self.hessian.any()):
             return self.x
-        x = self.chart.step(self.x, self.gradient, self.hessian, radius)
-        if not self._wall.is_suspected:
+        x = self.coordinates.step(self.x, self.gradient, self.hessian, radius)
+        if not self._hidden.is_suspected:
             return x
-        d, failures = self.chart.offset(x - self.x), self._failures_within(REACH * radius)
-        turned = self._wall.turn(d, self._offsets(), failures, self.gradient, self.hessian, radius)
-        return x if turned is None else self.chart.step(self.x, *turned, radius)
+        d, failures = self.coordinates.offset(x - self.x), self._failures_within(REACH * radius)
+        turned = self._hidden.turn(
+            d, self._offsets(), failures, self.gradient, self.hessian, radius
+        )
+        return x if turned is None else self.coordinates.step(self.x, *turned, radius)
 
     def _companions(self, x: Array, length: float) -> list[Array]:
         """Points that give the gradient at the next iterate a round early, each axis in turn."""
         if not self.spare_workers or self.decrease <= 0:
             return []
-        points = stencil(self.chart, x, 0.1 * length)
+        points = stencil(self.coordinates, x, 0.1 * length)
         first, count = self._companions_asked, min(self.spare_workers, len(points))
         self._companions_asked += count
         return [points[index % len(points)] for index in range(first, first + count)]
 
     def _note(self, x: Array, value: float) -> None:
         rise = value - self.fun
-        is_sampled = len(self.points) >= self.chart.dimension
+        is_sampled = len(self.points) >= self.coordinates.dimension
         if is_sampled and rise > _CLIFF * max(self._largest_rise, abs(self.fun)) > 0:
             value = math.inf  # it would swamp every other sample
         elif value < math.inf:
             self._largest_rise = max(self._largest_rise, abs(rise))
-        self._wall.observe(failed=not math.isfinite(value))
+        self._hidden.observe(failed=not math.isfinite(value))
         super()._note(x, value)
 
     def _admit(self, x: Array, value: float) -> None:
@@ -133,7 +135,7 @@ class QuadraticModel(SampledModel):
         if self._is_fitted:
             return
         self._is_fitted = True
-        n = self.chart.dimension
+        n = self.coordinates.dimension
         offsets = self._drop_far_samples()
         rises = self._values - self.fun
         previous, self.gradient, self.hessian = self.hessian, np.zeros(n), np.zeros((n, n))
@@ -149,7 +151,7 @@ class QuadraticModel(SampledModel):
 
     def _drop_far_samples(self) -> Array:
         """Returns the offsets of those that are left."""
-        n, offsets = self.chart.dimension, self._offsets()
+        n, offsets = self.coordinates.dimension, self._offsets()
         squares = np.einsum("ij,ij->i", offsets, offsets)
         order = np.argsort(squares, kind="stable")[: capacity(n)]
         squares = squares[order]

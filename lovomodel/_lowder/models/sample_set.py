@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from lovomodel._arrays import EPS, Array
-from lovomodel._lowder.geometry.choice import chart_for
+from lovomodel._lowder.geometry.choice import coordinates_for
 from lovomodel._lowder.measure.fit_units import fitted_units
 from lovomodel._lowder.models.losses import Loss
 from lovomodel._lowder.models.samples import Sample, squares, widened
@@ -33,7 +33,7 @@ class SampleSet:
         self.problem, self.loss, self.centre = problem, loss, centre
         self.fun = loss.value(centre.squares)
         self.others: list[Sample] = []
-        self.jitter, self.is_wary = 4 * EPS, False
+        self.noise_level, self.is_wary = 4 * EPS, False
         self._support = Piece(problem, np.arange(problem.r)).support
         self.use_units(units)
 
@@ -44,7 +44,7 @@ class SampleSet:
     @property
     def size(self) -> int:
         """The most samples beside the centre."""
-        return (6 if self.is_wary else 3) * (self.chart.dimension + 1)
+        return (6 if self.is_wary else 3) * (self.coordinates.dimension + 1)
 
     @cached_property
     def weights(self) -> Array:
@@ -57,7 +57,9 @@ class SampleSet:
         differences = np.empty((len(self.others), rows.size))
         for difference, other in zip(differences, self.others, strict=True):
             np.subtract(other.rows.ravel(), rows.ravel(), out=difference)
-        return Surrogate(rows, self.weights, self.offsets(), differences, self.jitter, self.is_wary)
+        return Surrogate(
+            rows, self.weights, self.offsets(), differences, self.noise_level, self.is_wary
+        )
 
     @cached_property
     def sensitivity(self) -> Array:
@@ -73,27 +75,27 @@ class SampleSet:
         )
 
     @property
-    def misfit(self) -> float:
+    def residual_norm(self) -> float:
         """‖F‖, the weighted norm of the residuals at the centre."""
         return self.measure(self.centre.rows)
 
     @property
-    def response(self) -> float:
+    def jacobian_norm(self) -> float:
         """‖J‖, weighted alike."""
         return math.sqrt(np.trace(self.sensitivity))
 
     @property
-    def effects(self) -> Array:
+    def column_norms(self) -> Array:
         """The norm of the Jacobian's column for each entry of x, in the user's coordinates."""
-        entries = self.chart.offset(np.eye(self.problem.n))
+        entries = self.coordinates.offset(np.eye(self.problem.n))
         norms: Array = np.sqrt(np.abs(((entries @ self.sensitivity) * entries).sum(axis=1)))
         return norms
 
     @property
     def is_determined(self) -> bool:
         """False where some variable has lost its effect, as on a plateau or at a saddle."""
-        effects = np.linalg.eigvalsh(np.nan_to_num(self.sensitivity))
-        return bool(effects[0] > 1e-12 * effects[-1])
+        column_norms = np.linalg.eigvalsh(np.nan_to_num(self.sensitivity))
+        return bool(column_norms[0] > 1e-12 * column_norms[-1])
 
     def measure(self, rows: Array) -> float:
         """The norm of any rows under the centre's weights. Failed rows count for nothing."""
@@ -111,7 +113,7 @@ class SampleSet:
 
     def offsets(self) -> Array:
         points = np.array([other.x for other in self.others]).reshape(-1, len(self.x))
-        return self.chart.offset(points - self.x)
+        return self.coordinates.offset(points - self.x)
 
     def add(self, sample: Sample) -> None:
         """Take in a sample. Beyond `size`, the farthest that can be spared makes way."""
@@ -127,7 +129,7 @@ class SampleSet:
         self._prune()
         if len(self.others) > self.size:
             offsets = self.offsets()
-            is_spare = Interpolation(offsets, self.jitter).leverage < 0.9
+            is_spare = Interpolation(offsets, self.noise_level).leverage < 0.9
             del self.others[int((np.linalg.norm(offsets, axis=1) * is_spare).argmax())]
 
     def branch(self, loss: Loss) -> Self:
@@ -141,25 +143,27 @@ class SampleSet:
         twin._prune()
         return twin
 
-    def allow_for(self, jitter: float) -> None:
+    def allow_for(self, noise_level: float) -> None:
         """Take the residuals to be this noisy."""
-        self.jitter = jitter
+        self.noise_level = noise_level
         self._prune()
 
     def use_units(self, units: Array) -> None:
-        self.units, self.chart = units, chart_for(self.problem, self._support, units)
+        self.units, self.coordinates = units, coordinates_for(self.problem, self._support, units)
         self._prune()
 
     def rescale(self, least: Array | float = 0.0) -> None:
         """Fit the units to the centre and to the Jacobian there, but make none below `least`."""
-        units = fitted_units(self.problem, self.x, self.units, self.effects, self.misfit)
+        units = fitted_units(
+            self.problem, self.x, self.units, self.column_norms, self.residual_norm
+        )
         units = np.maximum(units, least)
         if np.abs(np.log(units / self.units)).max() > math.log(_RESCALE):
             self.use_units(units)
 
     def _prune(self) -> None:
         """Drop the samples that are too close to tell anything, and all that was derived."""
-        is_apart = np.linalg.norm(self.offsets(), axis=1) > self.jitter
+        is_apart = np.linalg.norm(self.offsets(), axis=1) > self.noise_level
         self.others = [other for other, keep in zip(self.others, is_apart, strict=True) if keep]
         for name in ("weights", "surrogate", "sensitivity"):
             self.__dict__.pop(name, None)

@@ -8,14 +8,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from lovomodel._arrays import Array, Indices, norm
-from lovomodel._lowder.geometry.coordinates import Chart
+from lovomodel._lowder.geometry.coordinates import ScaledCoordinates
 from lovomodel._lowder.geometry.poisedness import poising_points, stencil
 from lovomodel._lowder.measure.stopping import StoppingTest
 from lovomodel._lowder.models.model import Trial, Verdict
 from lovomodel._lowder.piece import Calls, Piece
 from lovomodel._problem.status import Status
 
-_AT_A_WALL = (
+_AT_A_HIDDEN_CONSTRAINT = (
     "Calls fail right beside this point, so the optimality test could not pass. If the black box "
     "is undefined there, declare that with bounds or constraints."
 )
@@ -33,12 +33,14 @@ class SampledModel(ABC):
     # Geometry points lie at this share of the radius.
     _geometry_share: float
 
-    def __init__(self, piece: Piece, chart: Chart, scale: Array, x: Array, fun: float) -> None:
-        self.piece, self.chart, self.x, self.fun = piece, chart, x, fun
-        self.test = StoppingTest(chart, scale)
+    def __init__(
+        self, piece: Piece, coordinates: ScaledCoordinates, scale: Array, x: Array, fun: float
+    ) -> None:
+        self.piece, self.coordinates, self.x, self.fun = piece, coordinates, x, fun
+        self.test = StoppingTest(coordinates, scale)
         self.points, self._values = np.zeros((0, len(x))), np.zeros(0)
-        self.gradient: Array = np.zeros(chart.dimension)
-        self._failed: deque[Array] = deque(maxlen=4 * chart.dimension + 8)
+        self.gradient: Array = np.zeros(coordinates.dimension)
+        self._failed: deque[Array] = deque(maxlen=4 * coordinates.dimension + 8)
 
     @property
     @abstractmethod
@@ -56,7 +58,7 @@ class SampledModel(ABC):
         """Bring the gradient up to date with the samples."""
 
     def sample(self, radius: float) -> Calls[None]:
-        yield from self.learn(stencil(self.chart, self.x, radius))
+        yield from self.learn(stencil(self.coordinates, self.x, radius))
 
     def learn(self, points: Sequence[Array]) -> Calls[list[float]]:
         values = yield from self.piece.values(points)
@@ -71,7 +73,14 @@ class SampledModel(ABC):
         radius *= self._geometry_share
         offsets = self._offsets()
         return poising_points(
-            self.chart, self.x, offsets, self.gradient, radius, count, has_not_failed, self._near
+            self.coordinates,
+            self.x,
+            offsets,
+            self.gradient,
+            radius,
+            count,
+            has_not_failed,
+            self._near,
         )
 
     def smallest_radius(self, wanted: float) -> float:
@@ -81,13 +90,13 @@ class SampledModel(ABC):
         return self.test.stationarity(self.x, self.gradient)
 
     def verdict(self, radius: float, is_smallest: bool) -> Verdict | None:
-        if self.chart.dimension == 0:
+        if self.coordinates.dimension == 0:
             return Verdict(Status.CONVERGED, 0.0)
         return self._judge(radius) if is_smallest else None
 
     def conclude(self, radius: float) -> Calls[Verdict]:
         """The verdict to report, after the last short step and against a measured variation."""
-        if self.chart.dimension == 0:
+        if self.coordinates.dimension == 0:
             return Verdict(Status.CONVERGED, 0.0)
         if (trial := self.propose(radius)).decrease > 0:
             yield from self.learn([trial.x])
@@ -100,16 +109,16 @@ class SampledModel(ABC):
         rises = self._values[is_near] - self.fun
         verdict = self.test.verdict(self.x, self.fun, self.gradient, rises, radius)
         if len(self._failures_within(10 * radius)) > 1:
-            is_spanned = len(rises) >= self.chart.dimension
+            is_spanned = len(rises) >= self.coordinates.dimension
             if not is_spanned or (verdict.status is Status.STALLED and not verdict.message):
-                return Verdict(Status.STALLED, verdict.stationarity, _AT_A_WALL)
+                return Verdict(Status.STALLED, verdict.stationarity, _AT_A_HIDDEN_CONSTRAINT)
         return verdict
 
     def _note(self, x: Array, value: float) -> None:
         if not math.isfinite(value):
             self._failed.append(x)
             return
-        length = norm(self.chart.offset(x - self.x))
+        length = norm(self.coordinates.offset(x - self.x))
         if length > 0 and not (self.points == x).all(axis=1).any():
             self.test.observe(self.x, length, value, self.fun)
             self._admit(x, value)
@@ -124,9 +133,9 @@ class SampledModel(ABC):
         self.points, self._values = self.points[rows], self._values[rows]
 
     def _offsets(self) -> Array:
-        return self.chart.offset(self.points - self.x)
+        return self.coordinates.offset(self.points - self.x)
 
     def _failures_within(self, radius: float) -> Array:
-        offsets = self.chart.offset(np.reshape(self._failed, (-1, len(self.x))) - self.x)
+        offsets = self.coordinates.offset(np.reshape(self._failed, (-1, len(self.x))) - self.x)
         near: Array = offsets[np.linalg.norm(offsets, axis=1) <= radius]
         return near

@@ -41,8 +41,8 @@ def widened(rows: Array, width: int) -> Array:
 
 def observe(problem: FlatProblem, points: Sequence[Array]) -> Calls[list[Sample]]:
     """Call every black box at each point, in one batch."""
-    count = len(problem.boxes)
-    outputs = yield [(x, box) for x in points for box in range(count)]
+    count = len(problem.black_boxes)
+    outputs = yield [(x, black_box) for x in points for black_box in range(count)]
     return [Sample(x, _stack(outputs[i * count : (i + 1) * count])) for i, x in enumerate(points)]
 
 

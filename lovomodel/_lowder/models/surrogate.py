@@ -35,13 +35,13 @@ class Interpolation:
         leverage: Near 1 for a sample that alone tells of some direction.
     """
 
-    def __init__(self, offsets: Array, jitter: float, metric: Array | None = None) -> None:
+    def __init__(self, offsets: Array, noise_level: float, metric: Array | None = None) -> None:
         lengths = np.linalg.norm(offsets, axis=1)
         units = offsets / lengths[:, None]
         self.directions = units if metric is None else units @ metric
         overlap = self.directions @ units.T
         own = overlap.diagonal()
-        nugget = _RIDGE * own**2 + _CUBIC * lengths**2 * own**3 + (jitter / lengths**2) ** 2
+        nugget = _RIDGE * own**2 + _CUBIC * lengths**2 * own**3 + (noise_level / lengths**2) ** 2
         kernel = overlap**2 + np.diag(nugget)
         whiten = solve_triangular(np.linalg.cholesky(kernel), np.eye(len(kernel)), lower=True)
         design = whiten @ (units / lengths[:, None])
@@ -80,20 +80,20 @@ class Surrogate:
         weights: Array,
         offsets: Array,
         differences: Array,
-        jitter: float,
+        noise_level: float,
         is_wary: bool,
     ) -> None:
         self.rows = rows
-        self.interpolation = Interpolation(offsets, jitter)
+        self.interpolation = Interpolation(offsets, noise_level)
         differences[:, np.isnan(rows.ravel())] = 0.0
-        _fill_gaps(differences, offsets, jitter)
+        _fill_gaps(differences, offsets, noise_level)
         self._differences = differences
         if len(offsets) > offsets.shape[1] > 1:
             weighted = differences * self.roots(weights)
             if (metric := _slope_metric(self.interpolation.slope @ weighted)) is not None:
                 for _ in range(3 if is_wary else 1):
                     extra = _bend_metric(self.interpolation, weighted) if is_wary else 0.0
-                    self.interpolation = Interpolation(offsets, jitter, metric + extra)
+                    self.interpolation = Interpolation(offsets, noise_level, metric + extra)
         self.slopes: Array = self.interpolation.slope @ differences
 
     def at(self, step: Array) -> Array:
@@ -129,8 +129,8 @@ def _slope_metric(slopes: Array) -> Array | None:
     sensitivity = slopes @ slopes.T
     if not 0 < np.trace(sensitivity) < np.inf:
         return None
-    effects, axes = np.linalg.eigh(sensitivity)
-    metric: Array = (axes * (np.sqrt(effects.clip(0) / effects[-1]) + _FLOOR)) @ axes.T
+    column_norms, axes = np.linalg.eigh(sensitivity)
+    metric: Array = (axes * (np.sqrt(column_norms.clip(0) / column_norms[-1]) + _FLOOR)) @ axes.T
     return metric
 
 
@@ -141,7 +141,7 @@ def _bend_metric(guess: Interpolation, differences: Array) -> Array:
     return np.diag(3.0 * own / (own.max() or 1.0))
 
 
-def _fill_gaps(differences: Array, offsets: Array, jitter: float) -> None:
+def _fill_gaps(differences: Array, offsets: Array, noise_level: float) -> None:
     """Give each failed entry the value that its row's other samples predict."""
     is_missing = np.isnan(differences)
     (entries,) = np.nonzero(is_missing.any(axis=0))
@@ -154,7 +154,7 @@ def _fill_gaps(differences: Array, offsets: Array, jitter: float) -> None:
         columns = entries[group == pattern]
         gaps = is_missing[:, columns[0]]
         if not gaps.all():
-            weights = Interpolation(offsets[~gaps], jitter).weights(offsets[gaps])
+            weights = Interpolation(offsets[~gaps], noise_level).weights(offsets[gaps])
             differences[np.ix_(gaps, columns)] = weights @ differences[np.ix_(~gaps, columns)]
     # The rest are modelled as constant.
     differences[:, entries[np.isnan(differences[:, entries]).any(axis=0)]] = 0.0

@@ -12,7 +12,7 @@ from lovomodel._lowder.models.model import Verdict
 from lovomodel._lowder.models.sampled import SampledModel
 from lovomodel._lowder.piece import Piece
 from lovomodel._lowder.search.engine import Engine
-from lovomodel._lowder.search.full_evaluation import WholeEvaluations
+from lovomodel._lowder.search.full_evaluation import FullEvaluations
 from lovomodel._problem.status import Status
 from lovomodel._solving.solver import Criticality
 
@@ -33,12 +33,12 @@ class Certificate(NamedTuple):
 def certify(engine: Engine) -> Certificate:
     """Descend from the best point until it is the end of the lowest piece's descent."""
     evaluator, best = engine.evaluator, engine.evaluator.best
-    leader = next((e for e in engine.entrants if _holds(e.model, best.x, best.fun)), None)
+    leader = next((e for e in engine.local_runs if _holds(e.model, best.x, best.fun)), None)
     previous = None
     while True:
         if leader is None:
             leader = engine.begin(engine.lowest_model(best.x, previous))
-        leader.descent.referee = WholeEvaluations(engine)
+        leader.descent.swaps = FullEvaluations(engine)
         verdict, model = leader.finish(evaluator), leader.model
         if verdict.status is Status.UNBOUNDED:
             return Certificate(best.x, verdict, None, model)
@@ -71,12 +71,12 @@ def _criticality(engine: Engine, model: SampledModel, values: Array) -> Critical
 
 def _is_stationary(engine: Engine, leader: SampledModel, component: int, value: float) -> bool:
     piece = Piece(engine.problem, np.array([component]))
-    chart, x = engine.atlas.chart(piece.support), leader.x
-    points = stencil(chart, x, _PROBE_RADIUS)
+    coordinates, x = engine.atlas.coordinates(piece.support), leader.x
+    points = stencil(coordinates, x, _PROBE_RADIUS)
     if not points:
         return True
     rises = np.array(engine.serve(piece.values(points))) - value
     if not np.isfinite(rises).all():
         return False
-    gradient = np.linalg.lstsq(chart.offset(np.array(points) - x), rises)[0]
-    return chart.stationarity(x, gradient / leader.test.variation) <= TOLERANCE
+    gradient = np.linalg.lstsq(coordinates.offset(np.array(points) - x), rises)[0]
+    return coordinates.stationarity(x, gradient / leader.test.variation) <= TOLERANCE

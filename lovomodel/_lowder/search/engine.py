@@ -17,7 +17,7 @@ from lovomodel._lowder.models.sampled import SampledModel
 from lovomodel._lowder.parameters import Parameters
 from lovomodel._lowder.piece import Calls, Piece, serve
 from lovomodel._lowder.radii import Radii, StepRadii
-from lovomodel._lowder.search.local_run import Entrant
+from lovomodel._lowder.search.local_run import LocalRun
 from lovomodel._problem.flat_problem import kept_indices, trimmed_sum
 
 T = TypeVar("T")
@@ -35,7 +35,7 @@ class Engine:
         self.parameters, self.is_quadratic = parameters, is_quadratic
         self.scale = calibrated_scale(evaluator)
         self.atlas = Atlas(self.problem, self.scale)
-        self.entrants: list[Entrant] = []
+        self.local_runs: list[LocalRun] = []
 
     def model(
         self,
@@ -47,13 +47,17 @@ class Engine:
     ) -> SampledModel:
         """An unsampled model. The paper's linear one uses neither `known` points nor a `lender`."""
         piece = Piece(self.problem, components)
-        chart = self.atlas.chart(piece.support)
+        coordinates = self.atlas.coordinates(piece.support)
         if not self.is_quadratic:
-            return LinearModel(piece, chart, self.scale, x, fun)
+            return LinearModel(piece, coordinates, self.scale, x, fun)
         lent = None
-        if isinstance(lender, QuadraticModel) and lender.chart is chart and lender.hessian.any():
+        if (
+            isinstance(lender, QuadraticModel)
+            and lender.coordinates is coordinates
+            and lender.hessian.any()
+        ):
             lent = lender.hessian / np.abs(lender.hessian).max()
-        return QuadraticModel(piece, chart, self.scale, x, fun, known, lent)
+        return QuadraticModel(piece, coordinates, self.scale, x, fun, known, lent)
 
     def lowest_model(self, x: Array, previous: SampledModel | None = None) -> SampledModel:
         """The model of the piece that is lowest at x, among those already called there."""
@@ -61,19 +65,19 @@ class Engine:
         components = kept_indices(values, keep)
         known: list[Array] = []
         if previous is not None:
-            boxes = set(self.problem.owner[components].tolist())
+            black_boxes = set(self.problem.owner[components].tolist())
             # The old samples are a bargain if most of their calls are paid for.
-            if 3 * len(boxes.difference(previous.piece.boxes)) <= len(boxes):
-                known = [previous.x, *previous.points[: 3 * previous.chart.dimension]]
+            if 3 * len(black_boxes.difference(previous.piece.black_boxes)) <= len(black_boxes):
+                known = [previous.x, *previous.points[: 3 * previous.coordinates.dimension]]
         return self.model(components, x, trimmed_sum(values, keep), known, previous)
 
-    def begin(self, model: SampledModel, **changes: float) -> Entrant:
+    def begin(self, model: SampledModel, **changes: float) -> LocalRun:
         """Start a descent, with `changes` to the parameters."""
         parameters = self.parameters.model_copy(update=changes) if changes else self.parameters
         radii = StepRadii(parameters) if self.is_quadratic else Radii(parameters)
         with engine_arithmetic():
-            self.entrants.append(Entrant(Descent(model, radii, parameters)))
-        return self.entrants[-1]
+            self.local_runs.append(LocalRun(Descent(model, radii, parameters)))
+        return self.local_runs[-1]
 
     def serve(self, work: Calls[T]) -> T:
         return serve(self.evaluator, work)

@@ -77,7 +77,7 @@ class Fit:
     def _search(self, origin: GaussNewton) -> Calls[GaussNewton]:
         """The better of two ways down: by the Jacobian's subset, and by hearing every row."""
         model = origin.branch(origin.loss)
-        if self._is_trimmed and origin.chart.dimension and not is_exact(origin):
+        if self._is_trimmed and origin.coordinates.dimension and not is_exact(origin):
             model = yield from foreseen(self.fitter, origin, self._keep)
         best = yield from self.attempt(model)
         if best.is_linear or is_exact(best) or not self._is_trimmed:
@@ -114,7 +114,7 @@ class Fit:
         """The best of what the start leads to, and of rounds of random starts."""
         best = yield from self.conclude((yield from self._search(origin)), is_patient=False)
         is_plain = self._report.status is Status.CONVERGED and not self._is_trimmed
-        if not best.chart.dimension or ((is_plain or best.is_linear) and best.is_determined):
+        if not best.coordinates.dimension or ((is_plain or best.is_linear) and best.is_determined):
             return best
         idle = 0
         for _ in range(rounds):

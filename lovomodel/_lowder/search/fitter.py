@@ -52,13 +52,13 @@ class Fitter:
         unset = _DEFAULTS.keys() - parameters.model_fields_set
         self.parameters = parameters.model_copy(update={name: _DEFAULTS[name] for name in unset})
         self.rng = np.random.default_rng(seed)
-        self.jitter = 0.0
+        self.noise_level = 0.0
         self._width, self._report = evaluator.width, report
 
     def sample(self, model: GaussNewton) -> Calls[None]:
         """Give a model its first samples, or those that it lacks for the noise found since."""
-        if self.jitter > model.jitter:
-            model.allow_for(self.jitter)
+        if self.noise_level > model.noise_level:
+            model.allow_for(self.noise_level)
             model.others = []
         yield from model.sample(self.parameters.initial_sample_radius)
 
@@ -78,7 +78,7 @@ class Fitter:
 
     def renew(self, model: GaussNewton) -> Calls[None]:
         """Make the Jacobian at x accurate."""
-        if points := model.renewal(0.01, model.chart.dimension):
+        if points := model.renewal(0.01, model.coordinates.dimension):
             yield from model.learn(points)
 
     def settle(self, model: GaussNewton) -> Calls[None]:
@@ -87,7 +87,7 @@ class Fitter:
             yield from self.descend(model, ROUGH, _TURN)
             if model.is_unfinished or _needs_no_renewal(model):
                 return
-            if model.is_rough and not self.jitter:
+            if model.is_rough and not self.noise_level:
                 yield from self._heed(model, (yield from inspect(model)))
             before = model.fun
             yield from self.renew(model)
@@ -99,7 +99,7 @@ class Fitter:
         """Move to other subsets for as long as the model knows of a better one, and is right."""
         tried: set[bytes] = set()
         misses = 0
-        while misses < _MISSES and model.chart.dimension and not is_exact(model):
+        while misses < _MISSES and model.coordinates.dimension and not is_exact(model):
             tried.add(model.weights.tobytes())
             for value, length, mask in promising_subsets(model, keep, self.rng):
                 if mask.tobytes() in tried or value > (1 - _GAIN) * model.fun or misses >= _MISSES:
@@ -125,7 +125,7 @@ class Fitter:
 
         Unless it is patient, it gives up with `None` on a descent that only creeps.
         """
-        if not model.chart.dimension:
+        if not model.coordinates.dimension:
             return Verdict(Status.CONVERGED, 0.0)
         yield from self.descend(model, _FINE, 2)
         slow = 0
@@ -149,17 +149,17 @@ class Fitter:
     def _heed(self, model: GaussNewton, obstacle: Verdict | None) -> Calls[bool]:
         """Space the samples for any noise that an inspection found. Say whether that is news."""
         if not (obstacle and obstacle.noise):
-            self.jitter = 0.0
+            self.noise_level = 0.0
             model.allow_for(4 * EPS)
             return False
         # Close samples show only the noise, so the slope that it compares with needs wide ones.
         model.others = []
         for sample in (yield from model.surround(max(0.03, model.finest_spacing))):
             model.add(sample)
-        jitter = min(obstacle.noise / (model.response or math.inf), 0.01)
-        is_news = not self.jitter and jitter > 0
-        self.jitter = max(jitter, 4 * EPS)
-        model.allow_for(self.jitter)
+        noise_level = min(obstacle.noise / (model.jacobian_norm or math.inf), 0.01)
+        is_news = not self.noise_level and noise_level > 0
+        self.noise_level = max(noise_level, 4 * EPS)
+        model.allow_for(self.noise_level)
         yield from self.renew(model)
         return is_news
 
@@ -176,4 +176,4 @@ def is_exact(model: GaussNewton) -> bool:
     """Whether the kept residuals are zero but for rounding, so that nothing can be lower."""
     # Where the answer is zero, x and its units shrink together, and so would the standard.
     shrinkage = float((first_units(model.problem) / model.units).min())
-    return model.misfit <= 1e-13 * model.response * min(max(shrinkage, 1.0), 1e6)
+    return model.residual_norm <= 1e-13 * model.jacobian_norm * min(max(shrinkage, 1.0), 1e6)

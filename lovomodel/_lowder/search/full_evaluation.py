@@ -8,7 +8,7 @@ from lovomodel._lowder.search.engine import Engine
 from lovomodel._problem.flat_problem import trimmed_sum
 
 
-class WholeEvaluations:
+class FullEvaluations:
     """The descent's referee: it calls every black box, and names the piece that is lowest."""
 
     def __init__(self, engine: Engine) -> None:
@@ -16,8 +16,8 @@ class WholeEvaluations:
 
     def period(self, model: Model) -> int:
         assert isinstance(model, SampledModel)
-        followed = len(model.piece.boxes)
-        others = len(self._engine.problem.boxes) - followed
+        followed = len(model.piece.black_boxes)
+        others = len(self._engine.problem.black_boxes) - followed
         if others == 0:
             return 0  # the step's own calls are a whole evaluation
         nrhomax = self._engine.parameters.nrhomax
@@ -26,6 +26,6 @@ class WholeEvaluations:
     def rival(self, model: Model, x: Array) -> Calls[Model | None]:
         assert isinstance(model, SampledModel)
         engine = self._engine
-        yield [(x, box) for box in range(len(engine.problem.boxes))]
+        yield [(x, black_box) for black_box in range(len(engine.problem.black_boxes))]
         lowest = trimmed_sum(engine.evaluator.known_values(x), engine.problem.keep)
         return engine.lowest_model(x, model) if lowest < model.fun else None

@@ -42,7 +42,7 @@ def inspect(model: GaussNewton) -> Calls[Verdict | None]:
     miss = yield from _roughness(model, samples, differences)
     if miss is None:
         return Verdict(Status.STALLED, None, _FAILING)
-    if miss > _SMOOTH * max(change, spacing * model.misfit):
+    if miss > _SMOOTH * max(change, spacing * model.residual_norm):
         typical = miss / math.sqrt(model.weights.sum())
         return Verdict(Status.STALLED, None, _NOISY.format(typical), noise=miss)
     for sample in samples:
@@ -52,13 +52,15 @@ def inspect(model: GaussNewton) -> Calls[Verdict | None]:
 
 def stretch(model: GaussNewton) -> Calls[None]:
     """Follow each faint variable for as long as it pays, lest too small a unit hide its slope."""
-    entries = model.chart.offset(np.eye(model.problem.n))
-    slopes, effects = entries @ model.gradient, model.effects
-    is_faint = effects * model.units < _FAINT * model.misfit
-    for entry in np.flatnonzero(is_faint & (np.abs(slopes) > _FAINT * effects * model.misfit)):
+    entries = model.coordinates.offset(np.eye(model.problem.n))
+    slopes, column_norms = entries @ model.gradient, model.column_norms
+    is_faint = column_norms * model.units < _FAINT * model.residual_norm
+    for entry in np.flatnonzero(
+        is_faint & (np.abs(slopes) > _FAINT * column_norms * model.residual_norm)
+    ):
         move, slope = np.zeros(model.problem.n), slopes[entry]
         move[entry] = -math.copysign(model.units[entry] / 2, slope)
-        while abs(move[entry]) * effects[entry] ** 2 < abs(slope):
+        while abs(move[entry]) * column_norms[entry] ** 2 < abs(slope):
             point, before = model.problem.region.project(model.x + move), model.fun
             promise = -2 * float(slopes @ (point - model.x))
             if not promise > -slope * move[entry]:  # the region is in the way
@@ -76,9 +78,9 @@ def judge(model: GaussNewton) -> Verdict:
 
     The other two divisors serve where J or F vanishes at the answer.
     """
-    misfit, response = model.misfit, model.response
-    size = max(misfit * response, misfit**2, 1e-3 * response**2)
-    measure = model.chart.stationarity(model.x, model.gradient / size) if size else 0.0
+    residual_norm, jacobian_norm = model.residual_norm, model.jacobian_norm
+    size = max(residual_norm * jacobian_norm, residual_norm**2, 1e-3 * jacobian_norm**2)
+    measure = model.coordinates.stationarity(model.x, model.gradient / size) if size else 0.0
     return Verdict(Status.CONVERGED if measure <= _STATIONARY else Status.STALLED, measure)
 
 

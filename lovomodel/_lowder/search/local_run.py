@@ -13,7 +13,7 @@ from lovomodel._lowder.models.quadratic import QuadraticModel
 from lovomodel._lowder.models.sampled import SampledModel
 
 
-class Entrant:
+class LocalRun:
     """One descent, waiting for the outputs of `requests` until it has a `verdict`.
 
     Attributes:
@@ -28,7 +28,7 @@ class Entrant:
         self.verdict: Verdict | None = None
         self._work = descent.run()
         self.requests: list[Request] = next(self._work)
-        self._trace: deque[float] = deque(maxlen=self.model.chart.dimension // 2 + 3)
+        self._trace: deque[float] = deque(maxlen=self.model.coordinates.dimension // 2 + 3)
 
     @property
     def model(self) -> SampledModel:
@@ -55,7 +55,7 @@ class Entrant:
         assert isinstance(model, QuadraticModel)
         if self.rounds == 0:
             return math.inf
-        n = model.chart.dimension
+        n = model.coordinates.dimension
         if self.rounds <= n + 2:
             # While it knows little curvature: the fall along the tangent, right across the box.
             with engine_arithmetic():
@@ -63,15 +63,15 @@ class Entrant:
         return max(2 * model.decrease, self._trace[0] - model.fun)
 
 
-def advance(entrants: Sequence[Entrant], evaluator: Evaluator) -> None:
+def advance(local_runs: Sequence[LocalRun], evaluator: Evaluator) -> None:
     """Serve one batch to each entrant, all in one call of the evaluator."""
-    outputs = evaluator.evaluate([request for e in entrants for request in e.requests])
+    outputs = evaluator.evaluate([request for e in local_runs for request in e.requests])
     first = 0
-    for entrant in entrants:
-        last = first + len(entrant.requests)
-        share = max(1, evaluator.width // len(entrants) // len(entrant.model.piece.boxes))
-        entrant.descent.width = share
-        if isinstance(entrant.model, QuadraticModel):
-            entrant.model.spare_workers = share - 1
-        entrant.resume(outputs[first:last])
+    for local_run in local_runs:
+        last = first + len(local_run.requests)
+        share = max(1, evaluator.width // len(local_runs) // len(local_run.model.piece.black_boxes))
+        local_run.descent.width = share
+        if isinstance(local_run.model, QuadraticModel):
+            local_run.model.spare_workers = share - 1
+        local_run.resume(outputs[first:last])
         first = last

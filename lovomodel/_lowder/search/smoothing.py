@@ -8,7 +8,7 @@ from lovomodel._arrays import Array
 from lovomodel._lowder.models.quadratic import QuadraticModel, capacity
 from lovomodel._lowder.piece import Calls, Piece
 from lovomodel._lowder.search.engine import Engine
-from lovomodel._lowder.search.local_run import Entrant
+from lovomodel._lowder.search.local_run import LocalRun
 from lovomodel._problem.flat_problem import kept_indices
 
 _FIRST_RADIUS = 0.1
@@ -25,21 +25,23 @@ class RegressionModel(QuadraticModel):
     def __init__(self, engine: Engine, noise: float, random: np.random.Generator) -> None:
         best, problem = engine.evaluator.best, engine.problem
         piece = Piece(problem, kept_indices(engine.evaluator.known_values(best.x), problem.keep))
-        super().__init__(piece, engine.atlas.chart(piece.support), engine.scale, best.x, best.fun)
+        super().__init__(
+            piece, engine.atlas.coordinates(piece.support), engine.scale, best.x, best.fun
+        )
         self._noise, self._random = noise, random
 
     def sample(self, radius: float) -> Calls[None]:
         yield from super().sample(radius)
-        n = self.chart.dimension
+        n = self.coordinates.dimension
         directions: Array = self._random.standard_normal(
             (min(n * (n + 1) // 2, capacity(n) - n), n)
         )
-        yield from self.learn([self.chart.step(self.x, u, None, radius) for u in directions])
+        yield from self.learn([self.coordinates.step(self.x, u, None, radius) for u in directions])
 
 
 def smoothing_descent(
     engine: Engine, spread: float, variation: float, attempt: int, random: np.random.Generator
-) -> Entrant:
+) -> LocalRun:
     """A descent from the best point that stops at the radius where noise hides the curvature."""
     model = RegressionModel(engine, _DEVIATION_PER_SPREAD * spread, random)
     smallest = min(0.5 * math.sqrt(spread / variation), _FIRST_RADIUS)

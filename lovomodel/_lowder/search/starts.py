@@ -17,7 +17,7 @@ _PROBES = 5
 _ABOVE_CHORD = 0.6
 
 
-class Scout:
+class StartSampler:
     """Draws seeded random points of the region, and tries them."""
 
     def __init__(self, engine: Engine, seed: int) -> None:
@@ -51,13 +51,13 @@ class Scout:
         not convex. A convex bowl shows neither, and so costs a few probes and no descent.
         """
         piece = Piece(self._problem, np.array([component]))
-        chart = self._engine.atlas.chart(piece.support)
-        points = [self.anywhere() for _ in range(_PROBES if chart.dimension else 0)]
+        coordinates = self._engine.atlas.coordinates(piece.support)
+        points = [self.anywhere() for _ in range(_PROBES if coordinates.dimension else 0)]
         probes = yield from _finite(piece, points)
         lowest = min((model.fun for model in known), default=math.inf)
         if not probes or min(value for _, value in probes) < lowest:
             return min(probes, key=lambda probe: probe[1], default=None)
-        minima = [min(known, key=lambda m: norm(chart.offset(m.x - x))) for x, _ in probes]
+        minima = [min(known, key=lambda m: norm(coordinates.offset(m.x - x))) for x, _ in probes]
         middles = [(x + model.x) / 2 for (x, _), model in zip(probes, minima, strict=True)]
         heights = yield from piece.values(middles)
         best, most = None, _ABOVE_CHORD

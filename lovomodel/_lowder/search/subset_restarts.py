@@ -4,9 +4,9 @@ import numpy as np
 
 from lovomodel._arrays import Array, Indices
 from lovomodel._lowder.search.engine import Engine
-from lovomodel._lowder.search.full_evaluation import WholeEvaluations
+from lovomodel._lowder.search.full_evaluation import FullEvaluations
 from lovomodel._lowder.search.local_run import advance
-from lovomodel._lowder.search.starts import Scout
+from lovomodel._lowder.search.starts import StartSampler
 from lovomodel._problem.flat_problem import kept_indices, trimmed_sum
 
 _MARGIN = 10
@@ -32,13 +32,13 @@ def exchanged_start(engine: Engine) -> Array:
 def _rough_minimiser(engine: Engine, components: Indices) -> Array:
     x = engine.evaluator.best.x
     value = trimmed_sum(engine.evaluator.values(x)[components], len(components))
-    entrant = engine.begin(engine.model(components, x, value), delta_min=_ROUGH_RADIUS)
-    entrant.finish(engine.evaluator)
-    return entrant.model.x
+    local_run = engine.begin(engine.model(components, x, value), delta_min=_ROUGH_RADIUS)
+    local_run.finish(engine.evaluator)
+    return local_run.model.x
 
 
-def random_start(engine: Engine, scout: Scout) -> Array:
-    points = [scout.anywhere() for _ in range(_DRAWS)]
+def random_start(engine: Engine, sampler: StartSampler) -> Array:
+    points = [sampler.anywhere() for _ in range(_DRAWS)]
     sums = [trimmed_sum(v, engine.problem.keep) for v in engine.evaluator.values_at(points)]
     return points[int(np.argmin(sums))]
 
@@ -48,11 +48,11 @@ def descend_from(engine: Engine, x: Array) -> None:
     evaluator, best = engine.evaluator, engine.evaluator.best
     if trimmed_sum(evaluator.values(x), engine.problem.keep) == np.inf:
         return
-    entrant = engine.begin(engine.lowest_model(x))
-    entrant.descent.referee = WholeEvaluations(engine)
+    local_run = engine.begin(engine.lowest_model(x))
+    local_run.descent.swaps = FullEvaluations(engine)
     leading = kept_indices(evaluator.known_values(best.x), engine.problem.keep)
-    while entrant.verdict is None and entrant.model.fun > best.fun:
-        has_joined = np.array_equal(entrant.model.piece.components, leading)
-        if has_joined or entrant.model.fun - _MARGIN * entrant.prospect() > best.fun:
+    while local_run.verdict is None and local_run.model.fun > best.fun:
+        has_joined = np.array_equal(local_run.model.piece.components, leading)
+        if has_joined or local_run.model.fun - _MARGIN * local_run.prospect() > best.fun:
             return
-        advance([entrant], evaluator)
+        advance([local_run], evaluator)

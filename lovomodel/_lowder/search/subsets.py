@@ -33,7 +33,7 @@ class Candidate(NamedTuple):
 
 def promising_subsets(model: GaussNewton, keep: int, rng: np.random.Generator) -> list[Candidate]:
     """The best distinct subsets of the model, lowest first, each fitted within the region."""
-    surrogate, n = model.surrogate, model.chart.dimension
+    surrogate, n = model.surrogate, model.coordinates.dimension
     (rows,) = np.nonzero(model.centre.squares < np.inf)
     finite = len(rows)
     if finite > max(_MOST_ROWS, 10 * n):
@@ -55,8 +55,8 @@ def promising_subsets(model: GaussNewton, keep: int, rng: np.random.Generator) -
 
 
 def _nearest(model: GaussNewton, step: Array) -> Array:
-    point = quadratic_step(model.chart, model.x, -step, np.eye(len(step)), 2 * norm(step) + 1)
-    return model.chart.offset(point - model.x)
+    point = quadratic_step(model.coordinates, model.x, -step, np.eye(len(step)), 2 * norm(step) + 1)
+    return model.coordinates.offset(point - model.x)
 
 
 def _settle(model: GaussNewton, keep: int, step: Array) -> tuple[Candidate, bool]:
@@ -67,8 +67,8 @@ def _settle(model: GaussNewton, keep: int, step: Array) -> tuple[Candidate, bool
     for _ in range(20):
         mask = loss.weights(values)
         gradient, hessian, _ = surrogate.expansion(0 * step, surrogate.rows, mask)
-        point = quadratic_step(model.chart, model.x, gradient, hessian, radius)
-        step = model.chart.offset(point - model.x)
+        point = quadratic_step(model.coordinates, model.x, gradient, hessian, radius)
+        step = model.coordinates.offset(point - model.x)
         rounding = 1e-7 * math.sqrt(model.fun * np.trace(hessian))
         is_bound |= norm(gradient + hessian @ step) > 1e-3 * norm(gradient) + rounding
         values = squares(surrogate.linear(step))

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from lovomodel._lowder.geometry.subproblems import ball_step, box_step
+from lovomodel._lowder.geometry.subproblems import ball_step, bounded_step
 
 
 def draw(seed, convex=False):
@@ -24,7 +24,7 @@ def model(d, g, h):
 def test_box_step_is_feasible_and_beats_the_whole_projected_gradient_path(is_linear):
     for seed in range(300):
         g, h, radius, lower, upper = draw(seed)
-        d = box_step(g, None if is_linear else h, radius, lower, upper)
+        d = bounded_step(g, None if is_linear else h, radius, lower, upper)
         assert np.all((lower <= d) & (d <= upper))
         assert np.linalg.norm(d) <= radius * (1 + 1e-12)
         h = 0 * h if is_linear else h
@@ -39,7 +39,7 @@ def test_box_step_matches_slsqp_on_convex_models():
         ball = {"type": "ineq", "fun": lambda d, r=radius: 1 - d @ d / r**2}
         bounds = list(zip(lower, upper, strict=True))
         peer = minimize(model, 0 * g, (g, h), bounds=bounds, constraints=ball, tol=1e-12)
-        d = box_step(g, h, radius, lower, upper)
+        d = bounded_step(g, h, radius, lower, upper)
         assert model(d, g, h) <= peer.fun + 1e-6 * abs(peer.fun) + 1e-12, seed
 
 
@@ -61,4 +61,4 @@ def test_ball_step_in_the_hard_case():
 @pytest.mark.parametrize("size", [1e-250, 1e250])
 def test_steps_do_not_depend_on_the_units_of_the_model(size):
     g, h, *rest = draw(3)
-    assert box_step(size * g, size * h, *rest) == pytest.approx(box_step(g, h, *rest))
+    assert bounded_step(size * g, size * h, *rest) == pytest.approx(bounded_step(g, h, *rest))

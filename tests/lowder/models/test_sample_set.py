@@ -23,4 +23,4 @@ def test_new_units_keep_the_hull_without_probing_it_again(units):
     samples = SampleSet(problem, Trimmed(2), Sample(problem.start, np.ones((3, 1))), np.ones(3))
     asked.clear()
     samples.use_units(np.array(units))
-    assert (samples.chart.dimension, asked) == (2, [])
+    assert (samples.coordinates.dimension, asked) == (2, [])

@@ -14,7 +14,7 @@ from lovomodel._sets.region import Region
 from lovomodel._sets.shapes import BoxShape
 
 
-class ConvexChart:
+class ConvexCoordinates:
     """A `Chart` whose coordinates are x/scale in an orthonormal basis of the affine hull.
 
     Only directions that change x[support] have a coordinate. A step moves other variables where

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import lovomodel as lm
-from lovomodel._lowder.geometry.convex.coordinates import ConvexChart
+from lovomodel._lowder.geometry.convex.coordinates import ConvexCoordinates
 from lovomodel._sets.region import build_region
 
 N = 4
@@ -15,7 +15,7 @@ LAYOUT = {"a": np.arange(2), "b": np.arange(2, 4)}
 def make(declared, scale=SCALE, support=None):
     region = build_region([declared], LAYOUT, np.full(N, -np.inf), np.full(N, np.inf))
     start = region.project(np.array([-2.0, 3.0, 1.0, -1.0]))
-    return region, ConvexChart(region, scale, start, support), start
+    return region, ConvexCoordinates(region, scale, start, support), start
 
 
 def convex(constraints):
@@ -77,70 +77,78 @@ SETS = {name: (declared or convex(written), written) for name, (declared, writte
 @pytest.mark.parametrize("name", SETS)
 def test_step_and_stationarity_agree_with_cvxpy(name):
     declared, written = SETS[name]
-    region, chart, x = make(declared)
+    region, coordinates, x = make(declared)
     rng, point = np.random.default_rng(1), cp.Variable(N)
-    d = chart.offset(np.eye(N)).T @ (point - x)
+    d = coordinates.offset(np.eye(N)).T @ (point - x)
     for radius in 0.1, 3:
-        g, root = rng.normal(size=chart.dimension), rng.normal(size=(2, chart.dimension))
+        g, root = (
+            rng.normal(size=coordinates.dimension),
+            rng.normal(size=(2, coordinates.dimension)),
+        )
         model = cp.Minimize(g @ d + 0.5 * cp.sum_squares(root @ d))
         lowest = cp.Problem(model, [*written(point), cp.norm(d) <= radius]).solve(cp.CLARABEL)
-        point.value = chart.step(x, g, root.T @ root, radius)
+        point.value = coordinates.step(x, g, root.T @ root, radius)
         assert region.contains(point.value)
         assert np.linalg.norm(d.value) <= radius * (1 + 1e-6)
         assert model.value == pytest.approx(lowest, abs=1e-6)
     cp.Problem(cp.Minimize(cp.sum_squares(d + g)), written(point)).solve(cp.CLARABEL)
-    assert chart.stationarity(x, g) == pytest.approx(np.linalg.norm(d.value), abs=1e-3)
+    assert coordinates.stationarity(x, g) == pytest.approx(np.linalg.norm(d.value), abs=1e-3)
 
 
 @pytest.mark.parametrize("name", SETS)
 def test_step_is_exact_at_every_radius_and_magnitude(name):
-    region, chart, _ = make(SETS[name][0], np.ones(N))
+    region, coordinates, _ = make(SETS[name][0], np.ones(N))
     rng = np.random.default_rng(2)
     for radius, size in (10, 1e-12), (1e-2, 1e12), (1e-5, 1), (1e-8, 1e-3):
         # The minimiser of this model is the projection of y.
         y = 2 * rng.normal(size=N)
         goal = region.project(y)
         x = region.project(goal + 0.1 * min(radius, 1) * rng.normal(size=N))
-        point = chart.step(x, size * chart.offset(x - y), size * np.eye(chart.dimension), radius)
+        point = coordinates.step(
+            x, size * coordinates.offset(x - y), size * np.eye(coordinates.dimension), radius
+        )
         assert region.contains(point)
         assert np.linalg.norm(point - goal) <= 1e-9 + 1e-6 * min(radius, 1)
 
 
 @pytest.mark.parametrize("name", SETS)
 def test_indefinite_models_get_the_cauchy_decrease(name):
-    region, chart, x = make(SETS[name][0], np.ones(N))
+    region, coordinates, x = make(SETS[name][0], np.ones(N))
     rng = np.random.default_rng(3)
     for radius in 3, 0.1, 1e-6:
-        g, h = rng.normal(size=chart.dimension), rng.normal(size=(chart.dimension,) * 2) / radius
-        downhill = -chart.offset(np.eye(N)) @ g * (radius / np.linalg.norm(g))
+        g, h = (
+            rng.normal(size=coordinates.dimension),
+            rng.normal(size=(coordinates.dimension,) * 2) / radius,
+        )
+        downhill = -coordinates.offset(np.eye(N)) @ g * (radius / np.linalg.norm(g))
         path = [region.project(x + t * downhill) for t in (1, 0.3, 0.1)]
-        d = chart.offset(np.array([chart.step(x, g, h + h.T, radius), *path]) - x)
+        d = coordinates.offset(np.array([coordinates.step(x, g, h + h.T, radius), *path]) - x)
         values = d @ g + ((d @ h) * d).sum(axis=1)
         assert values[0] <= 0.9 * min(values[1:]) + 1e-9 * radius
 
 
 def test_negative_curvature_leaves_a_vertex_where_the_gradient_is_zero():
-    _, chart, _ = make(lm.Simplex(), np.ones(N))
+    _, coordinates, _ = make(lm.Simplex(), np.ones(N))
     x = np.eye(N)[0]
-    point = chart.step(x, np.zeros(3), -np.eye(3), 0.5)
+    point = coordinates.step(x, np.zeros(3), -np.eye(3), 0.5)
     assert np.linalg.norm(point - x) == pytest.approx(0.5)
 
 
 def test_support_moves_tied_variables_and_no_others():
     tied = lm.Linear(matrix=[1, 0, 0, 1], lower=0, upper=0) & lm.Box(lower=[None, None, None, -2])
-    region, chart, _ = make(tied, support=np.array([0]))
+    region, coordinates, _ = make(tied, support=np.array([0]))
     x = np.array([0.0, 5.0, 7.0, 0.0])
-    assert chart.dimension == 1
-    uphill = chart.offset(np.array([1.0, 0, 0, -1]))
-    assert chart.step(x, -uphill, None, 10) == pytest.approx([2, 5, 7, -2], abs=1e-12)
+    assert coordinates.dimension == 1
+    uphill = coordinates.offset(np.array([1.0, 0, 0, -1]))
+    assert coordinates.step(x, -uphill, None, 10) == pytest.approx([2, 5, 7, -2], abs=1e-12)
 
-    region, chart, x = make(lm.Ball(on="a") & lm.Ball(on="b"), support=np.array([2, 3]))
-    point = chart.step(x, np.ones(2), None, 5)
+    region, coordinates, x = make(lm.Ball(on="a") & lm.Ball(on="b"), support=np.array([2, 3]))
+    point = coordinates.step(x, np.ones(2), None, 5)
     assert region.contains(point)
     assert np.array_equal(point[:2], x[:2])
 
 
 def test_an_unseen_variable_makes_room_in_a_shared_set():
-    _, chart, x = make(lm.Ball(), support=np.array([0]))
-    point = chart.step(x, -chart.offset(np.eye(N)[0]), None, 5)
+    _, coordinates, x = make(lm.Ball(), support=np.array([0]))
+    point = coordinates.step(x, -coordinates.offset(np.eye(N)[0]), None, 5)
     assert point == pytest.approx([1, 0, 0, 0], abs=1e-7)
