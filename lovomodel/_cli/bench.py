@@ -16,6 +16,7 @@ from lovomodel._errors import LovoError, UsageError
 from lovomodel._optional import require
 from lovomodel._solving.registry import find
 from lovomodel.benchmarks._figures import Kind
+from lovomodel.benchmarks._rewriting import Rewriting
 from lovomodel.benchmarks._run import ERROR
 from lovomodel.benchmarks._suites import SUITES
 
@@ -40,6 +41,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--stop-at", type=float, metavar="TAU", help="end a run once it is solved to this tolerance"
     )
     add("--disguise", action="store_true", help="shuffle, shift and rescale the components")
+    kinds = ", ".join(get_args(Rewriting))
+    add("--rewrite", metavar="KIND", help=f"the variables that solvers see: {kinds}", **lists)
     add("--workers", type=int, default=1, metavar="N", help="processes (default: 1)")
     add("--redo", action="store_true", help="replace saved runs instead of resuming from them")
     add("--report", action="store_true", help="run nothing, and report on the saved runs")
@@ -88,6 +91,7 @@ def _run(args: argparse.Namespace) -> benchmarks.Runs:
         seed=args.seed,
         stop_at=args.stop_at,
         disguise=args.disguise,
+        rewrite=args.rewrite or "plain",
         workers=args.workers,
         resume=not args.redo,
         progress=not args.quiet,

@@ -42,6 +42,7 @@ class Case:
         self.name: str = name or problem.name or ""
         self._best = best if best is None or callable(best) else _finite(best)
         self._gradients = tuple(gradients)
+        self._needs_bounds = True
 
     @property
     def best(self) -> float | None:
@@ -59,6 +60,12 @@ class Case:
 
     def __repr__(self) -> str:
         return f"Case(name={self.name!r})"
+
+
+def with_idle_bounds(case: Case) -> Case:
+    """Mark a case that has the same answer without its bounds, so a rewriting may drop them."""
+    case._needs_bounds = False
+    return case
 
 
 def _finite(best: object) -> float:

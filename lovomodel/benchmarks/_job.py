@@ -13,6 +13,7 @@ from lovomodel._solving.run import Settings, run
 from lovomodel.benchmarks._case import Case
 from lovomodel.benchmarks._disguise import disguise
 from lovomodel.benchmarks._recorder import Recorder
+from lovomodel.benchmarks._rewriting import Rewriting, rewrite
 from lovomodel.benchmarks._run import ERROR, Run
 from lovomodel.benchmarks._store import digest
 
@@ -24,6 +25,7 @@ class Job:
     suite: str
     seed: int
     disguised: bool
+    rewriting: Rewriting
     case: Case
     label: str
     solver: Choice
@@ -33,6 +35,11 @@ class Job:
     @property
     def budget(self) -> int:
         return self.gradients * self.case.problem._flat().simplex_gradient
+
+    @property
+    def changes(self) -> list[str]:
+        """What tells it from the plain run, whose file keeps the name that it had in format 1."""
+        return [] if self.rewriting == "plain" else [self.rewriting]
 
     @cached_property
     def declaration(self) -> str:
@@ -70,6 +77,7 @@ class Job:
             suite=self.suite,
             seed=self.seed,
             disguised=self.disguised,
+            rewriting=self.rewriting,
             case=self.case.name,
             declaration=self.declaration,
             solver=self.label,
@@ -88,12 +96,14 @@ class Job:
 
     def _solve(self, solver: Choice, recorder: Recorder, best: float | None) -> tuple[str, str]:
         problem, stop_at = recorder.problem, self.stop_at
+        entropy = [self.seed, zlib.crc32(self.case.name.encode())]
         if self.disguised:
             # The recorder lies under the disguise, so it keeps the case's own values.
-            entropy = [self.seed, zlib.crc32(self.case.name.encode())]
             problem = disguise(
                 problem, self.case.problem.evaluate(problem.start), np.random.default_rng(entropy)
             )
+        rng = np.random.default_rng([*entropy, 1])
+        problem = rewrite(problem, self.rewriting, rng, self.case._needs_bounds)
         stop = None
         if best is not None and stop_at is not None:
             stop = lambda _: recorder.has_solved(best, stop_at)  # noqa: E731

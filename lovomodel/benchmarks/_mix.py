@@ -6,7 +6,7 @@ import numpy as np
 
 from lovomodel._modelling.problem import Problem
 from lovomodel._modelling.variable import Variable
-from lovomodel.benchmarks._case import Case
+from lovomodel.benchmarks._case import Case, with_idle_bounds
 from lovomodel.benchmarks._shapes import SHAPES, draw_basin
 
 _CASES = 50
@@ -29,4 +29,4 @@ def mix(seed: int) -> Iterator[Case]:
             components=basins,
         )
         best = min(basin.floor for basin in basins)
-        yield Case(problem, best, gradients=[basin.gradient for basin in basins])
+        yield with_idle_bounds(Case(problem, best, gradients=[basin.gradient for basin in basins]))

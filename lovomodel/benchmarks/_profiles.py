@@ -17,6 +17,7 @@ class Costs:
 
     Attributes:
         calls: By solver, then by case; infinite where the case was not solved.
+        spent: The same for the calls of the whole run.
     """
 
     def __init__(self, runs: Sequence[Run], tolerance: float) -> None:
@@ -32,10 +33,12 @@ class Costs:
             lowest[_key(run)] = min(lowest.get(_key(run), math.inf), reached)
         self._gradient = {_key(run): run.gradient_calls for run in runs}
         self.calls: dict[str, dict[str, float]] = {}
+        self.spent: dict[str, dict[str, float]] = {}
         for run in runs:
             best = lowest[_key(run)] if run.best is None else run.best
             calls = run.calls_to_reach(solved_level(run.start_value, best, tolerance))
             self.calls.setdefault(run.solver, {})[_key(run)] = calls or math.inf
+            self.spent.setdefault(run.solver, {})[_key(run)] = run.nfev if calls else math.inf
 
     def in_gradients(self) -> dict[str, Array]:
         """Each solver's costs in simplex gradients: the measure of a data profile."""
@@ -51,15 +54,22 @@ class Costs:
 
     def ratio(self, solver: str, baseline: str) -> float | None:
         """The geometric mean of one solver's calls over another's, on the cases that both solve."""
-        ours, theirs = self.calls.get(solver, {}), self.calls.get(baseline, {})
-        both = [c for c in ours if ours[c] < math.inf and theirs.get(c, math.inf) < math.inf]
-        return statistics.geometric_mean(ours[c] / theirs[c] for c in both) if both else None
+        return mean_ratio(self.calls.get(solver, {}), self.calls.get(baseline, {}))
+
+    def has_solved(self, run: Run) -> bool:
+        return self.calls[run.solver][_key(run)] < math.inf
 
     def _over(self, unit: Mapping[str, float]) -> dict[str, Array]:
         return {
             solver: np.array([calls / unit[case] for case, calls in own.items()])
             for solver, own in self.calls.items()
         }
+
+
+def mean_ratio(ours: Mapping[str, float], theirs: Mapping[str, float]) -> float | None:
+    """The geometric mean over the cases for which both are finite; `None` if there is none."""
+    both = [c for c in ours if ours[c] < math.inf and theirs.get(c, math.inf) < math.inf]
+    return statistics.geometric_mean(ours[c] / theirs[c] for c in both) if both else None
 
 
 def percent_within(costs: Array, limits: Iterable[float]) -> list[float]:

@@ -8,7 +8,7 @@ import numpy as np
 from lovomodel._arrays import Array
 from lovomodel._modelling.problem import Problem
 from lovomodel._modelling.variable import Variable
-from lovomodel.benchmarks._case import Case
+from lovomodel.benchmarks._case import Case, with_idle_bounds
 
 _CASES, _DIMENSION = 50, 10
 
@@ -21,7 +21,8 @@ def qd(size: int, seed: int) -> Iterator[Case]:
         components = [
             partial(_quadratic, 5.0**i, 1000 * a, 10 * b) for i, (a, b) in enumerate(draws, 1)
         ]
-        yield Case(Problem(name=f"qd{number}", variables=[variable], components=components), 5.0)
+        problem = Problem(name=f"qd{number}", variables=[variable], components=components)
+        yield with_idle_bounds(Case(problem, 5.0))
 
 
 def _quadratic(floor: float, curvature: Array, centre: Array, x: Array) -> float:

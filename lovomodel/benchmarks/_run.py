@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict, PositiveInt
 
 from lovomodel._comparison.convergence import calls_to_reach
 
-FORMAT_VERSION: Final = 1
+FORMAT_VERSION: Final = 2
 ERROR: Final = "error"
 
 
@@ -18,6 +18,7 @@ class Run(BaseModel):
         suite: The suite's name.
         seed: The seed of the suite's draw, of the disguise and of the solver.
         disguised: Whether the solver saw the components shuffled, shifted and rescaled.
+        rewriting: The variables in which the solver saw the case; `"plain"` for its own.
         case: The case's name.
         declaration: A digest of the problem's variables and sizes.
         solver: The solver's label.
@@ -40,6 +41,7 @@ class Run(BaseModel):
     suite: str
     seed: int
     disguised: bool
+    rewriting: str = "plain"
     case: str
     declaration: str
     solver: str
@@ -57,9 +59,10 @@ class Run(BaseModel):
 
     @property
     def group(self) -> str:
-        """The suite, with its seed and disguise if it has them, such as `"mix, seed 1"`."""
+        """The suite, with any seed, disguise and rewriting, such as `"mix, seed 1"`."""
         seed = f", seed {self.seed}" if self.seed else ""
-        return self.suite + seed + (", disguised" if self.disguised else "")
+        rewriting = "" if self.rewriting == "plain" else f", {self.rewriting}"
+        return self.suite + seed + (", disguised" if self.disguised else "") + rewriting
 
     def calls_to_reach(self, value: float) -> int | None:
         """The calls after which the run had `value` or less, or `None` if it never had."""

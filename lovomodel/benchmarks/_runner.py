@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import closing
 from numbers import Integral
 from pathlib import Path
-from typing import TypeAlias
+from typing import TypeAlias, get_args
 
 from lovomodel._comparison.contestants import Choice, Choices, label_solvers
 from lovomodel._comparison.convergence import check_tolerance
@@ -18,6 +18,7 @@ from lovomodel.benchmarks import _store
 from lovomodel.benchmarks._case import Case
 from lovomodel.benchmarks._job import Job
 from lovomodel.benchmarks._processes import perform
+from lovomodel.benchmarks._rewriting import Rewriting
 from lovomodel.benchmarks._run import Run
 from lovomodel.benchmarks._runs import Runs
 from lovomodel.benchmarks._suites import suite
@@ -35,6 +36,7 @@ def run(
     seed: int = 0,
     stop_at: float | None = None,
     disguise: bool = False,
+    rewrite: str | Iterable[str] = "plain",
     workers: int = 1,
     resume: bool = True,
     progress: bool = False,
@@ -52,6 +54,8 @@ def run(
             known value. This saves time, but leaves finer tolerances unmeasured.
         disguise: Show the solver the components in a random order, all shifted and rescaled
             alike. The runs still record the original values.
+        rewrite: The variables in which the solver sees each case: one or more of `"plain"`,
+            `"zeros"`, `"ones"`, `"offset"` and `"loose"`. The answers stay the same.
         workers: The number of processes.
         resume: If false, make every run again and replace the saved one.
         progress: Show a progress bar on standard error.
@@ -69,12 +73,14 @@ def run(
     _check_count("seed", seed, least=0)
     if stop_at is not None:
         check_tolerance(stop_at, "stop_at")
+    rewritings = _read_rewritings(rewrite)
     named, contestants = _read_suites(suites, seed), label_solvers(solvers, brief=False)
     for solver in contestants.values():
         _check_available(solver, [case for cases in named.values() for case in cases])
     jobs = [
-        Job(name, int(seed), bool(disguise), case, label, solver, int(gradients), stop_at)
+        Job(name, int(seed), bool(disguise), kind, case, label, solver, int(gradients), stop_at)
         for name, cases in named.items()
+        for kind in rewritings
         for label, solver in contestants.items()
         for case in cases
     ]
@@ -107,7 +113,8 @@ def _complete(
 
 
 def _path(folder: Path, job: Job) -> Path:
-    return _store.locate(folder, job.suite, job.seed, job.disguised, job.label, job.case.name)
+    names = job.suite, job.seed, job.disguised, job.label, job.case.name
+    return _store.locate(folder, *names, *job.changes)
 
 
 def _saved(paths: dict[Job, Path]) -> dict[Job, Run]:
@@ -136,6 +143,13 @@ def _check_available(solver: Choice, cases: list[Case]) -> None:
         except SolverUnavailableError:
             if case is cases[-1]:
                 raise
+
+
+def _read_rewritings(rewrite: object) -> list[Rewriting]:
+    known, wanted = get_args(Rewriting), _listed(rewrite)
+    if not wanted or any(kind not in known for kind in wanted):
+        raise UsageError(f"rewrite must be one or more of {', '.join(known)}; got {rewrite!r:.80}")
+    return [kind for kind in known if kind in wanted]
 
 
 def _read_suites(suites: _Suites, seed: int) -> dict[str, list[Case]]:

@@ -11,6 +11,7 @@ from lovomodel.benchmarks import _store
 from lovomodel.benchmarks._figures import Kind, draw_profiles
 from lovomodel.benchmarks._profiles import Costs, finest_tolerance, percent_within
 from lovomodel.benchmarks._run import ERROR, Run
+from lovomodel.benchmarks._table import tabulate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -93,21 +94,20 @@ class Runs:
     def table(self, *, tolerance: float | None = None, baseline: str | None = None) -> str:
         """For each suite and solver, the percentage solved within 1 to 100 simplex gradients.
 
+        Runs that were left to finish add the simplex gradients that they took in all, and how many
+        ended `converged` without having solved their case. Rewritten suites add their calls to
+        solve over those of the plain one, if that is here too.
+
         Args:
             tolerance: By default 1e-5, or the runs' `stop_at` if that is coarser.
             baseline: A solver's label. Adds a column with each solver's `call_ratio` over it.
         """
         if tolerance is None:
             tolerance = max(1e-5, finest_tolerance(self._runs))
-        header = ["suite", "solver", "cases", *map(str, GRADIENTS)]
         if baseline is not None:
             self.select(solvers=baseline)
-            header.append(f"calls / {baseline}")
-        rows = [
-            row for group in self._groups().values() for row in group._rows(tolerance, baseline)
-        ]
         title = f"Percent solved to {tolerance:g} within so many simplex gradients"
-        table = tables.as_text(header, rows, left={"suite", "solver"})
+        table = tabulate(self._runs, GRADIENTS, tolerance, baseline)
         return "\n".join([title, table, *map(tables.printable, self._errors())])
 
     def plot(self, kind: Kind = "data", *, tolerances: Sequence[float] | None = None) -> "Figure":
@@ -146,19 +146,6 @@ class Runs:
     def _groups(self) -> dict[str, Self]:
         groups = dict.fromkeys(run.group for run in self._runs)
         return {g: self._part(run for run in self._runs if run.group == g) for g in groups}
-
-    def _rows(self, tolerance: float, baseline: str | None) -> Iterator[list[str]]:
-        """The lines of the table for one group."""
-        costs = Costs(self._runs, tolerance)
-        for solver, own in costs.in_gradients().items():
-            allowed = min(r.budget / r.gradient_calls for r in self._runs if r.solver == solver)
-            percents = zip(GRADIENTS, percent_within(own, GRADIENTS), strict=True)
-            row = [self._runs[0].group, solver, str(len(own))]
-            row += [f"{percent:.0f}" if limit <= allowed else "-" for limit, percent in percents]
-            if baseline is not None:
-                ratio = costs.ratio(solver, baseline)
-                row.append("-" if ratio is None else f"{ratio:.2f}")
-            yield row
 
     def _errors(self) -> Iterator[str]:
         for solver in self._solvers:

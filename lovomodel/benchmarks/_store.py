@@ -18,9 +18,11 @@ def digest(*parts: object) -> str:
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:12]
 
 
-def locate(folder: Path, suite: str, seed: int, disguised: bool, solver: str, case: str) -> Path:
+def locate(
+    folder: Path, suite: str, seed: int, disguised: bool, solver: str, case: str, *changes: object
+) -> Path:
     """The names are only a guide for people; the digest is what keeps runs apart."""
-    name = f"{_slug(case)}-{digest(suite, seed, disguised, solver, case)}{_SUFFIX}"
+    name = f"{_slug(case)}-{digest(suite, seed, disguised, solver, case, *changes)}{_SUFFIX}"
     return folder / _slug(suite) / _slug(solver) / name
 
 

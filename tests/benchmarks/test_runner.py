@@ -217,7 +217,7 @@ def test_the_first_format_still_resumes(tmp_path):
 @pytest.mark.parametrize(
     ("damage", "advice"),
     [
-        (lambda text: json.dumps(json.loads(text) | {"format_version": 2}), "upgrade"),
+        (lambda text: json.dumps(json.loads(text) | {"format_version": 99}), "upgrade"),
         (lambda text: text[:50], "delete it"),
         (lambda text: "[]", "delete it"),
     ],

@@ -11,11 +11,9 @@ def coordinates(lower, upper):
     )
 
 
-def poise(black_box, offsets, count=3):
-    zero = np.zeros(black_box.dimension)
-    return poising_points(
-        black_box, zero, np.array(offsets, float), zero, 1.0, count, lambda _: True
-    )
+def poise(bounds, offsets, count=3):
+    zero = np.zeros(bounds.dimension)
+    return poising_points(bounds, zero, np.array(offsets, float), zero, 1.0, count, lambda _: True)
 
 
 def test_stencil_points_into_the_box_from_a_corner():
