@@ -35,7 +35,7 @@ class Ledger(Protocol):
 
     def _record(self, call: Call, outcome: Outcome) -> None: ...
 
-    def _is_fatal(self, outcome: Outcome) -> bool: ...
+    def _is_fatal(self, call: Call, outcome: Outcome) -> bool: ...
 
     def _judge(self, call: Call, outcome: Outcome) -> None:
         """Raise whatever ends the run after this call."""
@@ -103,7 +103,7 @@ class Batch:
         self._running -= len(ended)
         for ticket, outcome in ended.items():
             self._ledger._save(self._calls[ticket], outcome)
-            self._is_doomed |= self._ledger._is_fatal(outcome)
+            self._is_doomed |= self._ledger._is_fatal(self._calls[ticket], outcome)
         if any(outcome.is_interrupted for outcome in ended.values()):
             raise KeyboardInterrupt
 

@@ -20,6 +20,7 @@ class Call(NamedTuple):
     x: Array
     black_box: int
     key: bytes
+    is_tentative: bool = False
 
 
 @dataclass(slots=True)

@@ -28,6 +28,10 @@ _log.addHandler(logging.NullHandler())
 Request = tuple[Array, int]
 
 
+class Tentative(tuple[Array, int]):
+    """A request far from all others, made only to test the units. If it raises, it just fails."""
+
+
 class Evaluator:
     """Calls black boxes inside the region and the budget, once per point, and tracks the best.
 
@@ -74,8 +78,8 @@ class Evaluator:
             self._check_may_call()  # also ends a solver that keeps asking for known points
         black_boxes = self.problem.black_boxes
         asked = [
-            Call(x, black_box, black_boxes[black_box].key(x))
-            for x, black_box in self._inside(requests)
+            Call(x, index, black_boxes[index].key(x), isinstance(request, Tentative))
+            for request, (x, index) in zip(requests, self._inside(requests), strict=True)
         ]
         fresh: dict[tuple[int, bytes], Call] = {}
         for call in asked:
@@ -163,7 +167,7 @@ class Evaluator:
         self._check_may_call()
         outcome = None if self._journal is None else self._journal.recall(call)
         # An error that would end the run is tried again, as its cause may have been mended.
-        if outcome is None or self._is_fatal(outcome):
+        if outcome is None or self._is_fatal(call, outcome):
             return None
         self.replayed += 1
         return outcome
@@ -222,13 +226,14 @@ class Evaluator:
                 self.best.offer(x, bound, self.nfev)
         self._check_target()
 
-    def _is_fatal(self, outcome: Outcome) -> bool:
-        return outcome.output is None and (outcome.is_malformed or self.rules.on_error == "raise")
+    def _is_fatal(self, call: Call, outcome: Outcome) -> bool:
+        is_forgiven = self.rules.on_error == "skip" or call.is_tentative
+        return outcome.output is None and (outcome.is_malformed or not is_forgiven)
 
     def _judge(self, call: Call, outcome: Outcome) -> None:
         if outcome.is_malformed:
             raise BlackBoxError(outcome.cause)
-        if self._is_fatal(outcome):
+        if self._is_fatal(call, outcome):
             advice = 'If only some points fail, on_error="skip" works around them.'
             raise BlackBoxError(f"{outcome.cause}\nAt x = {call.x}. {advice}") from outcome.error
         rules = self.rules

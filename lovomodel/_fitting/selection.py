@@ -6,11 +6,11 @@ import numpy as np
 
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._fitting.ledger import Ledger
+from lovomodel._lowder.calls import Calls, drive
 from lovomodel._lowder.models.gauss_newton import GaussNewton
 from lovomodel._lowder.models.losses import Trimmed
 from lovomodel._lowder.models.samples import observe
 from lovomodel._lowder.parameters import Parameters
-from lovomodel._lowder.piece import Calls, serve
 from lovomodel._lowder.search.fit import Fit
 from lovomodel._lowder.search.fitter import ROUGH, Fitter
 from lovomodel._problem.status import Status
@@ -50,7 +50,7 @@ class Selection:
     def run(self) -> None:
         """However it ends, it leaves the evaluator focused on the chosen `keep`."""
         try:
-            serve(self._evaluator, self._search())
+            drive(self._evaluator, self._search())
         finally:
             self._focus(self.ledger.favourite())
             self._fit.withdraw_if_beaten()

@@ -1,127 +1,164 @@
 """Algorithm 1 of Schwertner and Sobral: the one trust-region loop of every native solver."""
 
 import math
-from typing import Protocol
+from collections.abc import Callable
+from enum import Enum, auto
+from logging import DEBUG
+from typing import Generic, Protocol, TypeVar
 
-from lovomodel._arrays import Array
-from lovomodel._lowder.models.model import Model, Trial, Verdict
+import numpy as np
+
+from lovomodel._arrays import EPS, Array
+from lovomodel._lowder.calls import Calls
+from lovomodel._lowder.log import log
+from lovomodel._lowder.measure.optimality import Precision
+from lovomodel._lowder.models.model import Model, Trial
 from lovomodel._lowder.parameters import Parameters
-from lovomodel._lowder.piece import Calls
 from lovomodel._lowder.radii import Radii
-from lovomodel._problem.status import Status
 
-# The objective counts as unbounded once the steps are this many units long.
-_ENDLESS_RADIUS = 1e13
-# The same holds for values that are about to overflow.
-_BOTTOMLESS = -1e200
-_RAN_OFF = (
-    "The objective kept falling as the point ran off: it is unbounded below, or has no minimiser. "
-    "Add bounds or constraints, or check the sign of the components."
-)
+M = TypeVar("M", bound=Model)
+
+# The objective counts as unbounded once the steps are this many units long, or once the values are
+# about to overflow.
+ENDLESS_RADIUS, _BOTTOMLESS = 1e13, -1e200
+_TRUSTED = 1e4
 
 
-class IndexSwaps(Protocol):
-    """Makes the whole evaluations that tell whether the followed piece is still the lowest."""
+class Ending(Enum):
+    """Why a descent has stopped. Only a measurement can say whether it has converged."""
 
-    def period(self, model: Model) -> int:
+    SETTLED = auto()
+    UNBOUNDED = auto()
+    UNITS_IN_DOUBT = auto()
+
+
+class IndexSwaps(Protocol[M]):
+    """Makes the full evaluations that tell whether the followed piece is still the lowest."""
+
+    def period(self, model: M) -> int:
         """How many steps in a row may go without one: the paper's `nrhomax`."""
 
-    def rival(self, model: Model, x: Array) -> Calls[Model | None]:
-        """An unsampled model of the lowest piece at x, if it beats all that `model` has seen."""
+    def lower(self, model: M, x: Array, radius: float) -> Calls[M | None]:
+        """A sampled model of the lowest piece at x, if it beats all that `model` has seen."""
 
 
-class Descent:
-    """Follows one piece downhill. With a referee it swaps to any piece that becomes lower.
+class Descent(Generic[M]):
+    """Follows one piece downhill. With `swaps` it changes to any piece that becomes lower.
 
     Attributes:
-        width: How many geometry points it may ask for at once.
+        has_met_curvature: Whether any step has ended short of the radius, or of its promise.
+        width: How many points it may ask for at once.
+        precision: Lets it end before δmin, once the model promises next to nothing.
     """
 
     def __init__(
-        self, model: Model, radii: Radii, parameters: Parameters, swaps: IndexSwaps | None = None
+        self, model: M, radii: Radii, parameters: Parameters, precision: Precision | None = None
     ) -> None:
-        self.model, self.radii, self.swaps = model, radii, swaps
+        self.model, self.radii, self.precision = model, radii, precision
+        self.swaps: IndexSwaps[M] | None = None
         self.width = 1
         self.iterations = 0
+        self.has_met_curvature = False
         self._parameters = parameters
         self._cheap_steps = self._geometry_steps = self._critical_steps = 0
 
-    def run(self) -> Calls[Verdict]:
+    def run(self, doubts_units: Callable[[], bool] | None = None) -> Calls[Ending]:
+        """Descend from a sampled model. After each poor step, `doubts_units` may end the descent."""
         p, radii = self._parameters, self.radii
-        yield from self.model.sample(radii.sample)
-        while radii.trust < _ENDLESS_RADIUS and self.model.fun > _BOTTOMLESS:
+        self._geometry_steps = self._critical_steps = 0
+        while radii.trust < ENDLESS_RADIUS and self.model.fun > _BOTTOMLESS:
             self.iterations += 1
             trial = self.model.propose(radii.trust)
             is_critical = radii.sample > p.beta * trial.stationarity or not trial.decrease > 0
             is_tight = radii.trust <= radii.sample
 
             if is_critical:  # the criticality phase
+                self._log("criticality", trial)
                 radii.contract()
-            else:  # step acceptance, then the radii adjustment or update
-                ratio, rival = yield from self._try(trial)
-                is_accepted, is_good = ratio >= p.eta, ratio >= p.eta1
-                is_swap = rival is not None
-                if is_swap and is_accepted:
-                    radii.adjust(ratio, trial.length)
-                else:
-                    radii.update(ratio, trial.length)
-                if rival is not None:
-                    yield from self._swap(rival)
-                if is_swap or is_good:
-                    self._geometry_steps = 0
-                    continue
+            elif (yield from self._step(trial)):
+                self._geometry_steps = 0
+                continue
+            if doubts_units is not None and doubts_units():
+                return Ending.UNITS_IN_DOUBT
 
             # No progress: blame the samples first, then Δ, and only then δ.
-            is_poised = not (yield from self._improve_geometry())
-            if is_poised and is_tight and (verdict := self._refine(trial, is_critical)):
-                rival = yield from self._rival(self.model.x)
-                if rival is None:
-                    return verdict
+            is_done = is_critical and self._is_done(trial)
+            is_poised = is_done or not (yield from self._improve_geometry(trial))
+            if is_done or (is_poised and is_tight and not self._refine(trial, is_critical)):
+                if (lower := (yield from self._lower_piece(self.model.x))) is None:
+                    return Ending.SETTLED
+                self.model = lower
                 radii.reset(p.initial_sample_radius)
-                yield from self._swap(rival)
-        return Verdict(Status.UNBOUNDED, message=_RAN_OFF)
+        return Ending.UNBOUNDED
 
-    def _try(self, trial: Trial) -> Calls[tuple[float, Model | None]]:
-        """The ratio ρ of a step, or the cheap ρ̂ that calls the followed piece alone."""
-        before = self.model.fun
-        value, *_ = yield from self.model.learn([trial.x, *trial.companions])
+    def _step(self, trial: Trial) -> Calls[bool]:
+        """Step acceptance, then the radii adjustment or update. Returns whether it made progress.
+
+        Between full evaluations the ratio is the paper's ρ̂, which calls the followed piece alone.
+        """
+        p, model, before = self._parameters, self.model, self.model.fun
+        value, *_ = yield from model.learn([trial.x, *model.companions(trial, self.width - 1)])
         self._critical_steps = 0
         self._cheap_steps += 1
-        rival = None
-        if self.swaps is not None and self._cheap_steps > self.swaps.period(self.model):
-            rival = yield from self._rival(trial.x)
-        lowest = value if rival is None else rival.fun
-        ratio = (before - lowest) / trial.decrease
-        return -math.inf if math.isnan(ratio) else ratio, rival
+        lower = None
+        if self.swaps is not None and self._cheap_steps > self.swaps.period(model):
+            lower = yield from self._lower_piece(trial.x)
+        ratio = (before - (value if lower is None else lower.fun)) / trial.decrease
+        ratio = -math.inf if math.isnan(ratio) else ratio
+        self.has_met_curvature |= ratio <= p.eta2 or trial.length < 0.9 * self.radii.trust
+        self._log("trust region" if lower is None else "index swap", trial, ratio)
+        if lower is not None and ratio >= p.eta:
+            self.radii.adjust(ratio, trial.length)
+        else:
+            self.radii.update(ratio, trial.length)
+        if lower is not None:
+            self.model = lower
+        return lower is not None or ratio >= p.eta1
 
-    def _rival(self, x: Array) -> Calls[Model | None]:
+    def _lower_piece(self, x: Array) -> Calls[M | None]:
         self._cheap_steps = 0
-        return None if self.swaps is None else (yield from self.swaps.rival(self.model, x))
+        if self.swaps is None:
+            return None
+        return (yield from self.swaps.lower(self.model, x, self.radii.sample))
 
-    def _swap(self, rival: Model) -> Calls[None]:
-        self.model = rival
-        self._geometry_steps = self._critical_steps = 0
-        yield from rival.sample(self.radii.sample)
-
-    def _improve_geometry(self) -> Calls[bool]:
+    def _improve_geometry(self, trial: Trial) -> Calls[bool]:
         """Take geometry steps (the paper's ALTMOV) if they are needed and still allowed."""
         allowed = (self._parameters.maxalt or self.model.size) - self._geometry_steps
         points = self.model.geometry(self.radii.trust, min(allowed, self.width))
         if points:
             self._geometry_steps += len(points)
             yield from self.model.learn(points)
+            self._log("geometry", trial)
         return bool(points)
 
-    def _refine(self, trial: Trial, is_critical: bool) -> Verdict | None:
-        """Nothing more is to be had at this δ: shrink it, or end."""
-        radii = self.radii
-        smallest = self.model.smallest_radius(self._parameters.delta_min)
-        verdict = self.model.verdict(radii.sample, radii.sample <= smallest)
-        if verdict is None:
-            self._geometry_steps = 0
-            self._critical_steps += is_critical
-            # At a corner π = 0 from the first step, so maxcrit hastens the test but never skips it.
-            radii.refine(smallest)
-            if self._critical_steps > (self._parameters.maxcrit or self.model.size):
-                radii.reset(max(smallest, min(radii.sample, trial.stationarity)))
-        return verdict
+    def _is_done(self, trial: Trial) -> bool:
+        """Whether the model promises next to nothing, and has lately been as accurate as that."""
+        if self.precision is None:
+            return False
+        negligible = self.precision.negligible(self.model.expansion())
+        return trial.decrease <= negligible and self.model.error <= _TRUSTED * negligible
+
+    def _refine(self, trial: Trial, is_critical: bool) -> bool:
+        """Nothing more is to be had at this δ. Shrink it, if a smaller one can teach anything."""
+        radii, model = self.radii, self.model
+        spacing = np.abs(model.coordinates.offset(np.diag(8 * EPS * model.x))).max(initial=0.0)
+        smallest = max(self._parameters.delta_min, float(spacing), radii.floor)
+        if radii.sample <= smallest or not model.coordinates.dimension:
+            return False
+        if self.precision and trial.decrease <= self.precision.negligible(model.expansion()):
+            return False
+        self._geometry_steps = 0
+        self._critical_steps += is_critical
+        # At a corner π = 0 from the first step, so maxcrit hastens the test but never skips it.
+        radii.refine(smallest)
+        if self._critical_steps > (self._parameters.maxcrit or model.size):
+            radii.reset(max(smallest, min(radii.sample, trial.stationarity)))
+        return True
+
+    def _log(self, kind: str, trial: Trial, ratio: float = math.nan) -> None:
+        if log.isEnabledFor(DEBUG):
+            numbers = self.radii.sample, self.radii.trust, ratio, trial.stationarity, self.model.fun
+            log.debug(
+                "%s iteration %d: %s, δ=%.3g Δ=%.3g ρ=%.3g π=%.3g f=%.12g",
+                *(self.model.function, self.iterations, kind, *numbers),
+            )

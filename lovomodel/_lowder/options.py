@@ -5,7 +5,8 @@ from pydantic import Field
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._lowder.parameters import Parameters
 from lovomodel._lowder.search.engine import Engine
-from lovomodel._lowder.search.fit import fit_residuals
+from lovomodel._lowder.search.fit import Fit
+from lovomodel._lowder.search.fitter import Fitter
 from lovomodel._lowder.search.search import Search
 from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._solving.solver import Capabilities, Report, Solver
@@ -86,7 +87,8 @@ class Lowder(_Native):
 
     def _run(self, evaluator: Evaluator, seed: int, report: Report) -> None:
         if _is_fit(evaluator.problem):
-            fit_residuals(evaluator, self, self.explore, seed, report, self.restarts)
+            fitter = Fitter(evaluator, self, seed, report)
+            Fit(evaluator, fitter, report).run(self.explore, self.restarts)
         else:
             engine = Engine(evaluator, self, is_quadratic=True)
             Search(engine, seed, report).run(self.explore, self.restarts)

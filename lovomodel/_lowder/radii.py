@@ -10,6 +10,7 @@ class Radii:
         self._parameters = parameters
         self.sample = parameters.initial_sample_radius
         self.trust = parameters.initial_trust_radius
+        self.floor = 0.0  # the δ below which noise hides all differences
         self._swaps = 0  # Γ
 
     def update(self, ratio: float, length: float) -> None:
@@ -44,8 +45,8 @@ class Radii:
         self.sample = max(self._parameters.shrink * self.sample, smallest)
         self.trust = max(self._parameters.shrink * self.trust, self.sample)
 
-    def reset(self, radius: float) -> None:
-        self.sample = self.trust = radius
+    def reset(self, sample: float, trust: float = 0.0) -> None:
+        self.sample, self.trust = sample, max(sample, trust)
 
 
 class StepRadii(Radii):

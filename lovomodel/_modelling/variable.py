@@ -111,7 +111,7 @@ class Variable(Checked):
         lower, upper = flat(self.lower, -np.inf), flat(self.upper, np.inf)
         if self.start is None:
             start = np.minimum(np.maximum(0.0, lower), upper)
-            bounded = np.isfinite(lower) & np.isfinite(upper)
+            bounded = upper / 2 - lower / 2 < 1e19  # users write 1e20 for infinity
             start[bounded] = lower[bounded] / 2 + upper[bounded] / 2
         else:
             start = flat(self.start)

@@ -81,7 +81,7 @@ class BlackBox:
 
 def _real_array(returned: object) -> Array | None:
     try:
-        if isinstance(returned, np.ma.MaskedArray):
+        if isinstance(returned, np.ma.MaskedArray) and returned.dtype.kind != "c":
             returned = np.ma.filled(returned.astype(float), np.nan)
         array = np.asarray(returned)
         # Decimals, fractions and huge integers arrive as objects.

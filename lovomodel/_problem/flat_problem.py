@@ -80,6 +80,12 @@ class FlatProblem:
             else f"{black_box.name}[{index - black_box.first}]"
         )
 
+    def entry_name(self, entry: int) -> str:
+        """What the user calls an entry of x, such as `feed[1]`."""
+        name, slot = next((n, s) for n, s in self.slots.items() if entry < s.entries.stop)
+        place = np.unravel_index(entry - slot.entries.start, slot.shape)
+        return f"{name}{[int(index) for index in place] or ''}"
+
     def variables(self, x: Array) -> dict[str, float | Array]:
         return {name: slot.take(x) for name, slot in self.slots.items()}
 

@@ -4,10 +4,8 @@ import numpy as np
 
 from lovomodel._arrays import Array
 
-# Bounds this far apart, measured in starts, only say "unbounded".
-_LOOSE = 1e3
-# Users write 1e20 for infinity.
-_HUGE = 1e19
+# Bounds that are this many times wider than the start suggests only say "unbounded".
+_LOOSE = 300.0
 
 
 def infer_scale(start: Array, lower: Array, upper: Array) -> Array:
@@ -17,7 +15,7 @@ def infer_scale(start: Array, lower: Array, upper: Array) -> Array:
     shrunk = np.maximum(size, np.minimum(10 * size, 1.0) ** 1.5)
     unit = np.where(size > 0, shrunk, 1.0)
     half_width = upper / 2 - lower / 2
-    limit = np.where(size > 0, _LOOSE * np.maximum(size, 1.0), _HUGE)
+    limit = _LOOSE * np.where(size < 1e-3, unit, np.maximum(unit, 1.0))
     is_informative = (half_width > 0) & (half_width < limit)
     # A unit far below the entry itself would leave steps no digits to work with.
-    return np.maximum(np.where(is_informative, half_width, unit), 1e-8 * size)
+    return np.maximum(np.where(is_informative, half_width, unit).clip(1e-100), 1e-8 * size)

@@ -32,7 +32,7 @@ def tabulate(
             if is_finished:
                 row |= _ends(own, costs, baseline)
             rows.append(row)
-    header = list(max(rows, key=len))
+    header = list(sorted(rows, key=len)[-1])
     cells = [[row.get(column, "-") for column in header] for row in rows]
     return tables.as_text(header, cells, left={"suite", "solver"})
 

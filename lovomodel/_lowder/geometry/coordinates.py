@@ -2,23 +2,32 @@
 
 from typing import Protocol
 
+import numpy as np
+
 from lovomodel._arrays import Array
 
 
 class ScaledCoordinates(Protocol):
-    """Scaled coordinates for the directions in which a component can change inside the region.
+    """Coordinates for the directions in which a component can change inside the region.
 
     Fixed entries, directions that leave the affine hull, and variables that the component
     ignores have no coordinate. Points stay in the user's coordinates; gradients, Hessians,
-    radii and offsets are in the chart's.
+    radii and offsets are in these, where a length of 1 is called a unit.
     """
 
     @property
     def dimension(self) -> int:
         """The number of coordinates. Zero if nothing can move."""
 
+    @property
+    def moves(self) -> Array:
+        """The change in x that raises each coordinate by one, a row each."""
+
     def offset(self, difference: Array) -> Array:
         """The linear map from differences of points (one, or one per row) to coordinates."""
+
+    def nearest(self, x: Array, offset: Array) -> Array:
+        """The point of the region that is nearest to this offset from x."""
 
     def step(self, x: Array, gradient: Array, hessian: Array | None, radius: float) -> Array:
         """A point of the region that nearly minimises g·d + ½ d·Hd over offsets ‖d‖ ≤ radius.
@@ -27,4 +36,13 @@ class ScaledCoordinates(Protocol):
         """
 
     def stationarity(self, x: Array, gradient: Array) -> float:
-        """The paper's measure π = ‖P(x − g) − x‖, with the projection taken in the chart."""
+        """The paper's measure π = ‖P(x − g) − x‖, with the projection in these coordinates."""
+
+    def along(self, axes: Array) -> "ScaledCoordinates":
+        """The coordinates whose unit vectors are these offsets, a row each."""
+
+
+def units_of(coordinates: ScaledCoordinates) -> Array:
+    """How far each entry of x can move within one unit."""
+    units: Array = np.linalg.norm(coordinates.moves, axis=0)
+    return units

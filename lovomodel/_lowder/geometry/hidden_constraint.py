@@ -11,6 +11,9 @@ _RAISED, _LIFTED = 1.7, 0.2
 
 # Points within this many radii show where the wall is.
 REACH = 8
+# The share of a slide's gain that is given up for leaning away, and of the gain from closing in that
+# a slide must beat. Chosen on 30 bowls that a plane cuts off: all then end within 0.01% of the best.
+_LEAN, _WORTH = 0.5, 0.3
 
 
 class HiddenConstraint:
@@ -37,6 +40,15 @@ class HiddenConstraint:
         level = inner + 0.3 * (outer - inner)
         if step @ normal <= level:
             return None
+        # The normal is only a guess. So where sliding gains more than closing in would, part of
+        # that gain is spent on leaning away, which lets long steps succeed.
+        pressure = -float(gradient @ normal)
+        tangent = gradient + pressure * normal
+        curvature = max(float(tangent @ hessian @ tangent), 0.0) / (tangent @ tangent or 1.0)
+        length = min(radius, norm(tangent) / curvature) if curvature else radius
+        gain = length * (norm(tangent) - curvature * length / 2)
+        if gain > _WORTH * pressure * level > 0:
+            level = -min(_LEAN * gain / pressure, _LEAN * length)
         weight = 1e3 * (np.abs(gradient).max() / radius + np.abs(hessian).max())
         return gradient - weight * level * normal, hessian + weight * np.outer(normal, normal)
 

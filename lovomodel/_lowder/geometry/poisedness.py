@@ -11,6 +11,9 @@ from lovomodel._lowder.geometry.coordinates import ScaledCoordinates
 
 # 1/Λ² for the Λ-poisedness that is asked of a sample set.
 _COVERED = 0.05
+# A point this near a line, over its distance, is on it. Beside a boundary that holds the point, the
+# gradient turns any more into an error that the optimality test would notice.
+_ALIGNED = 1e-6
 
 
 def stencil(coordinates: ScaledCoordinates, x: Array, radius: float) -> list[Array]:
@@ -36,15 +39,13 @@ def stencil(coordinates: ScaledCoordinates, x: Array, radius: float) -> list[Arr
     return points
 
 
-def mirrors(coordinates: ScaledCoordinates, x: Array, points: list[Array]) -> dict[int, Array]:
-    """The reflection of each point through x, by index, where the region has room for it."""
-    found = {}
-    for index, point in enumerate(points):
-        d = coordinates.offset(point - x)
-        mirror = coordinates.step(x, d, None, norm(d))
-        if norm(coordinates.offset(mirror - x) + d) < 0.1 * norm(d):
-            found[index] = mirror
-    return found
+def mirror(coordinates: ScaledCoordinates, x: Array, point: Array) -> Array | None:
+    """The reflection of a point through x, or a shorter one, if the region has room for it."""
+    d = coordinates.offset(point - x)
+    image = coordinates.nearest(x, -d)
+    offset = coordinates.offset(image - x)
+    share = -float(offset @ d) / float(d @ d)
+    return image if share > 0.1 and norm(offset + share * d) <= _ALIGNED * norm(d) else None
 
 
 def poising_points(

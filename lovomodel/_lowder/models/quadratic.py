@@ -6,13 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from lovomodel._arrays import Array, norm
+from lovomodel._lowder.calls import Calls
 from lovomodel._lowder.geometry.coordinates import ScaledCoordinates
 from lovomodel._lowder.geometry.hidden_constraint import REACH, HiddenConstraint
-from lovomodel._lowder.geometry.poisedness import mirrors, stencil
+from lovomodel._lowder.geometry.poisedness import mirror, stencil
 from lovomodel._lowder.models.model import Trial
 from lovomodel._lowder.models.priors import Priors
 from lovomodel._lowder.models.sampled import SampledModel
-from lovomodel._lowder.piece import Calls, Piece
+from lovomodel._lowder.piece import Piece
 
 # A sample this many times farther than the nearest 2n has nothing left to say.
 _FAR = 1e5
@@ -33,52 +34,45 @@ class QuadraticModel(SampledModel):
     Args:
         known: Points at which the piece is already paid for, or nearly so.
         lent: The Hessian of another piece in the same chart.
-
-    Attributes:
-        decrease: What the latest step promised.
-        spare_workers: How many points it may ask for beside each step.
     """
 
     _near = 8.0
     _geometry_share = 0.3
-    _noise = 0.0
 
     def __init__(
         self,
         piece: Piece,
         coordinates: ScaledCoordinates,
-        scale: Array,
         x: Array,
         fun: float,
         known: Sequence[Array] = (),
         lent: Array | None = None,
     ) -> None:
-        super().__init__(piece, coordinates, scale, x, fun)
-        self.hessian = np.zeros((coordinates.dimension, coordinates.dimension))
-        self.decrease = 0.0
-        self.spare_workers = 0
+        super().__init__(piece, coordinates, x, fun)
         self._known = list(known)
         self._priors = Priors(lent)
         self._hidden = HiddenConstraint()
-        self._largest_rise = 0.0
         self._companions_asked = 0
-        self._is_fitted = True
 
     @property
     def size(self) -> int:
         return 2 * self.coordinates.dimension
 
+    def restart(self, coordinates: ScaledCoordinates, hessian: Array | None = None) -> None:
+        super().restart(coordinates, hessian)
+        self._priors = Priors()
+        self._largest_rise = 0.0
+        self._is_fitted = True
+
     def sample(self, radius: float) -> Calls[None]:
-        known, self._known = self._known, []
+        known, self._known, x = self._known, [], self.x
         if len(known) >= self.coordinates.dimension:
             yield from self.learn(known)
-        else:
-            points = stencil(self.coordinates, self.x, radius)
-            if self.coordinates.dimension >= _MANY:
-                points += mirrors(self.coordinates, self.x, points).values()
-            yield from self.learn(points)
-        if not (self._values != self.fun).any():  # a plateau, unless something shows farther out
-            yield from super().sample(10 * radius)
+            return
+        yield from super().sample(radius)
+        if self.coordinates.dimension >= _MANY:
+            images = (mirror(self.coordinates, x, p) for p in stencil(self.coordinates, x, radius))
+            yield from self.learn([image for image in images if image is not None])
 
     def propose(self, radius: float) -> Trial:
         self._fit()
@@ -87,14 +81,7 @@ class QuadraticModel(SampledModel):
         length = norm(d)
         self.decrease = -float(d @ (self.gradient + 0.5 * self.hessian @ d))
         # ‖d‖ is π in the model's own metric, where the projected gradient step is Newton's.
-        return Trial(x, length, self.decrease, length, self._companions(x, length))
-
-    def tangent_fall(self, radius: float) -> float:
-        """How far the tangent plane falls within `radius`: a bound, if the piece is convex."""
-        if not self.gradient.any():
-            return 0.0
-        x = self.coordinates.step(self.x, self.gradient, None, radius)
-        return -float(self.gradient @ self.coordinates.offset(x - self.x))
+        return Trial(x, length, self.decrease, length)
 
     def _step(self, radius: float) -> Array:
         if not (self.gradient.any() or self.hessian.any()):
@@ -108,12 +95,10 @@ class QuadraticModel(SampledModel):
         )
         return x if turned is None else self.coordinates.step(self.x, *turned, radius)
 
-    def _companions(self, x: Array, length: float) -> list[Array]:
+    def companions(self, trial: Trial, count: int) -> list[Array]:
         """Points that give the gradient at the next iterate a round early, each axis in turn."""
-        if not self.spare_workers or self.decrease <= 0:
-            return []
-        points = stencil(self.coordinates, x, 0.1 * length)
-        first, count = self._companions_asked, min(self.spare_workers, len(points))
+        points = stencil(self.coordinates, trial.x, 0.1 * trial.length) if count else []
+        first, count = self._companions_asked, min(count, len(points))
         self._companions_asked += count
         return [points[index % len(points)] for index in range(first, first + count)]
 
@@ -142,7 +127,7 @@ class QuadraticModel(SampledModel):
         # Values are fitted in units of their spread, so that no square over- or underflows.
         size = float(np.abs(rises).max(initial=0.0))
         if 0 < size < math.inf:
-            fit = self._priors.fit(offsets, rises / size, previous / size, self._noise / size)
+            fit = self._priors.fit(offsets, rises / size, previous / size, self.noise / size)
             gradient, hessian = size * fit.gradient, size * fit.hessian
             if np.isfinite(gradient).all() and np.abs(hessian).max() < 1e280:
                 self.gradient = gradient

@@ -9,15 +9,19 @@ import numpy as np
 
 from lovomodel._arrays import EPS, Array
 from lovomodel._lowder.geometry.choice import coordinates_for
-from lovomodel._lowder.measure.fit_units import fitted_units
+from lovomodel._lowder.measure.expansion import Expansion
+from lovomodel._lowder.measure.units import followed_units
 from lovomodel._lowder.models.losses import Loss
-from lovomodel._lowder.models.samples import Sample, squares, widened
+from lovomodel._lowder.models.samples import KeptRows, Sample, squares, widened
 from lovomodel._lowder.models.surrogate import Interpolation, Surrogate
 from lovomodel._lowder.piece import Piece
 from lovomodel._problem.flat_problem import FlatProblem
 
-# A new chart is worth making once some unit is off by this factor.
+# New coordinates are worth making once some unit is off by this factor.
 _RESCALE = 2.0
+# At these condition numbers of the Jacobian, oblique coordinates are out of date, and the residuals
+# no longer determine x.
+_STALE, _SINGULAR = 1e4, 1e6
 
 
 class SampleSet:
@@ -25,7 +29,7 @@ class SampleSet:
 
     Attributes:
         fun: The loss at the centre.
-        jitter: The distance in the chart over which the residuals change by their noise.
+        jitter: The distance in units over which the residuals change by their noise.
         is_wary: Set once Gauss-Newton steps prove slow, to model curvature with more care.
     """
 
@@ -35,6 +39,7 @@ class SampleSet:
         self.others: list[Sample] = []
         self.noise_level, self.is_wary = 4 * EPS, False
         self._support = Piece(problem, np.arange(problem.r)).support
+        self.longest_units, self._first_norm = units, self.residual_norm
         self.use_units(units)
 
     @property
@@ -45,6 +50,16 @@ class SampleSet:
     def size(self) -> int:
         """The most samples beside the centre."""
         return (6 if self.is_wary else 3) * (self.coordinates.dimension + 1)
+
+    @property
+    def function(self) -> KeptRows:
+        return KeptRows(self.problem, self.weights, self.centre.rows.shape[1])
+
+    def expansion(self) -> Expansion:
+        """Gauss-Newton's quadratic, of the weighted sum of squares."""
+        n, squares = self.coordinates.dimension, self.function.size
+        g, h = (self.gradient, self.sensitivity) if self.others else (np.zeros(n), np.zeros((n, n)))
+        return Expansion(self.coordinates, self.x, self.residual_norm**2, 2 * g, 2 * h, squares)
 
     @cached_property
     def weights(self) -> Array:
@@ -94,8 +109,11 @@ class SampleSet:
     @property
     def is_determined(self) -> bool:
         """False where some variable has lost its effect, as on a plateau or at a saddle."""
-        column_norms = np.linalg.eigvalsh(np.nan_to_num(self.sensitivity))
-        return bool(column_norms[0] > 1e-12 * column_norms[-1])
+        return self._has_condition(_SINGULAR)
+
+    def _has_condition(self, most: float) -> bool:
+        values = np.linalg.eigvalsh(np.nan_to_num(self.sensitivity))
+        return bool(values[0] * most**2 > values[-1])
 
     def measure(self, rows: Array) -> float:
         """The norm of any rows under the centre's weights. Failed rows count for nothing."""
@@ -149,16 +167,27 @@ class SampleSet:
         self._prune()
 
     def use_units(self, units: Array) -> None:
+        self._is_oblique = False
         self.units, self.coordinates = units, coordinates_for(self.problem, self._support, units)
         self._prune()
 
-    def rescale(self, least: Array | float = 0.0) -> None:
-        """Fit the units to the centre and to the Jacobian there, but make none below `least`."""
-        units = fitted_units(
-            self.problem, self.x, self.units, self.column_norms, self.residual_norm
-        )
-        units = np.maximum(units, least)
-        if np.abs(np.log(units / self.units)).max() > math.log(_RESCALE):
+    def use_axes(self, axes: Array) -> None:
+        """Go on in coordinates along these offsets, for as long as they suit the Jacobian."""
+        self.coordinates, self._is_oblique = self.coordinates.along(axes), True
+        self._prune()
+
+    def rescale(self, column_norms: Array | None = None) -> None:
+        """Let the units follow the centre and the Jacobian there, by default the model's own."""
+        if self._is_oblique and (column_norms is not None or self._has_condition(_STALE)):
+            return
+        column_norms = self.column_norms if column_norms is None else column_norms
+        norms = self.residual_norm, self._first_norm
+        units = followed_units(self.x, column_norms, *norms, self.longest_units)
+        declared = self.problem.declared_scale
+        units = np.where(np.isnan(declared), np.where(units > 0, units, self.units), declared)
+        width = self.problem.region.upper - self.problem.region.lower
+        units = np.where(np.isnan(declared) & (width > 0), np.minimum(units, width), units)
+        if self._is_oblique or np.abs(np.log(units / self.units)).max() > math.log(_RESCALE):
             self.use_units(units)
 
     def _prune(self) -> None:

@@ -7,18 +7,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lovomodel._arrays import Array, Indices, norm
+from lovomodel._arrays import Array, Indices
+from lovomodel._lowder.calls import Calls
 from lovomodel._lowder.geometry.coordinates import ScaledCoordinates
 from lovomodel._lowder.geometry.poisedness import poising_points, stencil
-from lovomodel._lowder.measure.stopping import StoppingTest
-from lovomodel._lowder.models.model import Trial, Verdict
-from lovomodel._lowder.piece import Calls, Piece
-from lovomodel._problem.status import Status
+from lovomodel._lowder.measure.expansion import Expansion
+from lovomodel._lowder.models.model import Trial
+from lovomodel._lowder.piece import Piece
 
-_AT_A_HIDDEN_CONSTRAINT = (
-    "Calls fail right beside this point, so the optimality test could not pass. If the black box "
-    "is undefined there, declare that with bounds or constraints."
-)
+# A model is as good as the worst of so many of its latest predictions, as in BOBYQA.
+_RECENT = 3
 
 
 class SampledModel(ABC):
@@ -26,6 +24,9 @@ class SampledModel(ABC):
 
     Attributes:
         points: The samples other than the iterate, one per row, in the user's coordinates.
+        noise: The standard deviation of the values.
+        decrease: What the latest step promised.
+        first_rises: How the first samples differed from the point around which they were taken.
     """
 
     # Samples within this many radii count in full towards poisedness.
@@ -33,14 +34,12 @@ class SampledModel(ABC):
     # Geometry points lie at this share of the radius.
     _geometry_share: float
 
-    def __init__(
-        self, piece: Piece, coordinates: ScaledCoordinates, scale: Array, x: Array, fun: float
-    ) -> None:
-        self.piece, self.coordinates, self.x, self.fun = piece, coordinates, x, fun
-        self.test = StoppingTest(coordinates, scale)
-        self.points, self._values = np.zeros((0, len(x))), np.zeros(0)
-        self.gradient: Array = np.zeros(coordinates.dimension)
+    def __init__(self, piece: Piece, coordinates: ScaledCoordinates, x: Array, fun: float) -> None:
+        self.function, self.x, self.fun = piece, x, fun
+        self.noise = self.decrease = 0.0
+        self.first_rises: Array = np.zeros(0)
         self._failed: deque[Array] = deque(maxlen=4 * coordinates.dimension + 8)
+        self.restart(coordinates)
 
     @property
     @abstractmethod
@@ -57,11 +56,34 @@ class SampledModel(ABC):
     def _fit(self) -> None:
         """Bring the gradient up to date with the samples."""
 
+    def restart(self, coordinates: ScaledCoordinates, hessian: Array | None = None) -> None:
+        """Forget every sample but the iterate, and go on in other coordinates."""
+        n = coordinates.dimension
+        self.coordinates = coordinates
+        self.points, self._values = np.zeros((0, len(self.x))), np.zeros(0)
+        self.gradient: Array = np.zeros(n)
+        self._errors: deque[float] = deque([math.inf], maxlen=_RECENT)
+        self.hessian: Array = np.zeros((n, n)) if hessian is None else hessian
+
+    @property
+    def error(self) -> float:
+        return max(self._errors)
+
+    def expansion(self) -> Expansion:
+        self._fit()
+        return Expansion(self.coordinates, self.x, self.fun, self.gradient, self.hessian)
+
     def sample(self, radius: float) -> Calls[None]:
-        yield from self.learn(stencil(self.coordinates, self.x, radius))
+        """Build the first sample set."""
+        centre = self.fun
+        values = yield from self.learn(stencil(self.coordinates, self.x, radius))
+        self.first_rises = np.array(values) - centre
+
+    def companions(self, trial: Trial, count: int) -> list[Array]:
+        return []
 
     def learn(self, points: Sequence[Array]) -> Calls[list[float]]:
-        values = yield from self.piece.values(points)
+        values = yield from self.function.values(points)
         for x, value in zip(points, values, strict=True):
             self._note(x, value)
         return values
@@ -83,44 +105,15 @@ class SampledModel(ABC):
             self._near,
         )
 
-    def smallest_radius(self, wanted: float) -> float:
-        return self.test.smallest_radius(self.x, self.fun, wanted)
-
-    def stationarity(self) -> float:
-        return self.test.stationarity(self.x, self.gradient)
-
-    def verdict(self, radius: float, is_smallest: bool) -> Verdict | None:
-        if self.coordinates.dimension == 0:
-            return Verdict(Status.CONVERGED, 0.0)
-        return self._judge(radius) if is_smallest else None
-
-    def conclude(self, radius: float) -> Calls[Verdict]:
-        """The verdict to report, after the last short step and against a measured variation."""
-        if self.coordinates.dimension == 0:
-            return Verdict(Status.CONVERGED, 0.0)
-        if (trial := self.propose(radius)).decrease > 0:
-            yield from self.learn([trial.x])
-        yield from self.test.calibrate(self.piece, self.x, self.fun, radius)
-        return self._judge(radius)
-
-    def _judge(self, radius: float) -> Verdict:
-        self._fit()
-        is_near = np.linalg.norm(self._offsets(), axis=1) <= 10 * radius
-        rises = self._values[is_near] - self.fun
-        verdict = self.test.verdict(self.x, self.fun, self.gradient, rises, radius)
-        if len(self._failures_within(10 * radius)) > 1:
-            is_spanned = len(rises) >= self.coordinates.dimension
-            if not is_spanned or (verdict.status is Status.STALLED and not verdict.message):
-                return Verdict(Status.STALLED, verdict.stationarity, _AT_A_HIDDEN_CONSTRAINT)
-        return verdict
-
     def _note(self, x: Array, value: float) -> None:
         if not math.isfinite(value):
             self._failed.append(x)
             return
-        length = norm(self.coordinates.offset(x - self.x))
-        if length > 0 and not (self.points == x).all(axis=1).any():
-            self.test.observe(self.x, length, value, self.fun)
+        d = self.coordinates.offset(x - self.x)
+        if d.any() and not (self.points == x).all(axis=1).any():
+            self._errors.append(
+                abs(value - self.fun - float(d @ (self.gradient + self.hessian @ d / 2)))
+            )
             self._admit(x, value)
 
     def _add(self, x: Array, value: float) -> None:

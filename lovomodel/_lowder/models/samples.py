@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lovomodel._arrays import Array
-from lovomodel._lowder.piece import Calls
+from lovomodel._lowder.calls import Calls
 from lovomodel._problem.flat_problem import FlatProblem
 
 
@@ -23,6 +23,25 @@ class Sample(NamedTuple):
     @property
     def failures(self) -> int:
         return int(np.isnan(self.rows[:, 0]).sum())
+
+
+class KeptRows:
+    """The weighted residuals of the rows that count, as one vector."""
+
+    is_sum_of_squares = True
+
+    def __init__(self, problem: FlatProblem, weights: Array, width: int) -> None:
+        self._problem, self._weights, self._width = problem, weights, width
+        self.size = int(np.count_nonzero(weights)) * width
+
+    def __str__(self) -> str:
+        return f"fit of {np.count_nonzero(self._weights)} rows"
+
+    def outputs(self, points: Sequence[Array]) -> Calls[list[Array]]:
+        is_kept, width = self._weights > 0, self._width
+        roots = np.sqrt(self._weights[is_kept])[:, None]
+        samples = yield from observe(self._problem, points)
+        return [(roots * widened(s.rows[is_kept, :width], width)).ravel() for s in samples]
 
 
 def squares(rows: Array) -> Array:

@@ -1,41 +1,49 @@
-"""What all the descents of one run share."""
+"""What all the local runs on plain values share."""
 
 from collections.abc import Sequence
-from typing import TypeVar
 
 import numpy as np
 
 from lovomodel._arrays import Array, Indices
 from lovomodel._evaluation.evaluator import Evaluator
-from lovomodel._lowder.arithmetic import engine_arithmetic
-from lovomodel._lowder.descent import Descent
-from lovomodel._lowder.geometry.choice import Atlas
-from lovomodel._lowder.measure.calibration import calibrated_scale
+from lovomodel._lowder.calls import Calls
+from lovomodel._lowder.geometry.choice import coordinates_for
+from lovomodel._lowder.geometry.coordinates import ScaledCoordinates
+from lovomodel._lowder.log import log
+from lovomodel._lowder.measure.optimality import Precision
 from lovomodel._lowder.models.linear import LinearModel
 from lovomodel._lowder.models.quadratic import QuadraticModel
 from lovomodel._lowder.models.sampled import SampledModel
 from lovomodel._lowder.parameters import Parameters
-from lovomodel._lowder.piece import Calls, Piece, serve
-from lovomodel._lowder.radii import Radii, StepRadii
+from lovomodel._lowder.piece import Piece
 from lovomodel._lowder.search.local_run import LocalRun
 from lovomodel._problem.flat_problem import kept_indices, trimmed_sum
 
-T = TypeVar("T")
-
 
 class Engine:
-    """Builds models and descents of one kind, and serves their calls.
+    """Builds models and local runs of one kind, and makes their index swaps.
 
     Attributes:
-        entrants: Every descent of the run.
+        local_runs: Every one that has begun.
     """
 
-    def __init__(self, evaluator: Evaluator, parameters: Parameters, is_quadratic: bool) -> None:
+    def __init__(
+        self,
+        evaluator: Evaluator,
+        parameters: Parameters,
+        is_quadratic: bool,
+        tolerance: float | None = None,
+    ) -> None:
         self.evaluator, self.problem = evaluator, evaluator.problem
-        self.parameters, self.is_quadratic = parameters, is_quadratic
-        self.scale = calibrated_scale(evaluator)
-        self.atlas = Atlas(self.problem, self.scale)
+        self.parameters, self.is_quadratic, self.tolerance = parameters, is_quadratic, tolerance
         self.local_runs: list[LocalRun] = []
+        self._coordinates: dict[bytes | None, ScaledCoordinates] = {}
+
+    def coordinates(self, support: Indices | None = None) -> ScaledCoordinates:
+        """The best guess for a new piece: the units last measured in the same variables."""
+        if (key := _key(support)) not in self._coordinates:
+            self._coordinates[key] = coordinates_for(self.problem, support, self.problem.scale)
+        return self._coordinates[key]
 
     def model(
         self,
@@ -47,17 +55,15 @@ class Engine:
     ) -> SampledModel:
         """An unsampled model. The paper's linear one uses neither `known` points nor a `lender`."""
         piece = Piece(self.problem, components)
-        coordinates = self.atlas.coordinates(piece.support)
+        coordinates = self.coordinates(piece.support)
+        if lender and len(components) > 1 and _key(lender.function.support) == _key(piece.support):
+            coordinates = lender.coordinates  # neighbouring subsets have nearly the same shape
         if not self.is_quadratic:
-            return LinearModel(piece, coordinates, self.scale, x, fun)
+            return LinearModel(piece, coordinates, x, fun)
         lent = None
-        if (
-            isinstance(lender, QuadraticModel)
-            and lender.coordinates is coordinates
-            and lender.hessian.any()
-        ):
+        if lender is not None and lender.coordinates is coordinates and lender.hessian.any():
             lent = lender.hessian / np.abs(lender.hessian).max()
-        return QuadraticModel(piece, coordinates, self.scale, x, fun, known, lent)
+        return QuadraticModel(piece, coordinates, x, fun, known, lent)
 
     def lowest_model(self, x: Array, previous: SampledModel | None = None) -> SampledModel:
         """The model of the piece that is lowest at x, among those already called there."""
@@ -67,17 +73,44 @@ class Engine:
         if previous is not None:
             black_boxes = set(self.problem.owner[components].tolist())
             # The old samples are a bargain if most of their calls are paid for.
-            if 3 * len(black_boxes.difference(previous.piece.black_boxes)) <= len(black_boxes):
+            if 3 * len(black_boxes.difference(previous.function.black_boxes)) <= len(black_boxes):
                 known = [previous.x, *previous.points[: 3 * previous.coordinates.dimension]]
         return self.model(components, x, trimmed_sum(values, keep), known, previous)
 
     def begin(self, model: SampledModel, **changes: float) -> LocalRun:
-        """Start a descent, with `changes` to the parameters."""
+        """Start a local run, with `changes` to the parameters."""
         parameters = self.parameters.model_copy(update=changes) if changes else self.parameters
-        radii = StepRadii(parameters) if self.is_quadratic else Radii(parameters)
-        with engine_arithmetic():
-            self.local_runs.append(LocalRun(Descent(model, radii, parameters)))
+        precision = Precision(self.problem, parameters.delta_min, self.tolerance)
+        if history := self.evaluator.best.history:
+            precision.top = history[0][1]
+        self.local_runs.append(LocalRun(model, parameters, precision, self._lend_units))
+        self.local_runs[-1].descent.width = self.width(model, sharers=1)
         return self.local_runs[-1]
 
-    def serve(self, work: Calls[T]) -> T:
-        return serve(self.evaluator, work)
+    def width(self, model: SampledModel, sharers: int) -> int:
+        """How many points one of so many local runs may ask for at once."""
+        return max(1, self.evaluator.width // sharers // len(model.function.black_boxes))
+
+    def period(self, model: SampledModel) -> int:
+        followed = len(model.function.black_boxes)
+        others = len(self.problem.black_boxes) - followed
+        if others == 0:
+            return 0  # the step's own calls are a full evaluation
+        nrhomax = self.parameters.nrhomax
+        return max(3, 4 * others // followed) if nrhomax is None else nrhomax
+
+    def lower(self, model: SampledModel, x: Array, radius: float) -> Calls[SampledModel | None]:
+        yield [(x, index) for index in range(len(self.problem.black_boxes))]
+        if not trimmed_sum(self.evaluator.known_values(x), self.problem.keep) < model.fun:
+            return None
+        lower = self.lowest_model(x, model)
+        log.info("%s gives way to %s, which is lower here", model.function, lower.function)
+        yield from lower.sample(radius)
+        return lower
+
+    def _lend_units(self, model: SampledModel) -> None:
+        self._coordinates[_key(model.function.support)] = model.coordinates
+
+
+def _key(support: Indices | None) -> bytes | None:
+    return None if support is None else support.tobytes()

@@ -1,15 +1,18 @@
 """The course of a trimmed fit: descend, exchange subsets, test, and try other starts."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from lovomodel._evaluation.evaluator import Evaluator
+from lovomodel._lowder.calls import Calls, drive
+from lovomodel._lowder.log import log
 from lovomodel._lowder.models.gauss_newton import GaussNewton
 from lovomodel._lowder.models.losses import Trimmed
 from lovomodel._lowder.models.samples import observe
-from lovomodel._lowder.parameters import Parameters
-from lovomodel._lowder.piece import Calls, serve
-from lovomodel._lowder.search.fit_starts import first_model, foreseen, scattered, softened
-from lovomodel._lowder.search.fitter import Fitter, is_exact
+from lovomodel._lowder.search.fit_starts import foreseen, scattered, softened
+from lovomodel._lowder.search.fitter import Fitter
+from lovomodel._lowder.search.starts import rescue_objective, restart
 from lovomodel._problem.status import Status
 from lovomodel._solving.solver import Criticality, Report
 
@@ -17,27 +20,6 @@ from lovomodel._solving.solver import Criticality, Report
 _SPREADS = 0.1, 0.5, 2.0
 # Relative differences within which two values are equal, and two rough descents share a basin.
 _TIE, _SAME_BASIN = 1e-9, 0.01
-
-
-def fit_residuals(
-    evaluator: Evaluator,
-    parameters: Parameters,
-    explore: bool,
-    seed: int,
-    report: Report,
-    restarts: int = 4,
-) -> None:
-    """Minimise a problem whose black boxes all give residuals.
-
-    Args:
-        explore: Whether to search for other subsets, and from other starts.
-        restarts: The most rounds of random starts.
-    """
-    fit = Fit(evaluator, Fitter(evaluator, parameters, seed, report), report)
-    try:
-        serve(evaluator, fit.run(explore, restarts))
-    finally:
-        fit.withdraw_if_beaten()
 
 
 class Fit:
@@ -56,7 +38,14 @@ class Fit:
     def _is_trimmed(self) -> bool:
         return self._keep < self._evaluator.problem.r
 
-    def run(self, explore: bool, restarts: int) -> Calls[None]:
+    def run(self, explore: bool, restarts: int) -> None:
+        """Minimise a problem whose black boxes all give residuals."""
+        try:
+            drive(self._evaluator, self._run(explore, restarts))
+        finally:
+            self.withdraw_if_beaten()
+
+    def _run(self, explore: bool, restarts: int) -> Calls[None]:
         origin = yield from self.begin()
         if origin is None:
             return
@@ -69,18 +58,25 @@ class Fit:
 
     def begin(self) -> Calls[GaussNewton | None]:
         """The model at the start. `None` if no point with a finite objective can be found."""
-        origin = yield from first_model(self.fitter, self._evaluator.problem, Trimmed(self._keep))
-        if origin is None:
+        problem = self._evaluator.problem
+        if not (yield from rescue_objective(self._evaluator, self.fitter.rng)):
             self._report.status = Status.FAILED
+            return None
+        (start,) = yield from observe(problem, [self._evaluator.best.x])
+        origin = GaussNewton(problem, Trimmed(self._keep), start, problem.scale)
+        self.fitter.precision.top = origin.fun
+        yield from self.fitter.sample(origin)
+        if origin.others:
+            yield from self.fitter.wake(origin)
         return origin
 
     def _search(self, origin: GaussNewton) -> Calls[GaussNewton]:
         """The better of two ways down: by the Jacobian's subset, and by hearing every row."""
         model = origin.branch(origin.loss)
-        if self._is_trimmed and origin.coordinates.dimension and not is_exact(origin):
+        if self._is_trimmed and origin.coordinates.dimension and not self.fitter.is_exact(origin):
             model = yield from foreseen(self.fitter, origin, self._keep)
         best = yield from self.attempt(model)
-        if best.is_linear or is_exact(best) or not self._is_trimmed:
+        if best.is_linear or self.fitter.is_exact(best) or not self._is_trimmed:
             return best
         rival = yield from self.attempt((yield from softened(self.fitter, origin)), best)
         return rival if rival.fun < best.fun else best
@@ -102,7 +98,7 @@ class Fit:
                 yield from self.fitter.renew(model)
             if (verdict := (yield from self.fitter.certify(model, is_patient))) is None:
                 return model
-            is_passed = verdict.status is Status.CONVERGED and not is_exact(model)
+            is_passed = verdict.status is Status.CONVERGED and not self.fitter.is_exact(model)
             if not (is_passed and best.fun < (1 - _TIE) * model.fun):
                 break
         self._certified = best.fun
@@ -116,31 +112,9 @@ class Fit:
         is_plain = self._report.status is Status.CONVERGED and not self._is_trimmed
         if not best.coordinates.dimension or ((is_plain or best.is_linear) and best.is_determined):
             return best
-        idle = 0
-        for _ in range(rounds):
-            before = best.fun
-            best, is_confirmed = yield from self._restart(origin, best)
-            idle = 0 if best.fun < (1 - _SAME_BASIN) * before else idle + 1
-            # Where every start leads somewhere else, one idle round proves little.
-            if idle >= (1 if is_plain or is_confirmed else 2):
-                break
-        return best
-
-    def _restart(self, origin: GaussNewton, best: GaussNewton) -> Calls[tuple[GaussNewton, bool]]:
-        """One round. It gives the best model, and whether a start led back to the old one."""
-        is_confirmed = False
-        for spread in _SPREADS:
-            if is_exact(best):
-                break
-            model = yield from scattered(self.fitter, origin, spread, 2 * origin.problem.n + 2)
-            if self._is_trimmed:
-                model = yield from softened(self.fitter, model)
-            model = yield from self.attempt(model, best)
-            is_confirmed |= _share_basin(model, best)
-            if model.fun < (1 - _TIE) * best.fun or self._is_beaten():
-                lower = model if model.fun < best.fun else best
-                best = yield from self.conclude(lower, is_patient=False)
-        return best, is_confirmed
+        source = _RandomStarts(self, origin, best, patience=1 if is_plain else 2)
+        yield from restart(self._evaluator, source, rounds)
+        return source.best
 
     def withdraw_if_beaten(self) -> None:
         """A verdict holds only for the point that was tested."""
@@ -157,10 +131,40 @@ class Fit:
 
     def _criticality(self, model: GaussNewton) -> Criticality:
         # Where the residuals vanish, every subset that ties is at its minimum too.
-        if not self._is_trimmed or is_exact(model):
+        if not self._is_trimmed or self.fitter.is_exact(model):
             return "strong"
         last, following = np.sort(model.centre.squares)[self._keep - 1 : self._keep + 1]
         return "weak" if following <= (1 + 1e-7) * last else "strong"
+
+
+@dataclass
+class _RandomStarts:
+    """Rounds of starts at growing distances from the user's."""
+
+    fit: Fit
+    origin: GaussNewton
+    best: GaussNewton
+    patience: int
+
+    def try_starts(self, misses: int) -> Calls[bool]:
+        fit, fitter, origin = self.fit, self.fit.fitter, self.origin
+        for spread in _SPREADS:
+            if fitter.is_exact(self.best):
+                return False
+            log.info("restart about %g units from the start, as the fit is not linear", spread)
+            model = yield from scattered(fitter, origin, spread, 2 * origin.problem.n + 2)
+            if fit._is_trimmed:
+                model = yield from softened(fitter, model)
+            model = yield from fit.attempt(model, self.best)
+            if _share_basin(model, self.best):  # where starts agree, one idle round is enough
+                self.patience = 1
+            if model.fun < (1 - _TIE) * self.best.fun or fit._is_beaten():
+                lower = model if model.fun < self.best.fun else self.best
+                self.best = yield from fit.conclude(lower, is_patient=False)
+        return True
+
+    def has_gained(self, before: float) -> bool:
+        return self.best.fun < (1 - _SAME_BASIN) * before
 
 
 def _share_basin(model: GaussNewton, best: GaussNewton) -> bool:

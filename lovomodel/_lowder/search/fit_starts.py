@@ -3,32 +3,15 @@
 import numpy as np
 
 from lovomodel._arrays import Array
-from lovomodel._lowder.measure.fit_units import first_units
+from lovomodel._lowder.calls import Calls
 from lovomodel._lowder.models.gauss_newton import GaussNewton
-from lovomodel._lowder.models.losses import Absolute, Loss, Subset
+from lovomodel._lowder.models.losses import Absolute, Subset
 from lovomodel._lowder.models.samples import observe
-from lovomodel._lowder.piece import Calls
 from lovomodel._lowder.search.fitter import Fitter
 from lovomodel._lowder.search.subsets import promising_subsets
-from lovomodel._problem.flat_problem import FlatProblem
 
-# The distances, in units, at which a finite point is sought if the start has none.
-_RESCUES = (0.01, 0.1, 0.3, 1.0, 1.0, 3.0, 3.0, 10.0, 30.0, 100.0)
 # The relative decrease at which a descent that only prepares another ends.
 _CRUDE = 1e-2
-
-
-def first_model(fitter: Fitter, problem: FlatProblem, loss: Loss) -> Calls[GaussNewton | None]:
-    """A sampled model at the start, or nearby if the loss is not finite there."""
-    (start,) = yield from observe(problem, [problem.start])
-    model = GaussNewton(problem, loss, start, first_units(problem))
-    for spread in _RESCUES:
-        if model.fun == np.inf:
-            model = yield from scattered(fitter, model, spread, 2 * problem.n + 2)
-    if model.fun == np.inf:
-        return None
-    yield from fitter.sample(model)
-    return model
 
 
 def scattered(fitter: Fitter, origin: GaussNewton, spread: float, count: int) -> Calls[GaussNewton]:
@@ -63,8 +46,7 @@ def softened(fitter: Fitter, origin: GaussNewton) -> Calls[GaussNewton]:
 def _displaced(origin: GaussNewton, move: Array) -> Array:
     x, region = origin.x, origin.problem.region
     point = x + move * origin.units
-    if origin.fun < np.inf:
-        # A model is often undefined where a parameter has the other sign.
-        is_sized = np.abs(x) >= origin.units / 2
-        point[is_sized] = (x * np.exp(move * origin.units / x))[is_sized]
+    # A model is often undefined where a parameter has the other sign.
+    is_sized = np.abs(x) >= origin.units / 2
+    point[is_sized] = (x * np.exp(move * origin.units / x))[is_sized]
     return region.project(point)

@@ -1,77 +1,152 @@
-"""A descent that can be paused, and how much lower it may yet go."""
+"""A descent on one piece that can be paused, and that checks its units as it goes."""
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable
 
-from lovomodel._arrays import Array
-from lovomodel._evaluation.evaluator import Evaluator, Request
-from lovomodel._lowder.arithmetic import engine_arithmetic
-from lovomodel._lowder.descent import Descent
-from lovomodel._lowder.models.model import Verdict
+import numpy as np
+
+from lovomodel._arrays import norm
+from lovomodel._evaluation.evaluator import Request
+from lovomodel._lowder.calls import Calls
+from lovomodel._lowder.descent import Descent, Ending
+from lovomodel._lowder.measure.measurement import Measurement
+from lovomodel._lowder.measure.optimality import Assessment, Precision
+from lovomodel._lowder.measure.units import revised_axes
 from lovomodel._lowder.models.quadratic import QuadraticModel
 from lovomodel._lowder.models.sampled import SampledModel
+from lovomodel._lowder.parameters import Parameters
+from lovomodel._lowder.radii import Radii, StepRadii
+from lovomodel._lowder.search.conclusion import UNBOUNDED, Verdict, conclude
+from lovomodel._lowder.search.unit_checks import UnitChecks, rescale
+
+# How many units a tangent is followed while no curvature has shown.
+_UNKNOWN_REACH = 1e3
+# Noise up to this share of the size of f is rounding, which a model need not allow for.
+_ROUNDING = 1e-14
 
 
 class LocalRun:
-    """One descent, waiting for the outputs of `requests` until it has a `verdict`.
+    """One descent, which `advance` serves a batch at a time until it has an `ending`.
+
+    Args:
+        on_rescale: Told of each model whose variables have been given new units.
 
     Attributes:
         origin: Its value at its start.
         rounds: The batches that it has been served.
+        requests: The batch that it is waiting for.
+        verdict: What the optimality test said of its end, if that has been made.
     """
 
-    def __init__(self, descent: Descent) -> None:
-        self.descent = descent
-        self.origin = descent.model.fun
-        self.rounds = 0
+    def __init__(
+        self,
+        model: SampledModel,
+        parameters: Parameters,
+        precision: Precision,
+        on_rescale: Callable[[SampledModel], None],
+    ) -> None:
+        self._is_quadratic = isinstance(model, QuadraticModel)
+        radii = StepRadii(parameters) if self._is_quadratic else Radii(parameters)
+        self.descent = Descent(model, radii, parameters, precision if self._is_quadratic else None)
+        self.precision, self.origin = precision, model.fun
+        self.rounds = self._young_since = 0
+        self.ending: Ending | None = None
         self.verdict: Verdict | None = None
-        self._work = descent.run()
-        self.requests: list[Request] = next(self._work)
-        self._trace: deque[float] = deque(maxlen=self.model.coordinates.dimension // 2 + 3)
+        self._checks = UnitChecks(self.descent, parameters, on_rescale)
+        self._trace: deque[float] = deque(maxlen=model.coordinates.dimension // 2 + 3)
+        self._begin(self._sample_and_descend(parameters.initial_sample_radius))
 
     @property
     def model(self) -> SampledModel:
-        assert isinstance(self.descent.model, SampledModel)
         return self.descent.model
 
-    def resume(self, outputs: list[Array]) -> None:
-        try:
-            with engine_arithmetic():
-                self.requests = self._work.send(outputs)
-        except StopIteration as end:
-            self.requests, self.verdict = [], end.value
+    def advance(self) -> Calls[None]:
+        outputs = yield self.requests
         self.rounds += 1
+        try:
+            self.requests: list[Request] = self._work.send(outputs)
+        except StopIteration as end:
+            self.requests, self.ending = [], end.value
         self._trace.append(self.model.fun)
 
-    def finish(self, evaluator: Evaluator) -> Verdict:
-        while self.verdict is None:
-            advance([self], evaluator)
+    def settle(self) -> Calls[None]:
+        while self.ending is None:
+            yield from self.advance()
+
+    def finish(self) -> Calls[Verdict]:
+        """Run to the end, and make the optimality test there."""
+        yield from self.settle()
+        self.verdict = UNBOUNDED if self.ending is Ending.UNBOUNDED else (yield from conclude(self))
         return self.verdict
 
-    def prospect(self) -> float:
+    def resume(self, measurement: Measurement, test: Assessment) -> Calls[Verdict | None]:
+        model, radii, at = self.model, self.descent.radii, measurement.expansion
+        size, error = self.precision.size(at), self.precision.error(at)
+        is_noisy = self.precision.noise > _ROUNDING * size
+        model.noise = self.precision.noise if is_noisy else 0.0
+        axes = revised_axes(measurement, self.precision.problem, max(size, 10 * error))
+        if axes is not None or is_noisy:  # the old samples are then too close to tell anything
+            rescale(model, measurement, np.eye(len(at.gradient)) if axes is None else axes)
+        offsets = model.coordinates.offset(np.array([test.point, *measurement.points]) - at.x)
+        step, radius = norm(offsets[0]), float(np.median(np.linalg.norm(offsets[1:], axis=1)))
+        yield from model.learn([*measurement.points, test.point])
+        # The steps of a measurement change f by 300 times its noise, and a thirtieth of them by 0.3.
+        radii.floor = radius / 30 if is_noisy else 0.0
+        radii.reset(max(min(radius, step or radius), radii.floor), 2 * max(radius, step))
+        self.ending = yield from self._descend()
+        return UNBOUNDED if self.ending is Ending.UNBOUNDED else None
+
+    def expected_decrease(self) -> float:
         """An estimate of how far its value can still fall, to be taken with a margin."""
         model = self.model
-        assert isinstance(model, QuadraticModel)
-        if self.rounds == 0:
+        if self.rounds == 0 or self._checks.is_busy:
             return math.inf
+        if self.ending is not None:
+            return 0.0
         n = model.coordinates.dimension
-        if self.rounds <= n + 2:
-            # While it knows little curvature: the fall along the tangent, right across the box.
-            with engine_arithmetic():
-                return model.tangent_fall(2 * math.sqrt(n))
-        return max(2 * model.decrease, self._trace[0] - model.fun)
+        if self.rounds - self._young_since > n + 2:
+            return max(2 * model.decrease, self._trace[0] - model.fun)
+        # While it knows little curvature: the fall along the tangent, right across the region.
+        reach = 2 * math.sqrt(n) * max(self.descent.radii.trust, 1.0)
+        is_bounded = self._checks.surveys or self.descent.has_met_curvature
+        tangent = model.expansion()._replace(hessian=np.zeros((n, n)))
+        return tangent.minimise(reach if is_bounded else _UNKNOWN_REACH)[1]
 
+    def confirm_units(self, is_final: bool) -> bool:
+        """Before it is parked: begin to check the units if they are in doubt, and say so."""
+        if self.verdict or self.ending is Ending.UNBOUNDED:
+            return False
+        if is_due := self._checks.are_due_before_parking(is_final):
+            self.ending = None
+            self._begin(self._check_and_descend(is_final))
+        return is_due
 
-def advance(local_runs: Sequence[LocalRun], evaluator: Evaluator) -> None:
-    """Serve one batch to each entrant, all in one call of the evaluator."""
-    outputs = evaluator.evaluate([request for e in local_runs for request in e.requests])
-    first = 0
-    for local_run in local_runs:
-        last = first + len(local_run.requests)
-        share = max(1, evaluator.width // len(local_runs) // len(local_run.model.piece.black_boxes))
-        local_run.descent.width = share
-        if isinstance(local_run.model, QuadraticModel):
-            local_run.model.spare_workers = share - 1
-        local_run.resume(outputs[first:last])
-        first = last
+    def _begin(self, work: Calls[Ending]) -> None:
+        self._work = work
+        self.requests = next(work)
+
+    def _sample_and_descend(self, radius: float) -> Calls[Ending]:
+        model = self.model
+        yield from model.sample(radius)
+        # A start at the answer gains nothing, so the rise over a unit stands in for the gain.
+        rise = max(float(model.first_rises.min(initial=math.inf)), 0.0) / min(radius, 1.0) ** 2
+        self.precision.top = max(self.precision.top, self.origin + (rise if rise < math.inf else 0))
+        return (yield from self._descend())
+
+    def _check_and_descend(self, is_final: bool) -> Calls[Ending]:
+        yield from self._check_units(is_final)
+        return (yield from self._descend())
+
+    def _descend(self) -> Calls[Ending]:
+        """The paper's linear method takes its units as given, until the optimality test objects."""
+        doubts = self._checks.are_due if self._is_quadratic else None
+        while (ending := (yield from self.descent.run(doubts))) is Ending.UNITS_IN_DOUBT:
+            yield from self._check_units(is_final=False)
+        return ending
+
+    def _check_units(self, is_final: bool) -> Calls[None]:
+        coordinates = self.model.coordinates
+        yield from self._checks.run(is_final)
+        if self.model.coordinates is not coordinates:
+            self._young_since = self.rounds

@@ -7,32 +7,35 @@ from dataclasses import dataclass
 import numpy as np
 
 from lovomodel._arrays import Array, norm
+from lovomodel._lowder.calls import Calls, gather
+from lovomodel._lowder.log import log
 from lovomodel._lowder.models.quadratic import capacity
 from lovomodel._lowder.models.sampled import SampledModel
-from lovomodel._lowder.piece import together
+from lovomodel._lowder.piece import Piece
 from lovomodel._lowder.search.engine import Engine
-from lovomodel._lowder.search.local_run import LocalRun, advance
-from lovomodel._lowder.search.starts import StartSampler
+from lovomodel._lowder.search.local_run import LocalRun
+from lovomodel._lowder.search.starts import Start, rescue
 
-# Two descents of one piece that come this close are in the same basin.
+# Two local runs of one piece that come within this many units are in the same basin.
 _SAME_BASIN = 0.1
-# Only so many of the lowest components are probed for other basins.
-_CONTENDERS = 8
-# The rounds, per n + 1, that a descent gets before the others have their turn.
+# The rounds, per n + 1, that a local run gets before the others have their turn.
 _TURN = 20
 # Points of a vector's trail are this far apart at least, as a cluster tells others nothing more.
 _TRAIL_SPACING = 0.02
+# The points at which a component that fails at the start is tried.
+_RESCUE_TRIES = 6
 
 
 @dataclass(frozen=True)
 class Pass:
-    """One pass over the field.
+    """One pass over the components.
 
     Attributes:
-        margin: A descent is parked once it could not lead with this many times its prospect.
-        precision: It rests once its prospect is this small a share of the run's gain so far.
-        entry: A component sits it out if it starts this many times higher above the best value
-            than any descent has fallen.
+        margin: A local run is parked once it could not lead with this many times its expected
+            decrease.
+        precision: It pauses once that decrease is this small a share of the gain so far.
+        entry: A component waits for a later pass if it starts this many times higher above the
+            best value than any local run has fallen.
     """
 
     margin: float
@@ -40,20 +43,26 @@ class Pass:
     entry: float
 
 
-class Race:
-    """Keeps a descent per component, and gives calls only to those that could still win."""
+FIRST_PASS = Pass(margin=3, precision=3e-6, entry=1e5)
+SECOND_PASS = Pass(margin=30, precision=1e-8, entry=1e7)
+# So wide a margin recalls a local run that was parked while it crept past a saddle.
+LAST_PASS = Pass(margin=1e4, precision=1e-12, entry=math.inf)
 
-    def __init__(self, engine: Engine, sampler: StartSampler) -> None:
-        self._engine, self._evaluator, self._sampler = engine, engine.evaluator, sampler
-        # The descents of each component; restarts add to them.
-        self._field: dict[int, list[LocalRun]] = defaultdict(list)
+
+class Race:
+    """Keeps a local run per component, and gives calls only to those that could still win."""
+
+    def __init__(self, engine: Engine, rng: np.random.Generator) -> None:
+        self._engine, self._evaluator, self._rng = engine, engine.evaluator, rng
+        # The local runs of each component; restarts add to them.
+        self._runs: dict[int, list[LocalRun]] = defaultdict(list)
         start = engine.problem.start
-        has_failed = self._evaluator.values(start).min() == np.inf
+        has_failed = self._evaluator.known_values(start).min() == np.inf
         self._origin = self._evaluator.best.x if has_failed else start
-        self._origin_values = self._evaluator.values(self._origin)
+        self._origin_values = self._evaluator.known_values(self._origin)
         self._first_value = self._evaluator.best.fun
         self._unentered = np.ones(engine.problem.r, dtype=bool)
-        # For each vector: points at which it was called, and how many each descent has been fed.
+        # For each vector: points at which it was called, and how many each local run has been fed.
         self._trails: dict[int, list[Array]] = defaultdict(list)
         self._fed: dict[LocalRun, int] = defaultdict(int)
         # The gap to the runner-up stands in at first, as the lowest may start at its minimum.
@@ -61,106 +70,114 @@ class Race:
         self._longest_fall = levels[1] - levels[0] if len(levels) > 1 else math.inf
         self._lender: SampledModel | None = None
 
-    def run(self, current_pass: Pass) -> None:
-        """Go on until every descent has ended, rests or is parked."""
+    def models(self, component: int) -> list[SampledModel]:
+        return [run.model for run in self._runs[component]]
+
+    def run(self, rules: Pass) -> Calls[None]:
+        """Go on until every local run has ended, pauses or is parked."""
         evaluator = self._evaluator
-        waiting = sorted((e for es in self._field.values() for e in es), key=lambda e: -e.model.fun)
+        waiting = sorted((r for rs in self._runs.values() for r in rs), key=lambda r: -r.model.fun)
         running: dict[LocalRun, int] = {}  # with the round at which its turn ends
         while True:
             while len(running) < evaluator.width and (
-                local_run := self._next(waiting, current_pass)
+                run := (yield from self._next(waiting, rules))
             ):
-                running[local_run] = local_run.rounds + _TURN * (
-                    local_run.model.coordinates.dimension + 1
-                )
+                running[run] = run.rounds + _TURN * (run.model.coordinates.dimension + 1)
             if not running:
                 return
-            asked = [request for local_run in running for request in local_run.requests]
-            advance(list(running), evaluator)
+            asked = [request for run in running for request in run.requests]
+            for run in running:
+                run.descent.width = self._engine.width(run.model, sharers=len(running))
+            yield from gather([run.advance() for run in running])
             for x, black_box in asked:
                 self._extend_trail(x, black_box)
-            for local_run, last_round in list(running.items()):
-                self._longest_fall = max(self._longest_fall, local_run.origin - local_run.model.fun)
-                if local_run.model.fun <= evaluator.best.fun:
-                    self._lender = local_run.model
-                if not self._deserves_calls(local_run, current_pass):
-                    del running[local_run]
-                elif local_run.rounds >= last_round:  # a slow descent must not hold up the rest
-                    del running[local_run]
-                    waiting.insert(0, local_run)
+            for run, last_round in list(running.items()):
+                self._longest_fall = max(self._longest_fall, run.origin - run.model.fun)
+                if run.model.fun <= evaluator.best.fun:
+                    self._lender = run.model
+                if reason := self._reason_to_stop(run, rules):
+                    log.info("%s %s", run.model.function, reason)
+                    del running[run]
+                elif run.rounds >= last_round:  # a slow descent must not hold up the rest
+                    del running[run]
+                    waiting.insert(0, run)
 
-    def enter_other_basins(self) -> bool:
-        """Probe the lowest components for other basins. Returns whether any descent was added."""
-        contenders = np.argsort(self._evaluator.lowest, kind="stable")[:_CONTENDERS].tolist()
-        probes = [
-            self._sampler.other_basin(c, [e.model for e in self._field[c]]) for c in contenders
-        ]
-        starts = self._engine.serve(together(probes))
-        for component, start in zip(contenders, starts, strict=True):
-            if start is not None:
-                self._enter(component, *start)
-        return any(starts)
+    def enter(self, component: int, x: Array, value: float) -> LocalRun:
+        """Begin a local run of `component` from x."""
+        engine, trail = self._engine, self._trails[self._engine.problem.owner[component]]
+        known = [] if self._runs[component] else self._selection(trail)
+        run = engine.begin(engine.model(np.array([component]), x, value, known, self._lender))
+        self._fed[run] = len(trail)
+        self._runs[component].append(run)
+        return run
 
-    def _enter(self, component: int, x: Array, value: float) -> LocalRun:
-        """Begin a descent of `component` from x."""
-        engine = self._engine
-        trail = self._trails[engine.problem.owner[component]] if not self._field[component] else []
-        known = self._selection(trail)
-        model = engine.model(np.array([component]), x, value, known, self._lender)
-        local_run = engine.begin(model)
-        self._fed[local_run] = len(self._trails[engine.problem.owner[component]])
-        self._field[component].append(local_run)
-        return local_run
-
-    def _next(self, waiting: list[LocalRun], current_pass: Pass) -> LocalRun | None:
-        """A component that has not run yet, lowest first; then the descents that wait."""
+    def _next(self, waiting: list[LocalRun], rules: Pass) -> Calls[LocalRun | None]:
+        """A component that has not run yet, lowest first; then the local runs that wait."""
         lowest = self._evaluator.lowest
-        limit = self._evaluator.best.fun + current_pass.entry * self._longest_fall
+        limit = self._evaluator.best.fun + rules.entry * self._longest_fall
         # A failed call says nothing of how high a component is.
         is_eligible = (lowest <= limit) | (lowest == math.inf)
         while len(candidates := np.flatnonzero(self._unentered & is_eligible)):
             component = int(candidates[lowest[candidates].argmin()])
             self._unentered[component] = False
-            x, value = self._origin, float(self._origin_values[component])
-            if foothold := self._sampler.foothold(component, x, value):
-                return self._enter(component, *foothold)
+            if start := (yield from self._start_of(component)):
+                return self.enter(component, *start)
         while waiting:
-            local_run = waiting.pop()
-            self._feed(local_run)
-            if self._deserves_calls(local_run, current_pass):
-                return local_run
+            run = waiting.pop()
+            yield from self._feed(run)
+            if not self._reason_to_stop(run, rules):
+                return run
         return None
 
-    def _deserves_calls(self, local_run: LocalRun, current_pass: Pass) -> bool:
-        if local_run.verdict is not None or self._has_merged(local_run):
-            return False
-        best, fun, prospect = self._evaluator.best.fun, local_run.model.fun, local_run.prospect()
-        can_win = fun - current_pass.margin * prospect <= best
-        gain = self._first_value - best or local_run.origin - fun
-        return can_win and prospect > current_pass.precision * gain
+    def _start_of(self, component: int) -> Calls[Start | None]:
+        piece, best = Piece(self._engine.problem, np.array([component])), self._evaluator.best.x
+        if (value := float(self._origin_values[component])) < math.inf:
+            return self._origin, value
+        if (value := (yield from piece.values([best]))[0]) < math.inf:
+            return best, value
+        return (yield from rescue(piece.problem, piece.values, self._rng, _RESCUE_TRIES))
 
-    def _has_merged(self, local_run: LocalRun) -> bool:
-        model = local_run.model
+    def _reason_to_stop(self, run: LocalRun, rules: Pass) -> str:
+        """Empty if it deserves more calls."""
+        if self._has_merged(run):
+            return "is dropped: it has joined a lower local run"
+        best, fun, decrease = self._evaluator.best.fun, run.model.fun, run.expected_decrease()
+        gain = self._first_value - best or run.origin - fun
+        needed = fun - best + (self._engine.tolerance or 0.0)
+        if (
+            run.ending is None
+            and rules.margin * decrease >= needed
+            and decrease > rules.precision * gain
+        ):
+            return ""
+        if fun > best and run.confirm_units(is_final=rules is LAST_PASS):
+            return ""
+        if fun > best:
+            return f"is parked: it is {fun - best:.3g} above the best, and may fall {decrease:.3g}"
+        return f"pauses: it leads, and may fall only {decrease:.3g}"
+
+    def _has_merged(self, run: LocalRun) -> bool:
+        model = run.model
         return any(
-            other.model.fun < model.fun
-            and norm(model.coordinates.offset(other.model.x - model.x)) < _SAME_BASIN
-            for other in self._field[int(model.piece.components[0])]
+            other.fun < model.fun
+            and norm(model.coordinates.offset(other.x - model.x)) < _SAME_BASIN
+            for other in self.models(int(model.function.components[0]))
         )
 
-    def _extend_trail(self, x: Array, black_box: int) -> None:
-        problem, trail = self._engine.problem, self._trails[black_box]
-        if problem.black_boxes[black_box].size > 1 and (
-            not trail or norm((x - trail[-1]) / self._engine.scale) >= _TRAIL_SPACING
-        ):
-            trail.append(x)
+    def _extend_trail(self, x: Array, index: int) -> None:
+        black_box, trail = self._engine.problem.black_boxes[index], self._trails[index]
+        if black_box.size > 1:
+            offset = self._engine.coordinates(black_box.support).offset
+            if not trail or norm(offset(x - trail[-1])) >= _TRAIL_SPACING:
+                trail.append(x)
 
-    def _feed(self, local_run: LocalRun) -> None:
-        """Give a descent what its vector's calls for other components have shown."""
-        trail = self._trails[local_run.model.piece.black_boxes[0]]
-        news = self._selection(trail[self._fed[local_run] :])
-        self._fed[local_run] = len(trail)
-        if news and local_run.verdict is None:
-            self._engine.serve(local_run.model.learn(news))
+    def _feed(self, run: LocalRun) -> Calls[None]:
+        """Give a local run what its vector's calls for other components have shown."""
+        trail = self._trails[run.model.function.black_boxes[0]]
+        news = self._selection(trail[self._fed[run] :])
+        self._fed[run] = len(trail)
+        if news and run.ending is None:
+            yield from run.model.learn(news)
 
     def _selection(self, trail: list[Array]) -> list[Array]:
         """As many points as a model holds: the first, which span, and a spread of the others."""

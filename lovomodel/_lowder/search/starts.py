@@ -1,95 +1,105 @@
-"""Finding new starts: away from failing calls, and in other basins."""
+"""Other starts: the one rescue of a start that fails, and the one loop of restarts."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
+from typing import Protocol
 
 import numpy as np
 
 from lovomodel._arrays import Array, norm
-from lovomodel._lowder.models.sampled import SampledModel
-from lovomodel._lowder.piece import Calls, Piece
-from lovomodel._lowder.search.engine import Engine
+from lovomodel._evaluation.evaluator import Evaluator
+from lovomodel._lowder.calls import Calls
+from lovomodel._lowder.log import log
+from lovomodel._problem.flat_problem import FlatProblem, trimmed_sum
 
-# A point, and a component's value there.
+# A point, and a value there.
 Start = tuple[Array, float]
 
-_PROBES = 5
-_ABOVE_CHORD = 0.6
+# The distances, in units, at which a rescue tries a pair of opposite points before it goes anywhere.
+_NEARBY = 0.01, 0.3, 1.0
+# Where there are no bounds, "anywhere" is within these many units, each in turn.
+_REACHES = 2.0, 2.0, 20.0, 2.0, 200.0
+# The simplex gradients that are spent on finding any finite objective.
+_RESCUE_GRADIENTS = 30
 
 
-class StartSampler:
-    """Draws seeded random points of the region, and tries them."""
+class StartSource(Protocol):
+    """Where restarts come from.
 
-    def __init__(self, engine: Engine, seed: int) -> None:
-        self._engine, self._problem = engine, engine.problem
-        self.random = np.random.default_rng(seed)
+    Attributes:
+        patience: After so many rounds in a row without a gain, it has nothing more to offer.
+    """
 
-    def leave_failed_start(self) -> None:
-        """Look for any point with a finite objective, if the start has none."""
-        evaluator = self._engine.evaluator
-        for x in self._around(self._problem.start, 2 * self._problem.n + 10):
-            if evaluator.best.fun < math.inf:
-                return
-            evaluator.values(x)
+    patience: int
 
-    def foothold(self, component: int, x: Array, value: float) -> Start | None:
-        """A point at which the component is finite: x if it can be, else one not far off."""
+    def try_starts(self, misses: int) -> Calls[bool]:
+        """Descend from some new starts. Returns false if it saw no reason to try any."""
+
+    def has_gained(self, before: float) -> bool:
+        """Whether the best value has fallen from `before` by an amount that matters."""
+
+
+def restart(evaluator: Evaluator, source: StartSource, rounds: int) -> Calls[None]:
+    misses = 0
+    for number in range(1, rounds + 1):
+        before = evaluator.best.fun
+        if not (yield from source.try_starts(misses)):
+            log.info("restarts end: nothing suggests that another start would go lower")
+            return
+        misses = 0 if source.has_gained(before) else misses + 1
+        log.info("restart %d %s", number, "gained nothing" if misses else "found a lower point")
+        if misses >= source.patience:
+            return
+
+
+def rescue(
+    problem: FlatProblem,
+    values: Callable[[Sequence[Array]], Calls[list[float]]],
+    rng: np.random.Generator,
+    tries: int,
+) -> Calls[Start | None]:
+    """The first point around the start at which `values` is finite, if any of so many is."""
+    for x in islice(_around(problem, rng, tries), tries):
+        (value,) = yield from values([x])
         if value < math.inf:
             return x, value
-        piece = Piece(self._problem, np.array([component]))
-        for point in (self._engine.evaluator.best.x, *self._around(x, 6)):
-            (value,) = self._engine.serve(piece.values([point]))
-            if value < math.inf:
-                return point, value
-        return None
-
-    def other_basin(self, component: int, known: Sequence[SampledModel]) -> Calls[Start | None]:
-        """A random point from which the component may descend to a minimum that is not `known`.
-
-        The midpoint between a probe and the nearest known minimum tells. If it lies above both,
-        a hill parts them (Ursem's hill-valley test); if above the chord, the function is at least
-        not convex. A convex bowl shows neither, and so costs a few probes and no descent.
-        """
-        piece = Piece(self._problem, np.array([component]))
-        coordinates = self._engine.atlas.coordinates(piece.support)
-        points = [self.anywhere() for _ in range(_PROBES if coordinates.dimension else 0)]
-        probes = yield from _finite(piece, points)
-        lowest = min((model.fun for model in known), default=math.inf)
-        if not probes or min(value for _, value in probes) < lowest:
-            return min(probes, key=lambda probe: probe[1], default=None)
-        minima = [min(known, key=lambda m: norm(coordinates.offset(m.x - x))) for x, _ in probes]
-        middles = [(x + model.x) / 2 for (x, _), model in zip(probes, minima, strict=True)]
-        heights = yield from piece.values(middles)
-        best, most = None, _ABOVE_CHORD
-        for probe, model, middle, height in zip(probes, minima, middles, heights, strict=True):
-            if height < lowest:
-                return middle, height
-            rise = abs(probe[1] - model.fun) + 1e3 * math.ulp(model.fun)
-            # 0.5 on the chord, and above 1 on a hill.
-            share = (height - min(model.fun, probe[1])) / rise
-            if most < share < math.inf:
-                best, most = probe, share
-        return best
-
-    def _around(self, x: Array, count: int) -> Iterator[Array]:
-        """Points at growing distances from x, in opposite pairs, then anywhere."""
-        problem = self._problem
-        for radius in (0.01, 0.3, 1.0)[: count // 2]:
-            direction = self.random.standard_normal(problem.n)
-            move = radius / norm(direction) * direction * self._engine.scale
-            yield problem.region.project(x + move)
-            yield problem.region.project(x - move)
-        for _ in range(count - 6):
-            yield self.anywhere()
-
-    def anywhere(self) -> Array:
-        """Uniform within the bounds, or within two units of the start where they are far."""
-        problem, region = self._problem, self._problem.region
-        lower = np.maximum(region.lower, problem.start - 2 * self._engine.scale)
-        upper = np.minimum(region.upper, problem.start + 2 * self._engine.scale)
-        return region.project(lower + self.random.random(problem.n) * (upper - lower))
+    return None
 
 
-def _finite(piece: Piece, points: Sequence[Array]) -> Calls[list[Start]]:
-    values = yield from piece.values(points)
-    return [(x, value) for x, value in zip(points, values, strict=True) if value < math.inf]
+def rescue_objective(evaluator: Evaluator, rng: np.random.Generator) -> Calls[bool]:
+    """Look for a finite objective if no point has had one. Returns whether there is one."""
+    problem = evaluator.problem
+
+    def objective(points: Sequence[Array]) -> Calls[list[float]]:
+        yield [(x, index) for x in points for index in range(len(problem.black_boxes))]
+        return [trimmed_sum(evaluator.known_values(x), problem.keep) for x in points]
+
+    if evaluator.best.fun == math.inf:
+        log.info("the objective is not finite at the start, so other points are tried")
+        yield from rescue(problem, objective, rng, _RESCUE_GRADIENTS * (problem.n + 1))
+    return evaluator.best.fun < math.inf
+
+
+def anywhere(problem: FlatProblem, units: Array, shares: Array, reach: float = 2.0) -> Array:
+    """The point at these shares of the bounds, or of so many units where the bounds say nothing."""
+    region = problem.region
+    is_spanned = region.upper / 2 - region.lower / 2 <= problem.scale
+    extent = np.where(is_spanned, math.inf, reach * units)
+    lower = np.maximum(region.lower, problem.start - extent)
+    upper = np.minimum(region.upper, problem.start + extent)
+    return region.project(lower + shares * (upper - lower))
+
+
+def _around(problem: FlatProblem, rng: np.random.Generator, count: int) -> Iterator[Array]:
+    for radius in _NEARBY:
+        direction = rng.standard_normal(problem.n)
+        move = radius / norm(direction) * direction * problem.scale
+        yield problem.region.project(problem.start + move)
+        yield problem.region.project(problem.start - move)
+    from scipy.stats.qmc import Sobol  # slow to import, and most starts need no rescue
+
+    # Evenly spread points find a small region sooner than random ones.
+    points = Sobol(problem.n, scramble=False).random_base2(count.bit_length())
+    for number, shares in enumerate((points + rng.random(problem.n)) % 1):
+        yield anywhere(problem, problem.scale, shares, _REACHES[number % len(_REACHES)])

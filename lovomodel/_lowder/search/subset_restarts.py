@@ -3,56 +3,78 @@
 import numpy as np
 
 from lovomodel._arrays import Array, Indices
+from lovomodel._lowder.calls import Calls
+from lovomodel._lowder.geometry.coordinates import units_of
+from lovomodel._lowder.log import log
 from lovomodel._lowder.search.engine import Engine
-from lovomodel._lowder.search.full_evaluation import FullEvaluations
-from lovomodel._lowder.search.local_run import advance
-from lovomodel._lowder.search.starts import StartSampler
+from lovomodel._lowder.search.starts import anywhere
 from lovomodel._problem.flat_problem import kept_indices, trimmed_sum
 
+# A local run is given up once it could not lead with this many times its expected decrease.
 _MARGIN = 10
+# A random start is the lowest of so many points.
 _DRAWS = 3
 # These descents are only a means to a start, so a rough minimiser will do.
 _ROUGH_RADIUS = 1e-3
 
 
-def untrimmed_start(engine: Engine) -> Array:
+def try_other_subsets(
+    engine: Engine, rng: np.random.Generator, is_first: bool, is_new: bool
+) -> Calls[None]:
+    """One round: from an exchange if the best point `is_new`, and from one start more."""
+    if is_new:
+        yield from _descend_from(engine, (yield from _exchanged_start(engine)), "an exchange")
+    if is_first:
+        yield from _descend_from(engine, (yield from _untrimmed_start(engine)), "the whole sum")
+    else:
+        yield from _descend_from(engine, (yield from _random_start(engine, rng)), "a random point")
+
+
+def _untrimmed_start(engine: Engine) -> Calls[Array]:
     """The minimiser of the sum of all components, which no choice of subset has misled."""
-    values = engine.evaluator.values(engine.evaluator.best.x)
-    return _rough_minimiser(engine, np.flatnonzero(np.isfinite(values)))
+    (values,) = yield from _values(engine, [engine.evaluator.best.x])
+    return (yield from _rough_minimiser(engine, np.flatnonzero(np.isfinite(values))))
 
 
-def exchanged_start(engine: Engine) -> Array:
+def _exchanged_start(engine: Engine) -> Calls[Array]:
     """The minimiser with the highest kept component exchanged for the lowest dropped one."""
-    values, keep = engine.evaluator.values(engine.evaluator.best.x), engine.problem.keep
+    (values,), keep = (yield from _values(engine, [engine.evaluator.best.x])), engine.problem.keep
     order = np.argsort(values, kind="stable")
     last = keep if np.isfinite(values[order[keep]]) else keep - 1
-    return _rough_minimiser(engine, np.sort(np.append(order[: keep - 1], order[last])))
+    return (yield from _rough_minimiser(engine, np.sort(np.append(order[: keep - 1], order[last]))))
 
 
-def _rough_minimiser(engine: Engine, components: Indices) -> Array:
+def _rough_minimiser(engine: Engine, components: Indices) -> Calls[Array]:
     x = engine.evaluator.best.x
-    value = trimmed_sum(engine.evaluator.values(x)[components], len(components))
-    local_run = engine.begin(engine.model(components, x, value), delta_min=_ROUGH_RADIUS)
-    local_run.finish(engine.evaluator)
-    return local_run.model.x
+    value = trimmed_sum(engine.evaluator.known_values(x)[components], len(components))
+    run = engine.begin(engine.model(components, x, value), delta_min=_ROUGH_RADIUS)
+    yield from run.settle()
+    return run.model.x
 
 
-def random_start(engine: Engine, sampler: StartSampler) -> Array:
-    points = [sampler.anywhere() for _ in range(_DRAWS)]
-    sums = [trimmed_sum(v, engine.problem.keep) for v in engine.evaluator.values_at(points)]
+def _random_start(engine: Engine, rng: np.random.Generator) -> Calls[Array]:
+    problem, units = engine.problem, units_of(engine.coordinates())
+    points = [anywhere(problem, units, rng.random(problem.n)) for _ in range(_DRAWS)]
+    sums = [trimmed_sum(values, problem.keep) for values in (yield from _values(engine, points))]
     return points[int(np.argmin(sums))]
 
 
-def descend_from(engine: Engine, x: Array) -> None:
+def _descend_from(engine: Engine, x: Array, source: str) -> Calls[None]:
     """Follow the lowest subset from x, until it leads, cannot win, or joins the leader."""
-    evaluator, best = engine.evaluator, engine.evaluator.best
-    if trimmed_sum(evaluator.values(x), engine.problem.keep) == np.inf:
+    best, keep = engine.evaluator.best, engine.problem.keep
+    log.info("restart from %s, as another subset may be lower", source)
+    if trimmed_sum((yield from _values(engine, [x]))[0], keep) == np.inf:
         return
-    local_run = engine.begin(engine.lowest_model(x))
-    local_run.descent.swaps = FullEvaluations(engine)
-    leading = kept_indices(evaluator.known_values(best.x), engine.problem.keep)
-    while local_run.verdict is None and local_run.model.fun > best.fun:
-        has_joined = np.array_equal(local_run.model.piece.components, leading)
-        if has_joined or local_run.model.fun - _MARGIN * local_run.prospect() > best.fun:
+    run = engine.begin(engine.lowest_model(x))
+    run.descent.swaps = engine
+    leading = kept_indices(engine.evaluator.known_values(best.x), keep)
+    while run.ending is None and run.model.fun > best.fun:
+        has_joined = np.array_equal(run.model.function.components, leading)
+        if has_joined or run.model.fun - _MARGIN * run.expected_decrease() > best.fun:
             return
-        advance([local_run], evaluator)
+        yield from run.advance()
+
+
+def _values(engine: Engine, points: list[Array]) -> Calls[list[Array]]:
+    yield [(x, index) for x in points for index in range(len(engine.problem.black_boxes))]
+    return [engine.evaluator.known_values(x) for x in points]

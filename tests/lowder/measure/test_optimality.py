@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -78,11 +80,14 @@ def test_noise_stalls_near_the_noise_level(problem, rosenbrock, chance, salt):
 
 
 @pytest.mark.parametrize("text", ["{:.6g}", "{:.5f}"])
-def test_printed_values_stall_at_their_last_digit(problem, bowl, native, text):
+def test_printed_values_converge_to_their_last_digit(problem, bowl, native, text):
     result = problem([lambda x: float(text.format(1 + bowl(x)))], shape=3).solve(native)
     assert bowl(result.x) < 1e-4
-    assert result.status == "stalled"
+    assert result.status == "converged"
     assert "rounded" in result.message
+    assert (
+        bowl(result.x) <= float(re.search(r"accurate to about (\S+)\.", result.message)[1]) < 1e-4
+    )
 
 
 def test_ridge_of_a_kink_is_not_called_a_minimum(problem, native):

@@ -253,10 +253,10 @@ def test_failures_are_worked_around(spoil):
     ],
     ids=["slight noise", "noise", "six digits", "single precision"],
 )
-def test_noise_and_rounding_stall_near_the_answer(spoil, loss):
+def test_slight_noise_and_rounding_converge_near_the_answer(spoil, loss):
     rng = np.random.default_rng(4)
     result = fit(lambda b: spoil(curve(b), rng) - DATA).solve()
-    assert (result.status, result.success) == ("stalled", False)
+    assert result.status == "converged"
     assert "noise" in result.message
     assert np.sum(residuals(result.x)[CLEAN] ** 2) < (1 + loss) * 2 * BEST.cost
 

@@ -1,5 +1,9 @@
 """Coordinates and steps inside a convex region."""
 
+import copy
+from dataclasses import replace
+from typing import Self
+
 import numpy as np
 
 from lovomodel._arrays import Array, Indices, norm
@@ -15,13 +19,13 @@ from lovomodel._sets.shapes import BoxShape
 
 
 class ConvexCoordinates:
-    """A `Chart` whose coordinates are x/scale in an orthonormal basis of the affine hull.
+    """x/scale in an orthonormal basis of the affine hull, or in any other that `along` gives.
 
     Only directions that change x[support] have a coordinate. A step moves other variables where
     a set ties them to these, and leaves the rest exactly as they are.
 
     The hull is probed over lengths of `hull_scale`, by default `scale`. That takes many
-    projections, which charts with the same `hull_scale` share.
+    projections, which all coordinates with the same `hull_scale` share.
     """
 
     def __init__(
@@ -59,6 +63,22 @@ class ConvexCoordinates:
     @property
     def dimension(self) -> int:
         return int(self._frame.basis.shape[1])
+
+    @property
+    def moves(self) -> Array:
+        moves = np.zeros(self._coordinates.shape[::-1])
+        moves[:, self._moving] = self._frame.moves[: self._moving.size].T
+        return moves
+
+    def along(self, axes: Array) -> Self:
+        twin, lengths = copy.copy(self), np.linalg.norm(axes, axis=1)
+        twin._frame = replace(self._frame, moves=self._frame.moves @ axes.T)
+        twin._coordinates = self._coordinates @ np.linalg.inv(axes / lengths[:, None]) / lengths
+        twin._scale = np.minimum(self._scale, np.linalg.norm(twin.moves, axis=0))
+        return twin
+
+    def nearest(self, x: Array, offset: Array) -> Array:
+        return self.step(x, -offset, np.eye(offset.size), 2 * norm(offset))
 
     def offset(self, difference: Array) -> Array:
         return difference @ self._coordinates

@@ -15,7 +15,7 @@ class Frame:
     """Coordinates for the moves of a program's variables z = (x, auxiliaries).
 
     Attributes:
-        basis: Orthonormal columns in x/scale, one for each coordinate.
+        basis: Orthonormal columns in x/scale that span the coordinates.
         moves: The shortest move of z that raises each coordinate by one.
         free: The moves of z that change no coordinate.
         units: The size of each entry of z.

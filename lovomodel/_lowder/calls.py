@@ -1,0 +1,58 @@
+"""The engine's only door to the evaluator: work that pauses for calls, and the ways to run it."""
+
+from collections.abc import Generator, Sequence
+from contextlib import closing
+from typing import Any, TypeAlias, TypeVar
+
+from lovomodel._arrays import Array
+from lovomodel._evaluation.evaluator import Evaluator, Request, Tentative
+from lovomodel._lowder.arithmetic import engine_arithmetic
+
+T = TypeVar("T")
+
+# Work yields a batch of requests and is sent their outputs. Written so, a descent reads as a plain
+# loop, yet a race can set it aside or batch it with others.
+Calls: TypeAlias = Generator[list[Request], list[Array], T]
+
+
+def drive(evaluator: Evaluator, work: Calls[T]) -> T:
+    """Answer the work's requests until it ends."""
+    outputs: Any = None
+    with closing(work):
+        while True:
+            try:
+                with engine_arithmetic():
+                    requests = work.send(outputs)
+            except StopIteration as end:
+                result: T = end.value
+                return result
+            outputs = evaluator.evaluate(requests)
+
+
+def gather(works: Sequence[Calls[T]]) -> Calls[list[T]]:
+    """Run several pieces of work side by side, with their requests in common batches."""
+    results: dict[int, T] = {}
+    replies: dict[int, Any] = dict.fromkeys(range(len(works)))
+    while True:
+        asked: dict[int, list[Request]] = {}
+        for index, reply in replies.items():
+            try:
+                asked[index] = works[index].send(reply)
+            except StopIteration as end:
+                results[index] = end.value
+        if not asked:
+            return [results[index] for index in range(len(works))]
+        outputs = iter((yield [request for requests in asked.values() for request in requests]))
+        replies = {index: [next(outputs) for _ in requests] for index, requests in asked.items()}
+
+
+def tentatively(work: Calls[T]) -> Calls[T]:
+    """The same work, in which a black box that raises only fails that call."""
+    outputs: Any = None
+    while True:
+        try:
+            requests = work.send(outputs)
+        except StopIteration as end:
+            result: T = end.value
+            return result
+        outputs = yield [Tentative(request) for request in requests]

@@ -1,0 +1,103 @@
+"""The one estimate of noise, after Moré and Wild, *Estimating computational noise* (2011)."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from lovomodel._arrays import Array, norm
+from lovomodel._lowder.calls import Calls
+from lovomodel._lowder.geometry.poisedness import mirror
+from lovomodel._lowder.measure.expansion import Expansion
+from lovomodel._lowder.measure.stencil import Stencil, magnitude
+
+# Places along the line. Uneven ones keep rounded values from falling into a pattern.
+_PLACES = 1.0, -0.77, 0.36, -0.29, 0.69, -0.53, 0.17, -0.94, 0.85, -0.11, 0.52
+# How many of them, and the polynomial's degree: for a first look, and for an estimate. Residuals
+# need fewer, as they are nearly straight and lend each other degrees of freedom.
+_FOR_VALUES, _FOR_RESIDUALS = ((5, 3), (11, 5)), ((3, 1), (4, 2))
+# A line grows by this factor while its values repeat, up to this many units.
+_GROWTH, _LONGEST = 10.0, 0.1
+# On a line so much longer, noise stays as it is, a kink grows tenfold, and a smooth shape far more.
+_KINK = 4.0, 60.0
+
+
+class Noise(NamedTuple):
+    """The standard deviation of an output, and whether what looked like noise is a kink."""
+
+    deviation: float
+    is_kink: bool = False
+
+
+def estimate_noise(stencil: Stencil, step: Array, negligible: float = 0.0) -> Calls[Noise]:
+    """The scatter of the outputs around a polynomial, on a line through x of about this length.
+
+    Rounding counts as noise. A `negligible` scatter is not looked into any further.
+    """
+    glance, full = _FOR_RESIDUALS if stencil.function.is_sum_of_squares else _FOR_VALUES
+    while norm(step) * _GROWTH <= _LONGEST and (yield from _repeats(stencil, step, glance[0])):
+        step = _GROWTH * step
+    if (first := (yield from _scatter(stencil, step, *glance))) <= negligible:
+        return Noise(first)
+    if (near := (yield from _scatter(stencil, step, *full))) <= negligible:
+        return Noise(near)
+    far = yield from _scatter(stencil, _GROWTH * step, *full)
+    if far <= _KINK[0] * near:
+        return Noise(math.hypot(near, far) / math.sqrt(2))
+    return Noise(0.0, is_kink=far < _KINK[1] * near)
+
+
+def deviation(places: Array, rows: Array, degree: int) -> float:
+    """The root mean square of what a polynomial leaves of each column, per degree of freedom."""
+    freedom = len(places) - degree - 1
+    if freedom < 1:
+        return 0.0
+    rest = np.linalg.svd(np.vander(places, degree + 1))[0][:, -freedom:]
+    return magnitude((rest.T @ rows).ravel()) / math.sqrt(freedom * rows.shape[1])
+
+
+def noise_in_f(noise: float, at: Expansion) -> float:
+    """The standard deviation that noisy outputs give f, which is a value or a sum of squares."""
+    if not at.squares:
+        return noise
+    return noise * (2 * math.sqrt(at.fun) + math.sqrt(2 * at.squares) * noise)
+
+
+def noise_in_outputs(error: float, at: Expansion) -> float:
+    """The inverse of `noise_in_f`."""
+    if not (at.squares and error):
+        return error
+    return error / (math.sqrt(at.fun) + math.sqrt(at.fun + math.sqrt(2 * at.squares) * error))
+
+
+def _points(stencil: Stencil, step: Array, count: int) -> list[Array]:
+    """On both sides of x if there is room. x itself is left out, as its value is a lucky one."""
+    coordinates, x = stencil.coordinates, stencil.x
+    end = coordinates.nearest(x, step)
+    if not (d := coordinates.offset(end - x)).any():
+        return []
+    image = mirror(coordinates, x, end)
+    back = -1.0 if image is None else norm(coordinates.offset(image - x)) / norm(d)
+    return [coordinates.nearest(x, (t if t > 0 else t * back) * d) for t in _PLACES[:count]]
+
+
+def _repeats(stencil: Stencil, step: Array, count: int) -> Calls[bool]:
+    """Whether the line is too short for its values to differ."""
+    points = _points(stencil, step, count)
+    if not points or (
+        (first := (yield from stencil.changes(points[:1]))[0]) is not None and not first.any()
+    ):
+        return True
+    changes = [change for change in (yield from stencil.changes(points)) if change is not None]
+    return len({change.tobytes() for change in changes}) < len(changes) - 1
+
+
+def _scatter(stencil: Stencil, step: Array, count: int, degree: int) -> Calls[float]:
+    points = _points(stencil, step, count)
+    changes = yield from stencil.changes(points)
+    found = [(p, change) for p, change in zip(points, changes, strict=True) if change is not None]
+    if not found:
+        return 0.0
+    offsets = stencil.coordinates.offset(np.array([point for point, _ in found]) - stencil.x)
+    places = offsets @ offsets[0] / (offsets[0] @ offsets[0])
+    return deviation(np.nan_to_num(places), np.array([change for _, change in found]), degree)

@@ -1,0 +1,113 @@
+"""The one optimality test: how much lower does a fresh measurement say that f can go?"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from lovomodel._arrays import EPS, Array
+from lovomodel._lowder.measure.expansion import Expansion
+from lovomodel._lowder.measure.measurement import Measurement
+from lovomodel._lowder.measure.noise import noise_in_f
+from lovomodel._problem.flat_problem import FlatProblem
+from lovomodel._sets.cones import FLOOR, ROUNDING
+
+# The stationarity that passes.
+_STATIONARY = 1e-5
+# Where f tends to zero, its size is this share of the run's gain, but at most what f changes when
+# one entry moves by a hundredth of itself. Entries count as within the given range.
+_NEAR_ZERO, _NEARBY, _ENTRY_SIZES = 1e-4, 1e-2, (1e-6, 1.0)
+# A decrease of so many standard deviations is hidden, as the lowest value seen is a lucky one.
+_HIDDEN = 4.0
+# How far the test trusts a measurement, in steps that each change f by the accuracy or more.
+_TRUSTED_STEPS = 100.0
+
+
+@dataclass
+class Precision:
+    """What counts as a change in f for one descent.
+
+    Attributes:
+        top: The value from which the descent's gain is counted.
+        noise: The standard deviation of an output, as last estimated.
+    """
+
+    problem: FlatProblem
+    delta_min: float
+    tolerance: float | None = None
+    top: float = -math.inf
+    noise: float = 0.0
+
+    def gain(self, at: Expansion) -> float:
+        return max(self.top - (0.0 if at.squares else at.fun), 0.0)
+
+    def size(self, at: Expansion) -> float:
+        """S, the size of f: its gain or its magnitude, whichever is less.
+
+        The gain alone would pass anything after a very poor start, and the magnitude alone would
+        depend on a constant that is added to f.
+        """
+        gain = self.gain(at)
+        if abs(at.fun) >= _NEAR_ZERO * gain:
+            return min(gain, abs(at.fun))
+        changes = sum(at.changes(_NEARBY * np.abs(at.x).clip(*_ENTRY_SIZES)))
+        nearby = float(np.min(changes, where=changes > 0, initial=math.inf))
+        return max(abs(at.fun), min(_NEAR_ZERO * gain, nearby))
+
+    def error(self, at: Expansion) -> float:
+        """The standard deviation of f from noise, and from the rounding of both f and x."""
+        spacing = EPS * np.abs(at.x)
+        for block in self.problem.region.blocks:
+            spacing[block.indices] = ROUNDING * np.maximum(np.abs(at.x[block.indices]), FLOOR)
+        sloped, curved = (float(change.sum()) for change in at.changes(spacing))
+        noise = max(self.noise, math.sqrt(curved / at.squares)) if at.squares else self.noise
+        rounding = math.ulp(at.fun) / 2 + sloped + curved
+        return max(rounding, noise_in_f(noise, at))
+
+    def accuracy(self, at: Expansion) -> float:
+        """The decrease that the test lets pass."""
+        wanted = max(_STATIONARY, 10 * self.delta_min) ** 2 * self.size(at)
+        return max(wanted, self.tolerance or 0.0, _HIDDEN * self.error(at))
+
+    def negligible(self, at: Expansion) -> float:
+        """The promise at which a descent ends: far less, as a model knows less than a measurement."""
+        wanted = (10 * self.delta_min) ** 2 * self.size(at)
+        return max(wanted, 0.1 * (self.tolerance or 0.0), self.error(at) / _HIDDEN)
+
+
+class Assessment(NamedTuple):
+    """What the test found.
+
+    Attributes:
+        point: The lowest point that the measurement expects or has seen.
+        decrease: How much lower than x that is.
+        accuracy: The decrease that passes.
+        stationarity: π = √(decrease / S), about the distance to that point in measured units.
+    """
+
+    point: Array
+    decrease: float
+    accuracy: float
+    stationarity: float
+
+    @property
+    def is_passed(self) -> bool:
+        return self.decrease <= self.accuracy
+
+
+def assess(measurement: Measurement, precision: Precision) -> Assessment:
+    at = measurement.expansion
+    accuracy, curvatures = precision.accuracy(at), at.hessian.diagonal()
+    # A slope that is lost in the accuracy even over the longest step is none.
+    is_flat = (np.abs(at.gradient) <= accuracy) & [line.is_longest for line in measurement.lines]
+    at = at._replace(gradient=np.where(is_flat, 0.0, at.gradient))
+    typical = float(np.median(np.abs(at.gradient) + curvatures)) or accuracy
+    point, decrease = at.minimise(_TRUSTED_STEPS * math.sqrt(max(accuracy / typical, 1.0)))
+    if measurement.stencil.lowest[1] > decrease:
+        point, decrease = measurement.stencil.lowest
+    return Assessment(point, decrease, accuracy, stationarity(decrease, precision, at))
+
+
+def stationarity(decrease: float, precision: Precision, at: Expansion) -> float:
+    return math.sqrt(decrease / max(precision.size(at), decrease)) if decrease > 0 else 0.0

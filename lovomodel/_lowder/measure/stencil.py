@@ -1,0 +1,221 @@
+"""Differences around a point, each over a step whose length is found by calls."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple, Protocol, TypeAlias
+
+import numpy as np
+
+from lovomodel._arrays import EPS, Array, norm
+from lovomodel._lowder.calls import Calls, gather, tentatively
+from lovomodel._lowder.geometry.coordinates import ScaledCoordinates
+from lovomodel._lowder.geometry.poisedness import mirror, stencil
+
+# One try changes the length of a step by at most this factor, and there are so many tries.
+LEAP, _TRIES = 1e4, 12
+# After a failed call. Not a round number, so that it does not retrace earlier steps.
+_RETREAT = 0.07
+# A variable is ignored if nothing changes over this many times its unit, its size, or 1.
+_IGNORED = 1e9
+# Noise alone changes the outputs by less than so many standard deviations.
+_CHANCE = 6.0
+
+
+class Function(Protocol):
+    """What is measured: a value, as an array of length one, or residuals whose squares sum to f."""
+
+    is_sum_of_squares: bool
+
+    def outputs(self, points: Sequence[Array]) -> Calls[list[Array]]:
+        """The outputs at each point, of which some are not finite if a call failed."""
+
+
+class Line(NamedTuple):
+    """The outputs at x + t·step, less those at x, are about t·slope + t²·bend.
+
+    Attributes:
+        points: One point, which leaves `bend` zero, or two.
+        is_central: Whether they lie on both sides of x.
+        has_failures: Whether calls failed on this line.
+        is_longest: Whether no longer step is to be had.
+        is_plateau: Whether it is flat here, but not all the way back to where the run began.
+        is_unresolved: Whether its step is far from right, though the search found no better.
+    """
+
+    step: Array
+    slope: Array
+    bend: Array
+    points: tuple[Array, ...] = ()
+    is_central: bool = False
+    has_failures: bool = False
+    is_longest: bool = False
+    is_plateau: bool = False
+    is_unresolved: bool = False
+
+    @property
+    def change(self) -> float:
+        return magnitude(self.slope) + magnitude(self.bend)
+
+
+# By what factor a line's step should change, given the line tried before it. 1 accepts it.
+Correction: TypeAlias = Callable[[Line, Line | None], float]
+
+
+class Stencil:
+    """Takes differences of a function around one point.
+
+    Attributes:
+        noise: The standard deviation of an output; `None` while that has not been estimated.
+        is_erratic: Whether a search gave up for lack of that estimate.
+        called: Every point that it has asked for.
+        lowest: The lowest of them, and how far it lies below x.
+    """
+
+    def __init__(
+        self, function: Function, coordinates: ScaledCoordinates, x: Array, centre: Array
+    ) -> None:
+        self.function, self.coordinates, self.x, self.centre = function, coordinates, x, centre
+        self.noise: float | None = None
+        self.is_erratic = False
+        self.lowest = x, 0.0
+        self.called: list[Array] = []
+
+    def axes(self, lengths: Array) -> Array:
+        """A step within the region for each coordinate, of about these lengths, a row each."""
+        spacing = np.abs(self.coordinates.offset(np.diag(EPS * self.x))).sum(axis=0)
+        lengths = np.maximum(lengths, 16 * spacing)
+        points = stencil(self.coordinates.along(np.diag(lengths)), self.x, 1.0)
+        if len(points) < len(lengths):
+            return np.diag(lengths)
+        return self.coordinates.offset(np.array(points) - self.x)
+
+    def lines(
+        self, steps: Array, correction: Correction, is_two_sided: bool, limits: Array | None = None
+    ) -> Calls[list[Line]]:
+        """A line along each step, which grows by at most its factor in `limits`."""
+        self.is_erratic = False
+        searches = zip(
+            steps, np.full(len(steps), np.inf) if limits is None else limits, strict=True
+        )
+        return gather([self.search(s, correction, is_two_sided, limit) for s, limit in searches])
+
+    def is_flat(self, line: Line) -> bool:
+        """Whether it shows nothing but noise."""
+        return line.change <= _CHANCE * (self.noise or 0.0) * math.sqrt(len(self.centre))
+
+    def changes(self, points: Sequence[Array]) -> Calls[list[Array | None]]:
+        """The outputs at each point less those at x; `None` where a call failed."""
+        changes: list[Array | None] = []
+        self.called += points
+        for point, outputs in zip(points, (yield from self.function.outputs(points)), strict=True):
+            change = outputs - self.centre
+            is_squares = self.function.is_sum_of_squares
+            rise = float(change @ (outputs + self.centre) if is_squares else change[0])
+            if -math.inf < rise < -self.lowest[1]:
+                self.lowest = point, -rise
+            changes.append(change if math.isfinite(rise) else None)
+        return changes
+
+    def search(
+        self, step: Array, correction: Correction, is_two_sided: bool, limit: float
+    ) -> Calls[Line]:
+        """Change the length of a step until it is accepted, by bisection once that is bracketed."""
+        tried: list[tuple[float, Line]] = []
+        length, short, long, has_failures = 1.0, 0.0, math.inf, False
+        moves = np.abs(step @ self.coordinates.moves) / np.maximum(np.abs(self.x), 1.0)
+        ignored = min(_IGNORED / min(moves.max(), norm(step)), limit)
+        for _ in range(_TRIES):
+            previous = tried[-1][1] if tried else None
+            # A longer step needs its second point to show whether it is still a local one.
+            is_growing = previous is not None and length > 1 and not self.is_flat(previous)
+            work = self._line(length * step, is_two_sided or is_growing, previous)
+            line = yield from (tentatively(work) if length * norm(step) > 1 else work)
+            factor, reach = _RETREAT, ignored if self.is_flat(line) else limit
+            has_failures |= line.has_failures
+            if line.points:
+                factor = min(max(correction(line, previous), 1 / LEAP), LEAP)
+                is_cut = norm(line.step) < 0.9 * length * norm(step) and not line.has_failures
+                if factor == 1 or (factor > 1 and (is_cut or length >= reach)):
+                    return line._replace(is_longest=factor > 1)
+                tried.append((math.log(factor), line))
+                if self.noise is None and previous is not None and _disagree(line, previous):
+                    self.is_erratic = True
+                    return tried[0][1]
+            if len(tried) > 1 and line.points and self.is_flat(line):
+                factor = max(factor, math.sqrt(reach / length))  # it is probably ignored
+            was_bracketed = short > 0 and long < math.inf
+            short, long = (length, long) if factor > 1 else (short, length)
+            length = min(factor * length, max(reach, 1.0))
+            if was_bracketed or not short < length < long:
+                length = math.sqrt(short * long)
+            if long < 1.05 * short:
+                break
+        if not tried:
+            return Line(step, 0 * self.centre, 0 * self.centre, has_failures=True)
+        miss, line = min(reversed(tried), key=lambda entry: abs(entry[0]))
+        if has_failures and miss > 0:
+            return line._replace(is_longest=True)
+        return line._replace(is_unresolved=miss > 0 or miss <= -math.log(LEAP))
+
+    def _line(self, step: Array, is_two_sided: bool, previous: Line | None) -> Calls[Line]:
+        """Differences on both sides of x if the region and the black box allow, else on one."""
+        x, coordinates = self.x, self.coordinates
+        ahead = coordinates.nearest(x, step)
+        if coordinates.offset(ahead - x) @ step < 0.5 * step @ step:
+            ahead = max(ahead, coordinates.nearest(x, -step), key=self._distance)
+        if not self._distance(ahead):
+            return Line(step, 0 * self.centre, 0 * self.centre, (x,))
+        found: list[tuple[Array, Array]] = []
+        # While nothing has shown, one point is enough to see whether anything does.
+        wanted = 2 if is_two_sided and (previous is None or previous.change) else 1
+        candidates, has_failures = self._candidates(ahead), False
+        while points := [p for _, p in zip(range(wanted - len(found)), candidates, strict=False)]:
+            changes = yield from self.changes(points)
+            found += [(p, c) for p, c in zip(points, changes, strict=True) if c is not None]
+            has_failures |= any(change is None for change in changes)
+            wanted = 2 if is_two_sided and found and found[0][1].any() else wanted
+        if len(found) < wanted:
+            return Line(step, 0 * self.centre, 0 * self.centre, has_failures=True)
+        return self._fit(found)._replace(has_failures=has_failures)
+
+    def _candidates(self, ahead: Array) -> Iterator[Array]:
+        yield ahead
+        if (behind := mirror(self.coordinates, self.x, ahead)) is not None:
+            yield behind
+        for end in ahead, behind:
+            if end is not None:
+                yield self.coordinates.nearest(self.x, self.coordinates.offset(end - self.x) / 2)
+
+    def _fit(self, found: list[tuple[Array, Array]]) -> Line:
+        (points, changes), offset = zip(*found, strict=True), self.coordinates.offset
+        step = offset(points[0] - self.x)
+        t = float(offset(points[-1] - self.x) @ step) / float(step @ step)
+        if t in (0, 1):
+            return Line(step, changes[0], 0 * changes[0], points[:1])
+        bend = (changes[0] - changes[1] / t) / (1 - t)
+        # Level on one side and higher on the other is the edge of a flat minimum, not a slope.
+        is_edge = t < 0 and len(bend) == 1 and min(changes[0][0], changes[1][0]) == 0
+        is_edge = is_edge and not self.noise and not self.function.is_sum_of_squares
+        return Line(step, 0 * bend if is_edge else changes[0] - bend, bend, points, t < 0)
+
+    def _distance(self, point: Array) -> float:
+        return norm(self.coordinates.offset(point - self.x))
+
+
+def stencil_at(function: Function, coordinates: ScaledCoordinates, x: Array) -> Calls[Stencil]:
+    (centre,) = yield from function.outputs([x])
+    return Stencil(function, coordinates, x, centre)
+
+
+def _disagree(one: Line, other: Line) -> bool:
+    """Whether no smooth function gives both lines: the shorter shows as much, or nothing at all."""
+    short, long = sorted([one, other], key=lambda line: norm(line.step))
+    ratio = norm(short.step) / norm(long.step)
+    has_vanished = short is one and not short.change and long.change > 0
+    return short.change > math.sqrt(ratio) * long.change or has_vanished
+
+
+def magnitude(outputs: Array) -> float:
+    """The Euclidean norm, also of outputs whose squares would over- or underflow."""
+    largest = float(np.abs(outputs).max())
+    return largest * norm(outputs / largest) if 0 < largest < math.inf else largest

@@ -1,0 +1,181 @@
+"""The one revision of the units: a unit is the distance over which f changes by a common amount."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from lovomodel._arrays import EPS, Array, norm
+from lovomodel._lowder.calls import Calls
+from lovomodel._lowder.measure.expansion import Expansion
+from lovomodel._lowder.measure.measurement import EXACTLY_DEPENDENT, Measurement, terms
+from lovomodel._lowder.measure.noise import estimate_noise
+from lovomodel._lowder.measure.stencil import LEAP, Line, Stencil, magnitude
+from lovomodel._problem.flat_problem import FlatProblem
+
+# A step is local, yet shows curvature, if its bend over its slope is within this range. A step
+# that is not is corrected towards the middle value.
+_STRAIGHT, _FAIR, _CURVED = 1e-3, 0.03, 0.7
+# A difference is resolved at this multiple of the outputs' rounding or noise.
+_RESOLVED = 30.0
+# The length, in units, of the line that tells noise from steps that are far too long.
+_NOISE_STEP = 1e-9
+# Units within this factor of each other are confirmed, as a model takes that much in its stride.
+_CONFIRMED = 10.0
+# No unit is more than this many of the steps that measured it.
+_EXTRAPOLATION = 1e8
+_STRAIGHT_UNIT = 100.0
+_SHRINK = 1e-4
+_K = 0.25
+_GROW = 1e-7
+
+
+def are_plausible(stencil: Stencil, steps: Array, rises: Array) -> Calls[bool]:
+    """Check the first samples with two calls: the step that showed most must not be too long, nor
+    the one that showed least too short."""
+    sizes = np.abs(rises)
+    if not (sizes.any() and np.isfinite(sizes).all()):
+        return False
+    extremes = steps[[sizes.argmax(), np.where(sizes, sizes, np.inf).argmin()]]
+    lines = yield from stencil.lines(extremes, lambda *_: 1.0, is_two_sided=True)
+    loud, faint = (_nonlinearity(stencil, line) for line in lines)
+    return loud <= _CURVED and faint >= _STRAIGHT
+
+
+def survey(
+    stencil: Stencil, guess: Expansion, steps: Array, seeks_flat: bool, is_two_sided: bool = True
+) -> Calls[Measurement]:
+    """Measure with steps that the shape of each line decides, as no size of f is known yet.
+
+    Args:
+        seeks_flat: Whether to follow a line that shows nothing at all. Most are truly ignored.
+    """
+    correction = partial(_to_local, stencil, guess, seeks_flat)
+    lines = yield from stencil.lines(steps, correction, is_two_sided)
+    if stencil.is_erratic:
+        direction = (steps / np.linalg.norm(steps, axis=1, keepdims=True)).mean(axis=0)
+        stencil.noise = (yield from estimate_noise(stencil, _NOISE_STEP * direction)).deviation
+        lines = yield from stencil.lines(steps, correction, is_two_sided)
+    return Measurement(stencil, lines, guess)
+
+
+def with_weak_directions(measurement: Measurement) -> Calls[Measurement]:
+    correction = partial(_to_local, measurement.stencil, measurement.guess, True)
+    return measurement.with_weak_directions(
+        correction, not measurement.guess.squares, EXACTLY_DEPENDENT
+    )
+
+
+def revised_axes(
+    measurement: Measurement,
+    problem: FlatProblem,
+    size: float | None = None,
+    is_relative: bool = True,
+) -> Array | None:
+    """The measured unit vectors, a row each; `None` if they confirm the present ones.
+
+    An entry with a declared scale keeps its unit, and none gets a unit wider than its bounds.
+
+    Args:
+        size: As in `measured_units`.
+        is_relative: Whether to leave out the factor that all the units have in common.
+    """
+    steps, coordinates = measurement.steps, measurement.stencil.coordinates
+    lengths = np.linalg.norm(steps, axis=1)
+    units = lengths * measured_units(measurement, size)
+    is_axis = np.count_nonzero(steps, axis=1) == 1
+    moves = np.abs(steps @ coordinates.moves) / lengths[:, None]
+    is_declared = is_axis & ~moves[:, np.isnan(problem.declared_scale)].any(axis=1)
+    is_measured = ~np.isnan(units) & ~is_declared
+    if not is_measured.any():
+        return None
+    common = float(np.median(units[is_measured])) if is_relative else 1.0
+    widths = np.fmin.reduce((problem.region.upper - problem.region.lower) / moves, axis=1)
+    units = np.where(is_measured, np.minimum(units / common, widths), 1.0)
+    axes: Array = steps * (units / lengths)[:, None]
+    if is_axis.all():
+        axes = np.abs(axes)
+    extents = np.linalg.svd(axes, compute_uv=False)
+    is_far_off = max(extents[0] / extents[-1], extents[-1] / 3, 1 / (3 * extents[0])) > _CONFIRMED
+    return axes if is_far_off else None
+
+
+def measured_units(measurement: Measurement, size: float | None = None) -> Array:
+    """For each line, how many of its steps make a unit; NaN if it showed nothing.
+
+    Args:
+        size: The change in f over a unit. By default what the measurement says f can still fall,
+            so that Newton's step is about one unit long.
+    """
+    stencil, lines = measurement.stencil, measurement.lines
+    slopes, curvatures = np.array([terms(stencil, line) for line in lines]).T
+    if size is None and measurement.guess.squares:
+        units = np.array([0.5 / _nonlinearity(stencil, line) for line in lines])
+    else:
+        if size is None:
+            separable = measurement.expansion._replace(hessian=np.diag(2 * curvatures))
+            size = max(_K * separable.minimise(_EXTRAPOLATION)[1], float(np.median(curvatures)))
+        units = np.minimum(np.sqrt(size / curvatures), _STRAIGHT_UNIT * size / np.abs(slopes))
+    units = np.where([line.is_longest for line in lines], np.nan, units)
+    return np.where([line.change > 0 for line in lines], units.clip(1, None), np.nan)
+
+
+def followed_units(
+    x: Array, column_norms: Array, residual_norm: float, first_norm: float, longest: Array
+) -> Array:
+    """For a fit: the size of each entry, as far as the Jacobian bears that out; NaN if it is idle.
+
+    Args:
+        first_norm: The residual norm at the start.
+        longest: The units that calls have shown to be local. A variable that has lost its effect,
+            as in a saturated exponential, gets no larger ones and so does not run off.
+    """
+    is_felt = column_norms > 0
+    typical = float(np.median((np.abs(x) * column_norms)[is_felt])) if is_felt.any() else 0.0
+    reach = max(min(typical, 10 * first_norm), residual_norm) / np.where(
+        is_felt, column_norms, np.nan
+    )
+    units: Array = np.clip(np.abs(x), np.minimum(0.3 * reach, longest), 10 * reach)
+    return units.clip(1e-150, 1e150)
+
+
+def _to_local(
+    stencil: Stencil, guess: Expansion, seeks_flat: bool, line: Line, previous: Line | None
+) -> float:
+    if not (line.change or seeks_flat or previous):
+        return 1.0
+    error = _RESOLVED * max(4 * EPS * magnitude(stencil.centre), _noise_norm(stencil))
+    if line.change <= error:
+        return LEAP if not stencil.noise else 10.0
+    ratio = _nonlinearity(stencil, line)
+    if ratio > _CURVED:
+        # Where the slope vanishes, the same curvature at two lengths shows that both are local.
+        expected = 0.0 if guess.squares else float(line.step @ guess.hessian @ line.step) / 2
+        if previous is not None:
+            expected = magnitude(previous.bend) * (norm(line.step) / norm(previous.step)) ** 2
+        if expected / 3 < magnitude(line.bend) < 3 * expected:
+            return 1.0
+        return max(_FAIR / ratio, _SHRINK)
+    if not stencil.function.is_sum_of_squares and magnitude(line.bend) <= error:
+        return (
+            3 * math.sqrt(error / max(magnitude(line.bend), error / _RESOLVED))
+            if stencil.noise
+            else max(_FAIR / max(ratio, EPS), 3.0)
+        )
+    return (
+        1.0
+        if ratio >= (_STRAIGHT if stencil.function.is_sum_of_squares else _GROW)
+        else _FAIR / ratio
+    )
+
+
+def _nonlinearity(stencil: Stencil, line: Line) -> float:
+    """The line's bend over its slope. Squaring bends even residuals that are straight."""
+    slope, bend = np.float64(magnitude(line.slope)), magnitude(line.bend)
+    if stencil.function.is_sum_of_squares:
+        return float(max(bend / slope, slope / (2 * magnitude(stencil.centre))))
+    return float(bend / slope)
+
+
+def _noise_norm(stencil: Stencil) -> float:
+    return (stencil.noise or 0.0) * math.sqrt(len(stencil.centre))

@@ -1,0 +1,66 @@
+"""Restarts of the lowest components, where probes show that they have other basins."""
+
+import math
+
+import numpy as np
+
+from lovomodel._arrays import norm
+from lovomodel._lowder.calls import Calls, gather
+from lovomodel._lowder.geometry.coordinates import units_of
+from lovomodel._lowder.log import log
+from lovomodel._lowder.models.sampled import SampledModel
+from lovomodel._lowder.piece import Piece
+from lovomodel._lowder.search.engine import Engine
+from lovomodel._lowder.search.race import SECOND_PASS, Race
+from lovomodel._lowder.search.starts import Start, anywhere
+
+# So many of the lowest components are probed, each at so many points.
+_CONTENDERS, _PROBES = 8, 5
+# A midpoint lies this share of the way up from a minimum to a probe, or more, if f is not convex.
+_ABOVE_CHORD = 0.6
+
+
+def try_other_basins(engine: Engine, race: Race, rng: np.random.Generator) -> Calls[bool]:
+    """Returns whether any component showed one."""
+    contenders = np.argsort(engine.evaluator.lowest, kind="stable")[:_CONTENDERS].tolist()
+    starts = yield from gather([_other_basin(engine, c, race.models(c), rng) for c in contenders])
+    for component, start in zip(contenders, starts, strict=True):
+        if start is not None:
+            log.info("%s restarts: it is not convex", race.enter(component, *start).model.function)
+    if any(starts):
+        yield from race.run(SECOND_PASS)
+    return any(starts)
+
+
+def _other_basin(
+    engine: Engine, component: int, known: list[SampledModel], rng: np.random.Generator
+) -> Calls[Start | None]:
+    """A random point from which the component may descend to a minimum that is not `known`.
+
+    The midpoint between a probe and the nearest known minimum tells. If it lies above both, a hill
+    parts them (Ursem's hill-valley test); if above the chord, the function is at least not convex.
+    A convex bowl shows neither, and so costs a few probes and no descent.
+    """
+    problem = engine.problem
+    piece = Piece(problem, np.array([component]))
+    coordinates, units = engine.coordinates(piece.support), units_of(engine.coordinates())
+    count = _PROBES if coordinates.dimension else 0
+    points = [anywhere(problem, units, rng.random(problem.n)) for _ in range(count)]
+    values = yield from piece.values(points)
+    probes = [(x, value) for x, value in zip(points, values, strict=True) if value < math.inf]
+    lowest = min((model.fun for model in known), default=math.inf)
+    if not probes or min(value for _, value in probes) < lowest:
+        return min(probes, key=lambda probe: probe[1], default=None)
+    minima = [min(known, key=lambda m: norm(coordinates.offset(m.x - x))) for x, _ in probes]
+    middles = [(x + model.x) / 2 for (x, _), model in zip(probes, minima, strict=True)]
+    heights = yield from piece.values(middles)
+    best, most = None, _ABOVE_CHORD
+    for probe, model, middle, height in zip(probes, minima, middles, heights, strict=True):
+        if height < lowest:
+            return middle, height
+        rise = abs(probe[1] - model.fun) + 1e3 * math.ulp(model.fun)
+        # 0.5 on the chord, and above 1 on a hill.
+        share = (height - min(model.fun, probe[1])) / rise
+        if most < share < math.inf:
+            best, most = probe, share
+    return best

@@ -1,0 +1,176 @@
+"""Ending a descent: measure, test, and go on for as long as the test finds something to gain."""
+
+from dataclasses import replace
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from lovomodel._arrays import Array
+from lovomodel._lowder.calls import Calls
+from lovomodel._lowder.log import log
+from lovomodel._lowder.measure.expansion import Expansion
+from lovomodel._lowder.measure.inspection import Inspection, inspect
+from lovomodel._lowder.measure.measurement import Measurement, terms
+from lovomodel._lowder.measure.noise import estimate_noise, noise_in_f
+from lovomodel._lowder.measure.optimality import Assessment, Precision, assess, stationarity
+from lovomodel._lowder.measure.stencil import Line, stencil_at
+from lovomodel._lowder.models.model import Model
+from lovomodel._problem.status import Status
+
+# A descent that realises less of what the test promised has been stopped by something.
+_REALISED = 0.01
+# Noise up to this share of the run's gain still allows `converged`. Six printed digits are below it.
+_SLIGHT_NOISE = 1e-5
+
+
+class Verdict(NamedTuple):
+    """How a descent ended."""
+
+    status: Status
+    stationarity: float | None = None
+    message: str = ""
+
+
+UNBOUNDED = Verdict(
+    Status.UNBOUNDED,
+    message="The objective kept falling as the point ran off: it is unbounded below, or has no "
+    "minimiser. Add bounds or constraints, or check the sign of the components.",
+)
+
+
+class Resumable(Protocol):
+    """A descent that has settled."""
+
+    @property
+    def model(self) -> Model: ...
+
+    @property
+    def precision(self) -> Precision: ...
+
+    def resume(self, measurement: Measurement, test: Assessment) -> Calls[Verdict | None]:
+        """Descend again with what was measured. A verdict ends it without another test."""
+
+
+def conclude(run: Resumable) -> Calls[Verdict]:
+    """Test the iterate. The last word always belongs to a measurement at the final point."""
+    is_retry = False
+    while run.model.coordinates.dimension:
+        model, precision, before = run.model, run.precision, run.model.fun
+        guess = model.expansion()
+        if guess.squares and before <= precision.accuracy(guess):
+            return (yield from _exact_fit(model, precision))
+        stencil = yield from stencil_at(model.function, model.coordinates, model.x)
+        inspection = yield from inspect(stencil, guess, precision, is_retry)
+        measurement = inspection.measurement
+        test = assess(measurement, precision)
+        log.info(
+            "%s tested: π=%.2g, f can fall by %.2g, and %.2g passes",
+            *(model.function, test.stationarity, test.decrease, test.accuracy),
+        )
+        if test.is_passed:
+            is_worth_a_call = test.decrease > precision.error(measurement.expansion)
+            yield from model.learn([stencil.lowest[0], *([test.point] * is_worth_a_call)])
+            if before - model.fun <= test.accuracy:
+                return _verdict(inspection, test, precision)
+        if verdict := (yield from run.resume(measurement, test)):
+            return verdict
+        if before - run.model.fun > max(test.accuracy, _REALISED * test.decrease):
+            is_retry = False
+        elif is_retry:
+            return _verdict(inspection, test._replace(decrease=np.inf), precision)
+        else:
+            # Values that are smooth over short steps may still jump over the step that failed.
+            step = stencil.coordinates.offset(test.point - stencil.x)
+            precision.noise = max(precision.noise, (yield from estimate_noise(stencil, step))[0])
+            is_retry = True
+    return Verdict(Status.CONVERGED, 0.0)
+
+
+def _exact_fit(model: Model, precision: Precision) -> Calls[Verdict]:
+    """A sum of squares cannot fall by more than itself, so this needs no measurement."""
+    guess = model.expansion()
+    if model.fun > precision.error(guess):
+        yield from model.learn([guess.minimise(1.0)[0]])
+    log.info("%s stops, converged. The residuals are as good as zero.", model.function)
+    return Verdict(Status.CONVERGED, stationarity(model.fun, precision, guess))
+
+
+def _verdict(inspection: Inspection, test: Assessment, precision: Precision) -> Verdict:
+    measurement, at = inspection.measurement, inspection.measurement.expansion
+    obstacle = _obstacle(inspection, test, precision)
+    status, message = (Status.STALLED, obstacle) if obstacle else (Status.CONVERGED, "")
+    noise = noise_in_f(precision.noise, at)
+    if not obstacle and noise > 0.1 * test.accuracy > 0.1 * (precision.tolerance or 0.0):
+        message = (
+            "The point is as low as its values can tell: they are rounded or have noise, so fun "
+            f"is accurate to about {test.accuracy:.1g}."
+        )
+    log.info("%s stops, %s. %s", measurement.stencil.function, status, message)
+    return Verdict(status, test.stationarity, message)
+
+
+def _obstacle(inspection: Inspection, test: Assessment, precision: Precision) -> str:
+    """Why the point cannot be called converged; empty if it can."""
+    measurement, at = inspection.measurement, inspection.measurement.expansion
+    lines, error = measurement.lines, precision.error(at)
+
+    def names(chosen: list[Line]) -> str:
+        return _names(measurement, precision, [line.step for line in chosen])
+
+    if failed := [ln for ln in lines if not ln.points or (ln.has_failures and not test.is_passed)]:
+        return (
+            f"Calls fail right beside this point, along {names(failed)}, so the optimality test "
+            "could not pass. If the black box is undefined there, declare that with bounds or "
+            "constraints."
+        )
+    if at.squares and not any(line.change for line in lines):
+        return "The kept residuals do not change near x. Check the black boxes, or choose another start."
+    if at.squares and (lost := [line for line in lines if line.is_plateau]):
+        return (
+            f"The residuals no longer depend on {names(lost)} here, so the test cannot tell "
+            "whether a better value exists. Choose another start, or add bounds."
+        )
+    allowed = max(_SLIGHT_NOISE * precision.gain(at), (precision.tolerance or 0.0) / 4)
+    if at.squares:  # one unit of χ² is lost in the scatter of the data
+        allowed = max(allowed, at.fun / at.squares / 4)
+    if error > allowed and any(line.change for line in lines):
+        return _noise_advice(precision, at)
+    if inspection.has_kink:
+        return (
+            "The values have a kink or jumps at this point, so the optimality test cannot tell "
+            "whether it is a minimum. Declare the branches of a minimum as separate components."
+        )
+    if unresolved := [line for line in lines if line.is_unresolved]:
+        return (
+            f"No step showed how the values depend on {names(unresolved)}, so the optimality test "
+            "could not pass. Check the black boxes for jumps, or give a scale."
+        )
+    if not test.is_passed:
+        steepest = max(lines, key=lambda line: abs(terms(measurement.stencil, line)[0]))
+        return (
+            f"The values still slope along {names([steepest])}, but no step went lower. Check the "
+            "black boxes for noise or kinks."
+        )
+    return ""
+
+
+def _noise_advice(precision: Precision, at: Expansion) -> str:
+    fun, error = at.fun, precision.error(at)
+    if error <= 3 * replace(precision, noise=0.0).error(at):
+        return (
+            f"Rounding hides the differences between values near {fun:.6g}, so the point is as "
+            "good as they can tell. Subtract the constant in the black box to go further."
+        )
+    return (
+        f"The values have noise or jumps of about {error:.1g}, which hide the differences near "
+        "this point. Reduce the noise to go further."
+    )
+
+
+def _names(measurement: Measurement, precision: Precision, steps: list[Array]) -> str:
+    """The entries of x that these steps move most, for their units."""
+    moves = measurement.stencil.coordinates.moves
+    shares = np.abs(np.array(steps) @ moves) / np.linalg.norm(moves, axis=0)
+    entries = dict.fromkeys(np.nan_to_num(shares).argmax(axis=1).tolist())
+    names = [precision.problem.entry_name(entry) for entry in entries]
+    return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
