@@ -1,17 +1,20 @@
 """The Pydantic base class and field types of everything that a user declares."""
 
 import difflib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated, Any, Self, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    PlainSerializer,
     PlainValidator,
     ValidationError,
+    WithJsonSchema,
     model_validator,
 )
 from pydantic_core import InitErrorDetails, PydanticCustomError
@@ -24,13 +27,36 @@ T = TypeVar("T")
 class Declaration(BaseModel):
     """A frozen model that is built with keywords and refuses unknown ones."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True)
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", arbitrary_types_allowed=True, ser_json_inf_nan="strings"
+    )
 
     def __new__(cls, /, *positional: Any, **_: Any) -> Self:
         if positional:
             fields = ", ".join(f"{name}=..." for name in cls.model_fields)
             raise TypeError(f"{cls.__name__} takes keywords only: {cls.__name__}({fields})")
         return super().__new__(cls)
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """A copy with the fields in `update` changed, checked like a new declaration."""
+        copy = super().model_copy(deep=deep)
+        if not update:
+            return copy
+        fields = type(self).model_fields
+        # A factory may now give another default, as the current folder does.
+        kept = self.model_fields_set | {name for name in fields if fields[name].default_factory}
+        given = {name: getattr(copy, name) for name in kept} | dict(update)
+        checked = self.model_validate({self._keyword(name): given[name] for name in given})
+        checked.model_fields_set.intersection_update({*self.model_fields_set, *update})
+        object.__setattr__(checked, "__pydantic_private__", copy.__pydantic_private__)
+        return checked
+
+    @classmethod
+    def _keyword(cls, name: str) -> str:
+        """What a field is declared by: a plug-in's options may have aliases."""
+        alias = cls.model_fields[name].validation_alias if name in cls.model_fields else None
+        options = getattr(alias, "choices", [alias])
+        return next((option for option in options if isinstance(option, str)), name)
 
     @model_validator(mode="before")
     @classmethod
@@ -92,7 +118,14 @@ def _numbers(missing: float) -> PlainValidator:
     return PlainValidator(lambda value: _freeze(to_array(value, missing).tolist()))
 
 
-def _items(value: Any) -> Any:
+def _dump_numbers(value: Any) -> Any:
+    """In JSON an absent limit is null."""
+    if isinstance(value, tuple):
+        return [_dump_numbers(entry) for entry in value]
+    return value if np.isfinite(value) else None
+
+
+def read_items(value: Any) -> Any:
     if isinstance(value, str | BaseModel) or callable(value):
         return (value,)
     is_ordered = isinstance(value, list | range | np.ndarray) or hasattr(value, "to_numpy")
@@ -102,16 +135,21 @@ def _items(value: Any) -> Any:
 # mypy infers ragged mixtures of numbers and None as lists of object, hence `Any`.
 _Limits: TypeAlias = ArrayLike | Sequence[Any] | None
 
+_AS_JSON = PlainSerializer(_dump_numbers, when_used="json")
+_NUMBERS = WithJsonSchema({"type": ["number", "array"], "items": {"type": ["number", "array"]}})
+
 # Each is stored as a float or nested tuples of floats; read it with `to_array`.
-Numbers: TypeAlias = Annotated[ArrayLike, _numbers(np.nan)]
-LowerLimits: TypeAlias = Annotated[_Limits, _numbers(-np.inf)]
-UpperLimits: TypeAlias = Annotated[_Limits, _numbers(np.inf)]
+Numbers: TypeAlias = Annotated[ArrayLike, _numbers(np.nan), _AS_JSON, _NUMBERS]
+LowerLimits: TypeAlias = Annotated[_Limits, _numbers(-np.inf), _AS_JSON, _NUMBERS]
+UpperLimits: TypeAlias = Annotated[_Limits, _numbers(np.inf), _AS_JSON, _NUMBERS]
 
 # Stored as a tuple. A lone item counts as a list of one.
-Items: TypeAlias = Annotated[Sequence[T], BeforeValidator(_items)]
+Items: TypeAlias = Annotated[Sequence[T], BeforeValidator(read_items), AfterValidator(tuple)]
 
 Names: TypeAlias = Annotated[
-    Sequence[str] | NDArray[np.str_], PlainValidator(lambda value: _names(_items(value)))
+    Sequence[str] | NDArray[np.str_],
+    PlainValidator(lambda value: _names(read_items(value))),
+    WithJsonSchema({"type": ["string", "array"], "items": {"type": "string"}}),
 ]
 
 
@@ -121,9 +159,14 @@ def _names(items: Any) -> tuple[str, ...]:
     return tuple(map(str, items))
 
 
-def refuse_newer(data: Any, version: int, noun: str) -> Any:
-    """Check a stored record's version before its fields, which a newer format may have changed."""
+def upgrade(data: Any, version: int, noun: str) -> Any:
+    """Bring a stored record to this version, in which every added field has a default.
+
+    A newer one is refused before its fields are read, as its format may have changed them.
+    """
     found = data.get("format_version") if isinstance(data, dict) else None
-    if isinstance(found, int) and found > version:
+    if not isinstance(found, int):
+        return data
+    if found > version:
         raise ValueError(f"this {noun} has format {found}; upgrade lovomodel to read it")
-    return data
+    return {**data, "format_version": version}

@@ -51,6 +51,13 @@ class Kind:
     keep: int = 1
     budget: int | None = None
     improves: bool = True
+    maximize: bool = False
+    log: tuple = ()
+
+    @property
+    def sign(self):
+        """The rig's bowls are always minimised. A maximised problem declares their negatives."""
+        return -1 if self.maximize else 1
 
 
 KINDS = {
@@ -97,6 +104,20 @@ KINDS = {
     "trimmed residuals": Kind(
         start=(-1.2, -0.8, 0.7), form="residuals", keep=2, fails=lambda x: x[0] > 0.5
     ),
+    "maximize": Kind(maximize=True, fails=lambda x: x[0] > 0.4, failure=-math.inf),
+    "maximize a vector": Kind(start=(-1.2, -0.8, 0.7), maximize=True, form="vector", keep=2),
+    "log": Kind(log=(0, 1), lower=(1e-9, -np.inf, -2), upper=(0.7, np.inf, 2)),
+    "log, outside start": Kind(
+        log=(0, 1), start=(5, 0.2, 3), lower=(0.3, 0.2, -1), upper=(0.7, 0.2, 1)
+    ),
+    "log residuals": Kind(log=(0, 1), form="residuals", lower=(1e-3, 0, -2)),
+    "log, maximize and a set": Kind(
+        log=(0,),
+        maximize=True,
+        start=(3, 0.2, -0.1),
+        sets=lambda: [lm.Ball(on=["v1", "v2"], radius=0.5), lm.Box(on=["v0"], lower=0.3)],
+        excess=lambda x: max(np.linalg.norm(x[1:]) - 0.5, 0.3 - x[0]),
+    ),
 }
 
 
@@ -119,11 +140,21 @@ class Rig:
         n = len(kind.start)
         self.lower, self.upper = np.broadcast_to(kind.lower, n), np.broadcast_to(kind.upper, n)
         variables = [
-            lm.Variable(name=f"v{j}", start=kind.start[j], lower=self.lower[j], upper=self.upper[j])
+            lm.Variable(
+                name=f"v{j}",
+                start=kind.start[j],
+                lower=self.lower[j],
+                upper=self.upper[j],
+                log=j in kind.log,
+            )
             for j in range(n)
         ]
         self.problem = lm.Problem(
-            variables=variables, components=self._declare(), constraints=kind.sets(), keep=kind.keep
+            variables=variables,
+            components=self._declare(),
+            constraints=kind.sets(),
+            keep=kind.keep,
+            maximize=kind.maximize,
         )
 
     def _seen(self, i):
@@ -150,7 +181,7 @@ class Rig:
                 if x is not None:
                     x[:] = np.nan  # the solver's own array must not suffer
                 read = self._row if self.as_residuals else self._value
-                return np.array([read(i, seen) for i in members])
+                return self.kind.sign * np.array([read(i, seen) for i in members])
 
             inputs = [f"v{j}" for j in self._seen(box)] if self.kind.form == "inputs" else None
             if self.as_residuals:
@@ -185,6 +216,8 @@ class Rig:
 
 
 def takes(solver, kind):
+    if kind.maximize and any(record.residuals_only for record in records(solver)):
+        return False
     return kind.keep == 1 or all(record.trimming for record in records(solver))
 
 
@@ -213,6 +246,7 @@ def check_calls(rig, result, budget):
         x, entries = np.array(seen), rig._seen(box)
         assert (rig.lower[entries] <= x).all()
         assert (x <= rig.upper[entries]).all()
+        assert (x[list(rig.kind.log)] > 0).all()
         assert rig.kind.excess(x) <= 1e-8 * max(1, np.linalg.norm(x))
     assert result.nfev == len(rig.log) == sum(result.calls.values()) <= budget
     assert len(set(rig.log)) == len(rig.log)
@@ -221,9 +255,10 @@ def check_calls(rig, result, budget):
 def check_answer(rig, result):
     """Promise 4."""
     assert result.complete
-    assert result.fun == pytest.approx(rig.objective(result.x), rel=1e-13)
-    assert result.values == pytest.approx(rig.true_values(result.x), rel=1e-13)
-    assert result.fun <= rig.best_seen() * (1 + 1e-13)
+    fun, values = rig.kind.sign * result.fun, rig.kind.sign * result.values
+    assert fun == pytest.approx(rig.objective(result.x), rel=1e-13)
+    assert values == pytest.approx(rig.true_values(result.x), rel=1e-13)
+    assert fun <= rig.best_seen() * (1 + 1e-13)
     for box in range(len(result.calls)):
         assert (box, tuple(result.x[rig._seen(box)])) in rig.log
 
@@ -250,7 +285,7 @@ def test_each_kind_of_problem(solver, name):
         assert (result.status == "failed") == (name == "nan everywhere"), result.message
     assert result.success == (result.status == "converged")
     if kind.improves:
-        assert result.fun < rig.objective(start) - 1e-3
+        assert kind.sign * result.fun < rig.objective(start) - 1e-3
     if kind.sets() and not all(record.convex_sets for record in records(solver)):
         assert "penalty" in result.message
 
@@ -346,6 +381,26 @@ def test_a_callback_ends_the_run(solver):
     assert 17 <= result.nfev <= 19
     assert [best.nfev for best in snapshots] == list(range(1, result.nfev + 1))
     check_answer(rig, result)
+
+
+@every_solver
+def test_target_callback_and_journal_have_the_users_sign_and_units(solver, tmp_path):
+    kind = Kind(log=(0, 1), lower=(1e-3, 1e-3, -2), upper=2, maximize=True)
+    if not takes(solver, kind):
+        kind.maximize = False  # it takes Residuals alone, which cannot be maximised
+    rig, snapshots, journal = Rig(kind, solver), [], tmp_path / "run.jsonl"
+    target = kind.sign * (rig.objective(kind.start) - 1e-3)
+    result = rig.solve(target=target, callback=snapshots.append, journal=journal)
+    assert result.status == "target"
+    assert rig.best_seen(-3) > kind.sign * target >= kind.sign * result.fun
+    check_answer(rig, result)
+    for best in snapshots[-1], lm.read_journal(journal):
+        assert (best.fun, best.x.tolist()) == (result.fun, result.x.tolist())
+        assert best.variables == result.variables
+    for step in result.history:
+        assert kind.sign * step.fun == pytest.approx(rig.best_seen(step.nfev))
+    replay = Rig(kind, solver, hook=pytest.fail).solve(target=target, journal=journal)
+    assert (replay.fun, replay.nfev) == (result.fun, result.nfev)
 
 
 def calls_of(solver, hook=None):

@@ -9,7 +9,7 @@ import lovomodel as lm
     [
         (lm.Ball, {"centre": 0}, "did you mean 'center'?"),
         (lm.Lowder, {"explor": False}, "did you mean 'explore'?"),
-        (lm.Variable, {"name": "x", "x0": 1}, "use name, shape, lower, upper, start, scale"),
+        (lm.Variable, {"name": "x", "x0": 1}, "use name, shape, lower, upper, start, scale, log"),
     ],
 )
 def test_an_unknown_field_comes_with_those_to_choose_from(model, fields, advice):

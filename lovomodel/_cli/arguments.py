@@ -3,6 +3,7 @@
 import argparse
 from typing import Any
 
+from lovomodel._cli.output import warnings_as_lines
 from lovomodel._cli.problem_file import ProblemFile, read_problem_file
 from lovomodel._cli.script import read_script
 from lovomodel._errors import UsageError
@@ -15,7 +16,7 @@ def add_shared(parser: argparse.ArgumentParser) -> None:
     add("file", metavar="FILE", help="a TOML problem file, or script.py:problem")
     add("--budget", type=int, metavar="CALLS", help="default: 100 simplex gradients")
     add("--time-limit", type=float, metavar="SECONDS", help="start no call after this time")
-    add("--target", type=float, metavar="VALUE", help="stop once the objective is this low")
+    add("--target", type=float, metavar="VALUE", help="stop once the objective is this good")
     add("--on-error", choices=["raise", "skip"], help="skip goes on after a call that fails")
     add("--json", action="store_true", help="print everything as JSON")
 
@@ -28,7 +29,8 @@ def load(source: str) -> ProblemFile:
         return ProblemFile(read_script(source, "problem"), {})
     if script.lower().endswith(".toml"):
         raise UsageError(f"{source}: a TOML file holds one problem; leave out ':{name}'")
-    return read_problem_file(source)
+    with warnings_as_lines():
+        return read_problem_file(source)
 
 
 def given(args: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from enum import IntEnum
@@ -17,6 +18,15 @@ class ExitCode(IntEnum):
 
 def complain(message: str) -> None:
     print(f"lovomodel: error: {message}", file=sys.stderr)
+
+
+@contextmanager
+def warnings_as_lines() -> Iterator[None]:
+    """Show each warning once and without a line of source, which a problem file does not have."""
+    with warnings.catch_warnings(record=True) as caught:
+        yield
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        print(f"lovomodel: warning: {message}", file=sys.stderr)
 
 
 @contextmanager

@@ -17,14 +17,14 @@ from lovomodel._modelling.problem import Problem
 from lovomodel._modelling.variable import Variable
 from lovomodel._solving.registry import find
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 Model = TypeVar("Model", bound=BaseModel)
 Table = dict[str, Any]
 
-_COMPONENTS: list[type[BaseComponent]] = [Component, ComponentVector, Residuals]
+COMPONENTS: list[type[BaseComponent]] = [Component, ComponentVector, Residuals]
 # `Convex` and `Projection` hold Python functions, so they need a script.
-_SETS: list[type[sets.ConvexSet]] = [
+SETS: list[type[sets.ConvexSet]] = [
     sets.Box,
     sets.Ball,
     sets.L1Ball,
@@ -45,19 +45,21 @@ class ProblemFile(NamedTuple):
     settings: dict[str, Any]
 
 
-class _Document(Declaration):
+class Document(Declaration):
     format_version: int = Field(default=FORMAT_VERSION, ge=1)
     name: str | None = None
-    keep: int = 1
+    keep: int = Field(default=1, ge=1)
+    maximize: bool = False
     variables: Any
     components: Any
     constraints: Any = Field(default_factory=list)
     solve: Table = Field(default_factory=dict)
 
 
-class _SolveTable(Declaration):
+class SolveTable(Declaration):
     solver: str = "lowder"
     options: Table | None = None
+    start: Table | list[float] | None = None
     budget: int | None = None
     seed: int | None = None
     time_limit: float | None = None
@@ -80,16 +82,29 @@ def _read(table: Table, folder: Path) -> ProblemFile:
     version = table.get("format_version")
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise UsageError(f"format_version is {version}; upgrade lovomodel to read this file")
-    document = _build(_Document, table, "")
+    document = _build(Document, table, "")
     fields = {
         "variables": [_build(Variable, *item) for item in _tables(document.variables, "variables")],
-        "components": [
-            _component(*item, folder) for item in _tables(document.components, "components")
-        ],
+        "components": _components(document.components, folder),
         "constraints": [_set(*item) for item in _tables(document.constraints, "constraints")],
     }
-    problem = _build(Problem, {**fields, "keep": document.keep, "name": document.name}, "")
-    return ProblemFile(problem, _settings(document.solve, folder))
+    given = document.model_dump(include={"name", "keep", "maximize"}, exclude_unset=True)
+    problem, settings = _build(Problem, fields | given, ""), _settings(document.solve, folder)
+    if "start" in settings:
+        problem = _starting_at(problem, settings.pop("start"))
+    return ProblemFile(problem, settings)
+
+
+def _starting_at(problem: Problem, given: Any) -> Problem:
+    """The start goes into the declaration, so that `compare` has it too."""
+    try:
+        start, slots = problem._start(given), problem._slots()
+    except UsageError as error:
+        raise UsageError(f"solve.{error}") from None
+    variables = [
+        v.model_copy(update={"start": slots[v.name].take(start)}) for v in problem.variables
+    ]
+    return problem.model_copy(update={"variables": variables})
 
 
 def _tables(value: object, place: str) -> list[tuple[Table, str]]:
@@ -99,9 +114,17 @@ def _tables(value: object, place: str) -> list[tuple[Table, str]]:
     return [(dict(item), f"{place}[{index}]") for index, item in enumerate(value)]
 
 
+def _components(value: object, folder: Path) -> list[BaseComponent] | dict[str, BaseComponent]:
+    """A list of tables, or a table of them by name."""
+    is_by_name = isinstance(value, dict) and all(isinstance(v, dict) for v in value.values())
+    if isinstance(value, dict) and is_by_name and "command" not in value:
+        return {name: _component(dict(value[name]), f"components.{name}", folder) for name in value}
+    return [_component(*item, folder) for item in _tables(value, "components")]
+
+
 def _component(table: Table, place: str, folder: Path) -> BaseComponent:
     table.setdefault("type", "ComponentVector" if "size" in table else "Component")
-    model = _take_type(table, _COMPONENTS, place)
+    model = _take_type(table, COMPONENTS, place)
     known = ["type", "command", *(name for name in model.model_fields if name != "function")]
     for name in table:
         if name not in known:
@@ -127,7 +150,7 @@ def _command(value: object, place: str, folder: Path) -> Command:
 
 
 def _set(table: Table, place: str) -> sets.ConvexSet:
-    model = _take_type(table, _SETS, place)
+    model = _take_type(table, SETS, place)
     if model is sets.Intersection and "sets" in table:
         table["sets"] = [_set(*item) for item in _tables(table["sets"], f"{place}.sets")]
     return _build(model, table, place)
@@ -147,7 +170,7 @@ def _take_type(table: Table, models: list[type[Model]], place: str) -> type[Mode
 
 
 def _settings(table: Table, folder: Path) -> dict[str, Any]:
-    settings = _build(_SolveTable, table, "solve").model_dump(exclude_none=True)
+    settings = _build(SolveTable, table, "solve").model_dump(exclude_none=True)
     if "journal" in settings:
         settings["journal"] = folder / Path(settings["journal"]).expanduser()
     if "options" in settings:

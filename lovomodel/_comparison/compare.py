@@ -77,7 +77,7 @@ def compare(
         rows.append(_attempt(flat, label, solver, settings))
         if rows[-1].status is Status.INTERRUPTED:
             break
-    rows = _with_calls_to_best(rows, len(flat.black_boxes), tolerance)
+    rows = _with_calls_to_best(rows, flat, tolerance)
     return Comparison(problem=problem.name, budget=calls, tolerance=tolerance, rows=rows)
 
 
@@ -114,9 +114,10 @@ def _active(flat: FlatProblem, result: Result) -> str:
     return flat.component_name(result.active[0]) if flat.keep == 1 else f"{flat.keep} of {flat.r}"
 
 
-def _with_calls_to_best(rows: list[Row], start_calls: int, tolerance: float) -> list[Row]:
+def _with_calls_to_best(rows: list[Row], flat: FlatProblem, tolerance: float) -> list[Row]:
+    start_calls, signed = len(flat.black_boxes), flat.transform.signed
     histories = [
-        [(s.nfev, s.fun) for s in row.result.history] if row.result else [] for row in rows
+        [(s.nfev, signed(s.fun)) for s in row.result.history] if row.result else [] for row in rows
     ]
     steps = [step for history in histories for step in history]
     best = min((value for _, value in steps), default=math.inf)

@@ -1,6 +1,5 @@
 """The outcome of `compare`, and its forms: text, HTML, CSV, JSON, pandas and a plot."""
 
-import math
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,17 +8,19 @@ from pydantic import BaseModel, ConfigDict, model_validator
 
 from lovomodel._comparison import tables
 from lovomodel._comparison.plotting import add_legend, line_style, literal
-from lovomodel._declaration import refuse_newer
+from lovomodel._declaration import upgrade
 from lovomodel._errors import LovoError
 from lovomodel._optional import require
 from lovomodel._problem.status import Status
+from lovomodel._solving.display import labelled
+from lovomodel._solving.plotting import draw_history, finish_history, new_figure
 from lovomodel._solving.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _COLUMNS = (
     "solver", "seed", "value", "active", "calls", "calls_to_best", "time", "status", "message"
@@ -34,9 +35,9 @@ class Row(BaseModel):
         solver: The solver's label.
         seed: The seed.
         value: The objective at its best point; `None` if it never ran.
-        active: The name of the lowest component there, or for `keep > 1` how many were kept.
+        active: The name of the best component there, or for `keep > 1` how many were kept.
         calls: The black-box calls made.
-        calls_to_best: The calls until it was within the tolerance of the lowest value in the
+        calls_to_best: The calls until it was within the tolerance of the best value in the
             whole comparison; `None` if it never was.
         time: Wall-clock seconds.
         status: Why it ended.
@@ -80,16 +81,18 @@ class Comparison(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _is_readable(cls, data: Any) -> Any:
-        return refuse_newer(data, FORMAT_VERSION, "comparison")
+        return upgrade(data, FORMAT_VERSION, "comparison")
 
     @property
     def results(self) -> dict[str, Result]:
-        """Each solver's result by label: the lowest over its seeds. One that never ran has none."""
-        lowest: dict[str, Result] = {}
+        """Each solver's result by label: the best over its seeds. One that never ran has none."""
+        best: dict[str, Result] = {}
         for row in self.rows:
-            if row.result and (row.solver not in lowest or row.result.fun < lowest[row.solver].fun):
-                lowest[row.solver] = row.result
-        return lowest
+            if row.result:
+                choose = max if row.result.maximize else min
+                rivals = best.get(row.solver, row.result), row.result
+                best[row.solver] = choose(rivals, key=lambda result: result.fun)
+        return best
 
     def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
         """The rows as CSV, also written to `path` if there is one.
@@ -113,21 +116,15 @@ class Comparison(BaseModel):
         Args:
             ax: The axes to draw on. By default, those of a new pyplot figure.
         """
-        axes: Axes = ax or require("matplotlib.pyplot", "plot").subplots(layout="constrained")[1]
+        axes = ax or new_figure().subplots()
         labels = list(dict.fromkeys(row.solver for row in self.rows))
         lines: dict[str, Artist] = {}
-        drawn: list[float] = []
         for row in self.rows:
-            steps = [s for s in row.result.history if math.isfinite(s.fun)] if row.result else []
-            if steps:
-                calls, values = [s.nfev for s in steps], [s.fun for s in steps]
+            if row.result and row.result.history:
                 style = line_style(labels.index(row.solver))
-                (lines[row.solver],) = axes.step(
-                    [*calls, row.calls], [*values, values[-1]], where="post", **style
-                )
-                drawn += values
-        _choose_scale(axes, drawn)
-        axes.set(xlabel="Black-box calls", ylabel="Best value", title=literal(self.problem or ""))
+                lines[row.solver] = draw_history(axes, row.result, **style)
+        finish_history(axes, any(result.maximize for result in self.results.values()))
+        axes.set_title(literal(self.problem or ""))
         add_legend(axes, lines)
         return axes
 
@@ -150,7 +147,7 @@ class Comparison(BaseModel):
             "solver": [row.solver for row in self.rows],
             "seed": [str(row.seed) for row in self.rows],
             "value": ["-" if row.value is None else f"{row.value:.8g}" for row in self.rows],
-            "active": [row.active or "-" for row in self.rows],
+            "active": [_active(row) for row in self.rows],
             "calls": [str(row.calls) for row in self.rows],
             "calls to best": [str(row.calls_to_best or "-") for row in self.rows],
             "time": [f"{row.time:.2f} s" for row in self.rows],
@@ -165,18 +162,10 @@ class Comparison(BaseModel):
         return list(dict.fromkeys(notes))
 
 
-def _choose_scale(axes: "Axes", values: list[float]) -> None:
-    """Logarithmic where the values span orders of magnitude, linear near any zero."""
-    sizes = [abs(value) for value in values if value]
-    if not sizes or max(sizes) < 100 * min(sizes):
-        return
-    if min(values) > 0:
-        axes.set_yscale("log")
-    elif min(values) == 0:
-        axes.set_yscale("symlog", linthresh=max(min(sizes), 1e-30 * max(sizes)))
-        axes.set_ylim(top=3 * max(values))
-    elif max(values) > -100 * min(values):
-        axes.set_yscale("symlog", linthresh=-min(values))
+def _active(row: Row) -> str:
+    if not (row.active and row.result and row.result.components):
+        return row.active or "-"
+    return labelled(row.active, row.result.components[row.result.active[0]].function)
 
 
 def _save(text: str, path: str | os.PathLike[str] | None) -> str:

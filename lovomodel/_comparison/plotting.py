@@ -3,19 +3,16 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from lovomodel._comparison.tables import printable
+from lovomodel._solving.plotting import literal
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+__all__ = ["add_legend", "line_style", "literal"]
+
 _DASHES = ("-", "--", "-.", ":")
-
-
-def literal(text: str) -> str:
-    """Keep Matplotlib from reading a name as mathematics."""
-    return printable(text).replace("$", r"\$")
 
 
 def line_style(index: int) -> dict[str, Any]:

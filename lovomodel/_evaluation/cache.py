@@ -41,6 +41,22 @@ class OutputCache:
         is_worth_spilling = self._room < 0 and output.size > 16
         self._outputs[black_box][key] = self._spill(output) if is_worth_spilling else output
 
+    def is_constant(self) -> bool:
+        """Whether some black box has repeated an output, and none has given two different ones.
+
+        Calls that failed altogether do not count.
+        """
+        has_repeat = False
+        for black_box, keys in enumerate(self._outputs):
+            stored = (self.get(black_box, key) for key in keys)
+            outputs = (out for out in stored if out is not None and np.isfinite(out).any())
+            first = next(outputs, np.empty(0))
+            for output in outputs:
+                if not np.array_equal(output, first, equal_nan=True):
+                    return False
+                has_repeat = True
+        return has_repeat
+
     def close(self) -> None:
         if self._file is not None:
             self._file.close()

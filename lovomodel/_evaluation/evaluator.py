@@ -17,6 +17,7 @@ from lovomodel._evaluation.cache import OutputCache
 from lovomodel._evaluation.call import ENCLOSING_CALL, Call, Outcome, attempt
 from lovomodel._evaluation.incumbent import Incumbent
 from lovomodel._evaluation.journal.journal import Journal
+from lovomodel._evaluation.lowest_points import LowestPoints
 from lovomodel._evaluation.rules import Rules
 from lovomodel._problem.flat_problem import FlatProblem, trimmed_sum
 from lovomodel._problem.status import Status, Stop
@@ -40,6 +41,7 @@ class Evaluator:
         failures: The calls that raised or gave a non-finite value.
         first_failure: The cause of the first, in words.
         lowest: The lowest value seen of each component.
+        lowest_points: Where each had it.
     """
 
     def __init__(self, problem: FlatProblem, rules: Rules) -> None:
@@ -49,6 +51,7 @@ class Evaluator:
         self.first_failure: str | None = None
         self.best = Incumbent(problem.start)
         self.lowest = np.full(problem.r, np.inf)
+        self.lowest_points = LowestPoints(problem.r)
         self._began = time.monotonic()
         self._finishing = False
         self._halt: Stop | None = None
@@ -114,6 +117,10 @@ class Evaluator:
             if output is not None:
                 values[black_box.components] = black_box.values(output)
         return values
+
+    def is_constant(self) -> bool:
+        """Whether no black box has changed its output, though several points were tried."""
+        return self._cache.is_constant()
 
     def finish(self) -> None:
         """Evaluate the best point whole, with the calls that were reserved for it."""
@@ -194,8 +201,10 @@ class Evaluator:
             self.failures += 1
             self.first_failure = self.first_failure or cause
             _log.warning("call %d: %s", self.nfev, cause)
-        _log.debug("call %d: %r gave %.17g", self.nfev, black_box.name, values[least])
+        value = self.problem.transform.signed(values[least])
+        _log.debug("call %d: %r gave %.17g", self.nfev, black_box.name, value)
         lowest = self.lowest[black_box.components]
+        self.lowest_points.move(black_box.components, values < lowest, call.x)
         np.minimum(lowest, values, out=lowest)
         bound = float(values[least]) if self.problem.keep == 1 else self._bound(call, values)
         self.best.offer(call.x, bound, self.nfev)
@@ -230,7 +239,8 @@ class Evaluator:
             raise BlackBoxError(outcome.cause)
         if self._is_fatal(outcome):
             advice = 'If only some points fail, on_error="skip" works around them.'
-            raise BlackBoxError(f"{outcome.cause}\nAt x = {call.x}. {advice}") from outcome.error
+            x = self.problem.transform.user_point(call.x)
+            raise BlackBoxError(f"{outcome.cause}\nAt x = {x}. {advice}") from outcome.error
         rules = self.rules
         if rules.watcher is not None:
             rules.watcher(self)

@@ -6,17 +6,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from pydantic import BaseModel, ConfigDict, model_validator
 
-from lovomodel._comparison.tables import as_html, as_text
+from lovomodel._declaration import upgrade
 from lovomodel._optional import require
+from lovomodel._solving.plotting import new_figure
 from lovomodel._solving.result import Result
+from lovomodel._tables import as_html, as_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from pandas import DataFrame
-from lovomodel._declaration import refuse_newer
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _HEADER = ("keep", "dropped", "fun", "scale", "gap", "log evidence", "")
 _ABOVE: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 2}
@@ -74,8 +75,7 @@ class KeepChoice(BaseModel):
 
     def plot(self) -> "Figure":
         """Draw the evidence for each `keep`, and the residuals. Needs the extra `plot`."""
-        pyplot = require("matplotlib.pyplot", "plot")
-        figure: Figure = pyplot.figure(figsize=(9, 3.6), layout="constrained")
+        figure = new_figure(figsize=(9, 3.6))
         left, right = figure.subplots(1, 2)
         self._draw_evidence(left)
         self._draw_residuals(right)
@@ -85,7 +85,7 @@ class KeepChoice(BaseModel):
         axes.plot([row.keep for row in self.rows], [row.log_evidence for row in self.rows], ".-")
         axes.axvline(self.keep, color="0.5", linestyle=":", label=f"keep = {self.keep}")
         axes.set_yscale("symlog")
-        axes.set(xlabel="keep", ylabel="Log evidence, less the choice's")
+        axes.set(xlabel="Rows kept", ylabel="Log odds against the choice")
         axes.locator_params("x", integer=True)
         axes.legend(**_ABOVE)
 
@@ -105,7 +105,7 @@ class KeepChoice(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _is_readable(cls, data: Any) -> Any:
-        return refuse_newer(data, FORMAT_VERSION, "choice")
+        return upgrade(data, FORMAT_VERSION, "choice")
 
     def _cells(self) -> list[list[str]]:
         return [

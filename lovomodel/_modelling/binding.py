@@ -1,5 +1,6 @@
 """Turning a user's function into a function of the flat vector x."""
 
+import functools
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -25,6 +26,25 @@ class BoundFunction:
             return self.function(x, *self.args)
         variables = {name: slot.take(x) for name, slot in self.inputs.items()}
         return self.function(*self.args, **variables, **self.keywords)
+
+
+def function_name(function: object) -> str | None:
+    """What the user calls a function; `None` for a lambda."""
+    while isinstance(function, functools.partial):
+        function = function.func
+    name = str(getattr(function, "__name__", type(function).__name__))
+    return None if name == "<lambda>" else name
+
+
+def first_parameter(function: Callable[..., Any]) -> str | None:
+    """The name of the parameter that gets the flat vector, if the signature tells."""
+    try:
+        first, *_ = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):
+        return None
+    return (
+        first.name if first.kind in (first.POSITIONAL_ONLY, first.POSITIONAL_OR_KEYWORD) else None
+    )
 
 
 def bind(

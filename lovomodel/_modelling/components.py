@@ -1,41 +1,81 @@
 """The three ways to declare a black box."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import (
+    BeforeValidator,
     Field,
+    PlainSerializer,
     PlainValidator,
+    SerializationInfo,
     ValidationInfo,
     ValidatorFunctionWrapHandler,
+    WithJsonSchema,
     field_validator,
+    model_validator,
 )
 
-from lovomodel._declaration import Names
+from lovomodel._declaration import Declaration, Names
+from lovomodel._dumping import dump_function, dump_object, read_object
 from lovomodel._evaluation.command.command import Command
-from lovomodel._modelling.binding import bind
-from lovomodel._modelling.named import Checked, validate_by_name
+from lovomodel._modelling.binding import bind, function_name
+from lovomodel._modelling.named import validate_by_name
 from lovomodel._problem.black_box import BlackBox, Kind
 from lovomodel._problem.flat_problem import Slot
+
+
+def _read_function(value: Any) -> Any:
+    is_command = isinstance(value, dict) and "argv" in value
+    return Command.model_validate(value) if is_command else read_object(value)
+
+
+def _dump_function(function: object, info: SerializationInfo) -> object:
+    return function if type(function) is Command else dump_function(function, info)
 
 
 def _read_args(value: Any) -> tuple[Any, ...]:
     # As in SciPy, `args=(3)` without its comma is still one argument.
     is_listed = isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim)
-    return tuple(value) if is_listed else (value,)
+    return tuple(map(read_object, value)) if is_listed else (value,)
 
 
-class BaseComponent(Checked):
+def _dump_args(args: tuple[Any, ...], info: SerializationInfo) -> tuple[Any, ...]:
+    return tuple(dump_object(arg, info) for arg in args)
+
+
+def _as_word(arg: object) -> object:
+    """A value that JSON keeps, and that gives a program the same word."""
+    plain = arg.item() if isinstance(arg, np.generic) else arg
+    is_kept = type(plain) in (str, int, bool) or (type(plain) is float and math.isfinite(plain))
+    return plain if is_kept and str(plain) == str(arg) else str(arg)
+
+
+class BaseComponent(Declaration):
     """The fields that every black box has."""
 
     _kind: ClassVar[Kind]
 
-    function: Callable[..., Any]
+    function: Annotated[
+        Callable[..., Any], BeforeValidator(_read_function), PlainSerializer(_dump_function)
+    ]
     name: str | None = Field(default=None, min_length=1)
     inputs: Names | None = None
-    args: Annotated[Sequence[Any] | NDArray[Any], PlainValidator(_read_args)] = ()
+    args: Annotated[
+        Sequence[Any] | NDArray[Any],
+        PlainValidator(_read_args),
+        PlainSerializer(_dump_args),
+        WithJsonSchema({}),
+    ] = ()
+
+    @model_validator(mode="after")
+    def _spell_args(self) -> Self:
+        if type(self.function) is Command:
+            object.__setattr__(self, "args", tuple(map(_as_word, self.args)))
+        return self
 
     @field_validator("inputs", "size", mode="wrap", check_fields=False)
     @classmethod
@@ -46,8 +86,16 @@ class BaseComponent(Checked):
     def _size(self) -> int:
         return 1
 
+    def _names(self, position: int) -> tuple[str, str | None]:
+        """The key of its black box, and the function's own name if the key is only a default."""
+        if self.name:
+            return self.name, None
+        key = f"f{position}"
+        own = None if isinstance(self.function, Command) else function_name(self.function)
+        return key, None if own == key else own
+
     def _compile(self, position: int, first: int, slots: Mapping[str, Slot]) -> BlackBox:
-        name = self.name or f"f{position}"
+        name, own_name = self._names(position)
         function = self.function
         if isinstance(function, Command):
             function = function._sized(self._kind, self._size)
@@ -59,7 +107,7 @@ class BaseComponent(Checked):
         support = None
         if inputs is not None and len(inputs) < len(slots):
             support = np.sort(np.concatenate([np.r_[slot.entries] for slot in inputs.values()]))
-        return BlackBox(name, function, self._kind, self._size, first, support)
+        return BlackBox(name, function, self._kind, self._size, first, support, own_name)
 
     def _input_slots(self, slots: Mapping[str, Slot]) -> dict[str, Slot] | None:
         if self.inputs is None:

@@ -2,48 +2,43 @@
 
 import os
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import closing
-from typing import Annotated, Any, Literal, Protocol, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Protocol, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
-from pydantic import BeforeValidator, Field, PlainValidator, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from lovomodel._arrays import Array, Indices
-from lovomodel._declaration import Items, to_array
+from lovomodel._declaration import Declaration, Items
 from lovomodel._errors import UsageError
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._evaluation.rules import Rules
-from lovomodel._modelling.components import BaseComponent, Component
-from lovomodel._modelling.named import Checked
+from lovomodel._modelling import slips
+from lovomodel._modelling.compiled import Compiled
+from lovomodel._modelling.component_list import Components, read_component
+from lovomodel._modelling.components import BaseComponent
+from lovomodel._modelling.display import problem_as_html, problem_as_text
+from lovomodel._modelling.points import Point, read_point
 from lovomodel._modelling.variable import Entries, Variable
 from lovomodel._problem.black_box import BlackBox
 from lovomodel._problem.flat_problem import FlatProblem, Slot, trimmed_sum
-from lovomodel._sets.base import ConvexSet
+from lovomodel._problem.transform import SMALLEST
+from lovomodel._sets import Box
+from lovomodel._sets.base import AnySet, ConvexSet, Part
 from lovomodel._sets.region import build_region, check_sets
 from lovomodel._solving.result import Result, Snapshot
 from lovomodel._solving.run import run
 from lovomodel._solving.settings import Settings
 from lovomodel._solving.solver import Solver
 
+# `evaluate` moves a point that is outside by this share of its size, as rounding may leave it.
+_ROUNDING = 1e-8
+
 
 class _DaskClient(Protocol):
     def get_executor(self) -> Any: ...
-
-
-def _read_component(value: Any) -> BaseComponent:
-    if isinstance(value, BaseComponent):
-        return value
-    if isinstance(value, dict):
-        return Component.model_validate(value)
-    if callable(value):
-        return Component(function=value)
-    raise ValueError(
-        f"expected a function, Component, ComponentVector or Residuals, got {value!r:.60}; "
-        "pass the function itself, without calling it"
-    )
 
 
 def _is_variable(value: Any) -> Any:
@@ -52,40 +47,44 @@ def _is_variable(value: Any) -> Any:
     return value
 
 
-def _is_set(value: Any) -> Any:
-    if not isinstance(value, ConvexSet):
-        raise ValueError(
-            f"expected a convex set such as Linear, Ball or Simplex, got {value!r:.60}; write "
-            "other convex constraints in cvxpy, as Convex(constraints=lambda x: [...])"
-        )
-    return value
-
-
-# Type checkers see a list that mixes functions and declarations as one of objects.
-_AnyComponent = Annotated[object, PlainValidator(_read_component)]
-
-
-class Problem(Checked):
+class Problem(Declaration):
     """Minimise the sum of the `keep` smallest components over a closed convex set.
 
-    Declaring a problem never calls a black box.
+    Declaring a problem never calls a black box. It prints as a table.
 
     Attributes:
         variables: The unknowns. The flat vector x is all of them, in C order, in this order.
-        components: The black boxes. A bare function stands for `Component(function=...)`.
+        components: The black boxes. A bare function stands for `Component(function=...)`. In a
+            mapping, the keys are their names.
         constraints: Convex sets, which are intersected with each other and with the bounds.
         keep: How many of the smallest components are summed.
         name: A label for tables and plots.
+        maximize: Maximise the sum of the `keep` largest components instead. Every value in or out
+            has your sign.
     """
 
-    # A slot keeps the compiled form out of copies, pickles and comparisons.
-    __slots__ = ("_compiled",)
+    # Slots keep the compiled forms out of copies, pickles and comparisons.
+    __slots__ = ("_compiled_form", "_flat_form")
 
     variables: Items[Annotated[Variable, BeforeValidator(_is_variable)]]
-    components: Items[_AnyComponent]
-    constraints: Items[Annotated[ConvexSet, BeforeValidator(_is_set)]] = ()
+    components: Components
+    constraints: Items[AnySet] = ()
     keep: int = Field(default=1, ge=1)
     name: str | None = None
+    maximize: bool = False
+
+    if TYPE_CHECKING:
+        # `components` may be given as a mapping, and is always read as a sequence.
+        def __init__(
+            self,
+            *,
+            variables: Sequence[Variable],
+            components: Sequence[object] | Mapping[str, object],
+            constraints: Sequence[ConvexSet] = (),
+            keep: int = 1,
+            name: str | None = None,
+            maximize: bool = False,
+        ) -> None: ...
 
     @field_validator("keep", mode="before")
     @classmethod
@@ -93,7 +92,7 @@ class Problem(Checked):
         if keep is None or (isinstance(keep, float) and not keep.is_integer()):
             raise ValueError(
                 "give a whole number of components, not a share; "
-                "or leave keep out, and let choose_keep(problem) find it"
+                "or give any count, and let choose_keep(problem) find the best"
             )
         return keep
 
@@ -105,13 +104,30 @@ class Problem(Checked):
         count = black_boxes[-1].components.stop
         if self.keep > count:
             raise ValueError(f"keep={self.keep} is above the number of components, {count}")
+        fits = [black_box.name for black_box in black_boxes if black_box.kind == "residuals"]
+        if self.maximize and fits:
+            raise ValueError(
+                f"maximize=True does not go with Residuals, whose squares are errors to minimise; "
+                f"declare {fits[0]!r} as a ComponentVector, or leave maximize out"
+            )
         check_sets(self.constraints, self._layout())
+        _check_log([variable.name for variable in self.variables if variable.log], self._parts())
+        self._warn_of_slips()
         return self
+
+    def _warn_of_slips(self) -> None:
+        components = self._components()
+        found = list(slips.misnamed_parameters(tuple(self._slots()), components, self._parts()))
+        if "keep" not in self.model_fields_set:
+            found += slips.omitted_keep(components)
+        for message in found:
+            slips.warn(message)
 
     def solve(
         self,
         solver: str | Solver = "lowder",
         *,
+        start: Point | None = None,
         budget: int | None = None,
         seed: int = 0,
         time_limit: float | None = None,
@@ -123,14 +139,16 @@ class Problem(Checked):
         executor: Executor | _DaskClient | None = None,
         journal: str | os.PathLike[str] | None = None,
     ) -> Result:
-        """Minimise, and return the best point found however the run ends.
+        """Optimise, and return the best point found however the run ends.
 
         Args:
             solver: A name from `solvers()`, or an options object such as `Lowder(explore=False)`.
+            start: Replaces the declared start: a flat vector, or a mapping by name such as
+                `result.variables`. Variables that a mapping leaves out keep theirs.
             budget: The most black-box calls to make. By default 100 simplex gradients.
             seed: The same seed gives the same calls.
             time_limit: Seconds after which no call is started.
-            target: Stop once the objective is this low.
+            target: Stop once the objective is this low, or this high if it is maximised.
             callback: Gets a `Snapshot` after each call. Returning `True` stops the run.
             on_error: Whether an exception in a black box is raised, or counts as a failed call.
             progress: Show a bar with the calls, best value and active component.
@@ -157,11 +175,13 @@ class Problem(Checked):
             executor=executor,
             journal=journal,
         )
-        return run(self._flat(), solver, settings)
+        if start is None:
+            return run(self._flat(), solver, settings)
+        return run(self._compiled().flat(self._start(start), is_given=True), solver, settings)
 
-    def project(self, x: ArrayLike) -> Array:
-        """The nearest feasible point to the flat vector x."""
-        return self._flat().region.project(self._point(x))
+    def project(self, x: Point) -> Array:
+        """The nearest feasible point to x, as a flat vector. x is one too, or a mapping by name."""
+        return self._compiled().region.project(read_point(x, self._slots(), "x"))
 
     def projection_method(self) -> str:
         """The method that projects onto the bounds and all the sets together, in words.
@@ -169,34 +189,43 @@ class Problem(Checked):
         Raises:
             EmptySetError: No point satisfies the constraints.
         """
-        return self._flat().region.method
+        return self._compiled().region.method
 
-    def evaluate(self, x: ArrayLike) -> float:
-        """The objective at a feasible flat vector x. This calls every black box once.
+    def evaluate(self, x: Point) -> float:
+        """The objective at a feasible x, flat or by name. This calls every black box once.
 
         Raises:
             UsageError: x lies outside the set, where the black boxes may be undefined.
         """
-        flat, point = self._flat(), self._point(x)
-        distance = flat.region.distance(point)
-        # The evaluator moves a point that is outside by rounding alone.
-        if distance > 1e-8 * max(1.0, float(np.linalg.norm(point))):
+        compiled, point = self._compiled(), read_point(x, self._slots(), "x")
+        move = compiled.region.project(point) - point
+        distance, log = float(np.linalg.norm(move)), compiled.log
+        is_far = distance > _ROUNDING * max(1.0, float(np.linalg.norm(point)))
+        if is_far or (np.abs(move[log]) > _ROUNDING * point[log]).any():
             raise UsageError(
                 f"x lies {distance:.3g} outside the feasible set, where no black box is called. "
                 "Evaluate problem.project(x) instead."
             )
+        flat = compiled.flat(point, is_given=True)
         with closing(Evaluator(flat, Rules(budget=2 * len(flat.black_boxes)))) as evaluator:
-            return trimmed_sum(evaluator.values(point), self.keep)
+            return flat.transform.signed(trimmed_sum(evaluator.values(flat.start), self.keep))
 
-    def _point(self, x: ArrayLike) -> Array:
-        size = sum(variable._size for variable in self.variables)
-        try:
-            point = to_array(x).ravel()
-        except ValueError as error:
-            raise UsageError(f"x: {error}") from None
-        if point.size != size or not np.isfinite(point).all():
-            raise UsageError(f"x must be a flat vector of {size} finite numbers, got {point}")
-        return point
+    def __str__(self) -> str:
+        return problem_as_text(self)
+
+    def __repr__(self) -> str:
+        return problem_as_text(self)
+
+    def _repr_html_(self) -> str:
+        return problem_as_html(self)
+
+    def _start(self, given: Point) -> Array:
+        slots = self._slots()
+        start = read_point(given, slots, "start", default=self._entries().start)
+        for variable in self.variables:
+            if variable.log and (start[slots[variable.name].entries] <= 0).any():
+                raise UsageError(f"start: {variable.name!r} has log=True, so it must be positive")
+        return start
 
     def _slots(self) -> dict[str, Slot]:
         slots, first = {}, 0
@@ -206,39 +235,72 @@ class Problem(Checked):
         return slots
 
     def _layout(self) -> dict[str, Indices]:
-        return {name: np.r_[slot.entries] for name, slot in self._slots().items()}
+        """The indices of each variable in x, in its declared shape."""
+        return {name: np.r_[s.entries].reshape(s.shape) for name, s in self._slots().items()}
+
+    def _entries(self) -> Entries:
+        columns = zip(*(variable._entries() for variable in self.variables), strict=True)
+        return Entries(*map(np.concatenate, columns))
+
+    def _components(self) -> list[BaseComponent]:
+        return [read_component(component) for component in self.components]
+
+    def _parts(self) -> list[Part]:
+        names = tuple(variable.name for variable in self.variables)
+        return [
+            part
+            for position, declared in enumerate(self.constraints)
+            for part in declared._parts(names, f"constraints[{position}]")
+        ]
 
     def _black_boxes(self) -> tuple[BlackBox, ...]:
         slots, black_boxes, first = self._slots(), [], 0
-        for position, component in enumerate(self.components):
-            black_boxes.append(_read_component(component)._compile(position, first, slots))
+        for position, component in enumerate(self._components()):
+            black_boxes.append(component._compile(position, first, slots))
             first += black_boxes[-1].size
         return tuple(black_boxes)
 
     def _flat(self) -> FlatProblem:
-        flat: FlatProblem | None = getattr(self, "_compiled", None)
+        """The plain minimisation from the declared start."""
+        flat: FlatProblem | None = getattr(self, "_flat_form", None)
         if flat is None:
-            flat = self._compile()
-            object.__setattr__(self, "_compiled", flat)
+            is_given = any(variable.start is not None for variable in self.variables)
+            flat = self._compiled().flat(self._entries().start, is_given)
+            object.__setattr__(self, "_flat_form", flat)
         return flat
 
-    def _compile(self) -> FlatProblem:
-        columns = zip(*(variable._entries() for variable in self.variables), strict=True)
-        entries = Entries(*map(np.concatenate, columns))
-        region = build_region(self.constraints, self._layout(), entries.lower, entries.upper)
-        is_outside = not region.contains(entries.start)
-        start = region.project(entries.start) if is_outside else entries.start
-        start.flags.writeable = False
-        return FlatProblem(
+    def _compiled(self) -> Compiled:
+        compiled: Compiled | None = getattr(self, "_compiled_form", None)
+        if compiled is None:
+            compiled = self._compile()
+            object.__setattr__(self, "_compiled_form", compiled)
+        return compiled
+
+    def _compile(self) -> Compiled:
+        lower, upper, _, scale = self._entries()
+        is_log = np.concatenate([np.full(v._size, v.log) for v in self.variables])
+        lower[is_log] = np.maximum(lower[is_log], SMALLEST)
+        return Compiled(
             name=self.name,
             slots=self._slots(),
             black_boxes=self._black_boxes(),
             keep=self.keep,
-            region=region,
-            start=start,
-            start_projected=is_outside and any(v.start is not None for v in self.variables),
-            declared_scale=entries.scale,
+            maximize=self.maximize,
+            region=build_region(self.constraints, self._layout(), lower, upper),
+            scale=scale,
+            log=np.flatnonzero(is_log),
         )
+
+
+def _check_log(names: Sequence[str], parts: Sequence[Part]) -> None:
+    for declared, seen, label in parts:
+        for name in names:
+            if name in seen and not isinstance(declared, Box):
+                raise ValueError(
+                    f"{label} sees {name!r}, which has log=True, and only bounds are sure to stay "
+                    f"convex in logarithms. Leave {name!r} out of the set with on=[...], or "
+                    "declare it without log"
+                )
 
 
 def _check_names(kind: str, names: Iterable[str]) -> None:

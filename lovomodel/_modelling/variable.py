@@ -1,7 +1,7 @@
 """A named block of unknowns."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
@@ -11,13 +11,14 @@ from pydantic import (
     PlainValidator,
     ValidationInfo,
     ValidatorFunctionWrapHandler,
+    WithJsonSchema,
     field_validator,
     model_validator,
 )
 
 from lovomodel._arrays import Array
-from lovomodel._declaration import LowerLimits, Numbers, UpperLimits, to_array
-from lovomodel._modelling.named import Checked, validate_by_name
+from lovomodel._declaration import Declaration, LowerLimits, Numbers, UpperLimits, to_array
+from lovomodel._modelling.named import validate_by_name
 
 
 def _read_shape(value: Any) -> tuple[int, ...]:
@@ -27,7 +28,13 @@ def _read_shape(value: Any) -> tuple[int, ...]:
     return tuple(sizes.tolist())
 
 
-_Shape = Annotated[int | Sequence[int] | NDArray[np.integer[Any]], PlainValidator(_read_shape)]
+_Shape = Annotated[
+    int | Sequence[int] | NDArray[np.integer[Any]],
+    PlainValidator(_read_shape),
+    WithJsonSchema(
+        {"type": ["integer", "array"], "minimum": 1, "items": {"type": "integer", "minimum": 1}}
+    ),
+]
 
 
 class Entries(NamedTuple):
@@ -39,7 +46,7 @@ class Entries(NamedTuple):
     scale: Array
 
 
-class Variable(Checked):
+class Variable(Declaration):
     """A scalar, vector or matrix of unknowns. Scalars in its fields broadcast.
 
     Attributes:
@@ -50,6 +57,9 @@ class Variable(Checked):
         start: By default the middle of the bounds, else the nearest point to zero.
         scale: The size of a large but reasonable change. By default it is guessed from the
             bounds and the start.
+        log: Search by ratios, for a positive quantity that may span decades. Every other field,
+            and every point in or out, stays in your units. The default start is then the
+            geometric mean of the bounds, and `scale` is a change from the start.
     """
 
     name: str = Field(min_length=1)
@@ -58,8 +68,9 @@ class Variable(Checked):
     upper: UpperLimits = math.inf
     start: Numbers | None = None
     scale: Numbers | None = None
+    log: bool = False
 
-    @field_validator("shape", "lower", "upper", "start", "scale", mode="wrap")
+    @field_validator("shape", "lower", "upper", "start", "scale", "log", mode="wrap")
     @classmethod
     def _named(cls, value: Any, handler: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
         return validate_by_name("variable", value, handler, info)
@@ -75,6 +86,7 @@ class Variable(Checked):
             (lower == np.inf, "lower is +inf, which no value satisfies"),
             (upper == -np.inf, "upper is -inf, which no value satisfies"),
             (lower > upper, "lower is above upper"),
+            *(self._faults_of_log(lower, upper, start) if self.log else ()),
             (~np.isfinite(start), "start must be finite, not NaN, None or inf"),
             (has_scale & ~(np.isfinite(scale) & (scale > 0)), "scale must be positive and finite"),
         ):
@@ -83,6 +95,15 @@ class Variable(Checked):
                 place = f" at entry {entry}" if entry else ""
                 raise ValueError(f"variable {self.name!r}{place}: {fault}")
         return self
+
+    def _faults_of_log(
+        self, lower: Array, upper: Array, start: Array
+    ) -> Iterator[tuple[NDArray[np.bool_], str]]:
+        yield np.isfinite(lower) & (lower < 0), "log=True cannot reach a negative lower bound"
+        yield upper <= 0, "log=True needs a positive upper bound"
+        if self.start is None:
+            yield lower <= 0, "log=True needs a positive lower bound, or a positive start"
+        yield start <= 0, "log=True needs a positive start"
 
     @property
     def _shape(self) -> tuple[int, ...]:
@@ -109,7 +130,12 @@ class Variable(Checked):
             return np.broadcast_to(to_array(value, missing), self._shape).flatten()
 
         lower, upper = flat(self.lower, -np.inf), flat(self.upper, np.inf)
-        if self.start is None:
+        if self.start is None and self.log:
+            start = np.ones(self._size)
+            bounded = (lower > 0) & (lower <= upper) & np.isfinite(upper)
+            start[bounded] = np.sqrt(lower[bounded]) * np.sqrt(upper[bounded])
+            start = np.minimum(np.maximum(start, lower), upper)
+        elif self.start is None:
             start = np.minimum(np.maximum(0.0, lower), upper)
             bounded = np.isfinite(lower) & np.isfinite(upper)
             start[bounded] = lower[bounded] / 2 + upper[bounded] / 2

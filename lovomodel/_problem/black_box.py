@@ -3,13 +3,14 @@
 import math
 import reprlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from lovomodel._arrays import Array, Indices
 from lovomodel._errors import BlackBoxError
+from lovomodel._problem.transform import IDENTITY, Transform
 
 Kind = Literal["scalar", "vector", "residuals"]
 
@@ -21,6 +22,8 @@ class BlackBox:
     Attributes:
         first: The index of its first component among all of the problem's.
         support: The entries of x that it depends on; `None` for all.
+        function_name: What the user's function is called, if `name` is only a default.
+        transform: What `function` applies around the user's own.
     """
 
     name: str
@@ -29,13 +32,25 @@ class BlackBox:
     size: int
     first: int
     support: Indices | None
+    function_name: str | None = None
+    transform: Transform = IDENTITY
 
     @property
     def components(self) -> slice:
         return slice(self.first, self.first + self.size)
 
+    def transformed(self, transform: Transform) -> "BlackBox":
+        """This black box of the user's, as a solver is to see it."""
+        if not transform.maximize and transform.log is None:
+            return self
+        return replace(self, function=_Transformed(self.function, transform), transform=transform)
+
     def key(self, x: Array) -> bytes:
         """Equal for two points that this black box cannot tell apart."""
+        return self.user_key(self.transform.user_point(x))
+
+    def user_key(self, x: Array) -> bytes:
+        """The `key` of a point that is in the user's units."""
         seen = x if self.support is None else x[self.support]
         return (seen + 0.0).tobytes()  # adding zero turns -0.0 into 0.0
 
@@ -77,6 +92,20 @@ class BlackBox:
             return "one real number (declare several as ComponentVector or Residuals)"
         rows = f" or ({self.size}, d)" if self.kind == "residuals" else ""
         return f"real numbers of shape ({self.size},){rows}, as its size says"
+
+
+@dataclass(frozen=True, eq=False)
+class _Transformed:
+    """A class rather than a closure, so that it pickles."""
+
+    function: Callable[[Array], object]
+    transform: Transform
+
+    def __call__(self, x: Array) -> object:
+        returned = self.function(self.transform.user_point(x))
+        if not self.transform.maximize or (output := _real_array(returned)) is None:
+            return returned  # `read` says what is wrong with it
+        return self.transform.signed(output)
 
 
 def _real_array(returned: object) -> Array | None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from lovomodel._arrays import Array, Indices
 from lovomodel._problem.black_box import BlackBox
+from lovomodel._problem.transform import IDENTITY, Transform
 from lovomodel._problem.units import infer_scale
 from lovomodel._sets.extent import fit_scale
 from lovomodel._sets.region import Region
@@ -34,6 +35,7 @@ class FlatProblem:
         start: A point of the region.
         start_projected: Whether the user's start lay outside.
         declared_scale: The user's `scale` for each entry of x; NaN where there is none.
+        transform: Takes points and values back to the user's units and sign.
     """
 
     name: str | None
@@ -44,6 +46,7 @@ class FlatProblem:
     start: Array
     start_projected: bool
     declared_scale: Array
+    transform: Transform = IDENTITY
 
     @property
     def n(self) -> int:
@@ -81,7 +84,9 @@ class FlatProblem:
         )
 
     def variables(self, x: Array) -> dict[str, float | Array]:
-        return {name: slot.take(x) for name, slot in self.slots.items()}
+        """A searched point by name, in the user's units."""
+        point = self.transform.user_point(x)
+        return {name: slot.take(point) for name, slot in self.slots.items()}
 
 
 def trimmed_sum(values: Array, keep: int) -> float:

@@ -2,15 +2,16 @@
 
 import weakref
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
-from typing import Any, TypeVar
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from typing import Annotated, Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import SerializeAsAny, field_validator
+from pydantic import BeforeValidator, PlainSerializer, field_validator
 
 from lovomodel._arrays import Array, Indices, norm
 from lovomodel._declaration import Declaration, Items, Names, to_array
+from lovomodel._dumping import dump_typed, read_typed
 from lovomodel._errors import UsageError
 from lovomodel._sets.block import Member
 from lovomodel._sets.region import Region, intersect_members
@@ -19,7 +20,7 @@ from lovomodel._sets.shapes import Shape
 T = TypeVar("T")
 
 # What has been compiled for each living set. Kept here, it is not copied, compared or pickled.
-_COMPILED: dict[int, dict[tuple[str, int], Any]] = {}
+_COMPILED: dict[int, dict[tuple[str, Hashable], Any]] = {}
 
 
 class ConvexSet(Declaration):
@@ -50,14 +51,14 @@ class ConvexSet(Declaration):
         point = _point(y)
         if not np.isfinite(point).all():
             raise UsageError("y holds NaN or an infinity, so it has no nearest point")
-        return self._region(point.size).project(point.ravel()).reshape(point.shape)
+        return self._region(point.shape).project(point.ravel()).reshape(point.shape)
 
     def contains(self, y: ArrayLike, tolerance: float = 1e-9) -> bool:
         """Whether y is within a distance of `tolerance`·max(1, ‖y‖) of the set."""
         if not tolerance >= 0:
             raise UsageError(f"tolerance must be zero or more, got {tolerance}")
-        point = _point(y).ravel()
-        region = self._region(point.size)
+        shaped = _point(y)
+        point, region = shaped.ravel(), self._region(shaped.shape)
         if not np.abs(point).max() < 1e150:
             return bool(np.isfinite(point).all()) and region.contains(point)
         return region.distance(point) <= tolerance * max(1.0, norm(point))
@@ -84,6 +85,10 @@ class ConvexSet(Declaration):
     def _operands(self) -> tuple["ConvexSet", ...]:
         return (self,)
 
+    def _parts(self, seen: tuple[str, ...], path: str) -> Iterator["Part"]:
+        """Each single set within, placed on `on`, or else on the variables `seen`."""
+        yield Part(self, seen if self.on is None else tuple(self.on), self._label(path))
+
     def _views(self) -> set[tuple[str, ...]]:
         """Every distinct `on` within the set."""
         return set() if self.on is None else {tuple(self.on)}
@@ -104,19 +109,21 @@ class ConvexSet(Declaration):
                 raise ValueError(f"{self._label(path)}: add {name!r} to its Intersection's `on`")
         return np.concatenate([np.ravel(layout[name]) for name in self.on])
 
-    def _region(self, size: int) -> Region:
+    def _region(self, shape: int | tuple[int, ...]) -> Region:
+        scope = np.arange(np.prod(shape, dtype=int)).reshape(shape)
+
         def build() -> Region:
             if len(self._views()) > 1:
                 raise UsageError("these sets are on different variables; use `Problem.project`")
             try:
-                members = self._members({}, np.arange(size), "")
+                members = self._members({}, scope, "")
             except ValueError as error:
                 raise UsageError(str(error)) from error.__cause__
-            return intersect_members(members, size)
+            return intersect_members(members, scope.size)
 
-        return self._once("region", size, build)
+        return self._once("region", scope.shape, build)
 
-    def _once(self, what: str, size: int, build: Callable[[], T]) -> T:
+    def _once(self, what: str, size: Hashable, build: Callable[[], T]) -> T:
         if id(self) not in _COMPILED:
             weakref.finalize(self, _COMPILED.pop, id(self), None)
         compiled = _COMPILED.setdefault(id(self), {})
@@ -126,6 +133,31 @@ class ConvexSet(Declaration):
         return result
 
 
+class Part(NamedTuple):
+    """A single set of a problem, the names of the variables that it sees, and what to call it."""
+
+    declared: ConvexSet
+    seen: tuple[str, ...]
+    label: str
+
+
+def _read_set(value: Any) -> Any:
+    # SciPy's constraints are dicts with a type too.
+    if isinstance(value, dict) and "type" in value and "fun" not in value:
+        return read_typed(value, ConvexSet)  # type: ignore[type-abstract]
+    if not isinstance(value, ConvexSet):
+        advice = "write other convex constraints in cvxpy, as Convex(constraints=lambda x: [...])"
+        if isinstance(value, dict) and "fun" not in value:
+            advice = 'a dict must name its set, as in {"type": "Ball", "radius": 2}'
+        raise ValueError(
+            f"expected a convex set such as Linear, Ball or Simplex, got {value!r:.60}; {advice}"
+        )
+    return value
+
+
+AnySet: TypeAlias = Annotated[ConvexSet, BeforeValidator(_read_set), PlainSerializer(dump_typed)]
+
+
 class SingleSet(ConvexSet):
     """A set that is one shape."""
 
@@ -133,13 +165,16 @@ class SingleSet(ConvexSet):
     def _shape(self, size: int) -> Shape:
         """The set in this dimension. Raises `ValueError` if it does not fit."""
 
+    def _compiled(self, layout: Mapping[str, Indices], indices: Indices) -> Shape:
+        return self._once("shape", indices.size, lambda: self._shape(indices.size))
+
     def _members(self, layout: Mapping[str, Indices], scope: Indices, path: str) -> list[Member]:
         indices = self._indices(layout, scope, path)
         try:
-            shape = self._once("shape", indices.size, lambda: self._shape(indices.size))
+            shape = self._compiled(layout, indices)
         except ValueError as error:
             raise ValueError(f"{self._label(path)}: {error}") from error.__cause__
-        return [Member(shape, indices, self._label(path))]
+        return [Member(shape, indices.ravel(), self._label(path))]
 
 
 class Intersection(ConvexSet):
@@ -149,7 +184,7 @@ class Intersection(ConvexSet):
         sets: One or more sets. Those without an `on` see the variables of the intersection.
     """
 
-    sets: Items[SerializeAsAny[ConvexSet]]
+    sets: Items[AnySet]
 
     @field_validator("sets")
     @classmethod
@@ -165,6 +200,11 @@ class Intersection(ConvexSet):
             for position, part in enumerate(self.sets)
             for member in part._members(layout, scope, f"{path}.sets[{position}]".lstrip("."))
         ]
+
+    def _parts(self, seen: tuple[str, ...], path: str) -> Iterator[Part]:
+        seen = seen if self.on is None else tuple(self.on)
+        for position, part in enumerate(self.sets):
+            yield from part._parts(seen, f"{path}.sets[{position}]")
 
     def _operands(self) -> tuple[ConvexSet, ...]:
         return tuple(self.sets) if self.on is None else (self,)

@@ -1,7 +1,8 @@
 """Sets written in cvxpy, which compiles them once into conic constraints."""
 
+import math
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -57,6 +58,22 @@ class CompiledShape(Shape):
 
     def program(self) -> Program:
         return self.constraints
+
+
+def by_name(
+    function: Callable[..., Any], shapes: Mapping[str, tuple[int, ...]]
+) -> Callable[[Any], Any]:
+    """A function of named expressions, as one of the flat variable that holds them in order."""
+
+    def of_flat(x: Any) -> Any:
+        named, first = {}, 0
+        for name, shape in shapes.items():
+            last = first + math.prod(shape)
+            named[name] = x[first:last].reshape(shape, order="C") if shape else x[first]
+            first = last
+        return function(**named)
+
+    return of_flat
 
 
 def compile_constraints(function: Callable[[Any], Any], size: int) -> Shape:

@@ -1,18 +1,19 @@
 """The sets that a user can declare."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, model_validator
 
-from lovomodel._arrays import EPS, Array
-from lovomodel._declaration import LowerLimits, Numbers, UpperLimits, to_array
+from lovomodel._arrays import EPS, Array, Indices
+from lovomodel._declaration import LowerLimits, Names, Numbers, UpperLimits, to_array
+from lovomodel._dumping import Function, dump_function, read_object
 from lovomodel._sets import shapes
 from lovomodel._sets.base import SingleSet
-from lovomodel._sets.compiled import compile_constraints
+from lovomodel._sets.compiled import by_name, compile_constraints
 from lovomodel._sets.oracle import OracleShape
 from lovomodel._sets.polyhedra import Polyhedron
 from lovomodel._sets.shapes import Shape
@@ -240,9 +241,36 @@ class Convex(SingleSet):
         constraints: Takes a flat `cvxpy.Variable` and returns a list of convex constraints. They
             may use further cvxpy variables. It is called when the dimension becomes known, and
             the data that it reads then are fixed from there on.
+        inputs: Variable names. `constraints` then gets those as keywords, each a cvxpy expression
+            in its declared shape. It implies `on`.
     """
 
-    constraints: Callable[[Any], Any]
+    constraints: Function
+    inputs: Names | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.inputs is not None:
+            inputs = tuple(self.inputs)
+            if not inputs or len(set(inputs)) < len(inputs):
+                raise ValueError("name one or more variables, each once, or leave `inputs` out")
+            if self.on is not None and set(self.on) != set(inputs):
+                raise ValueError("`on` and `inputs` name different variables; leave `on` out")
+            object.__setattr__(self, "on", inputs)
+        return self
+
+    def _compiled(self, layout: Mapping[str, Indices], indices: Indices) -> Shape:
+        if self.inputs is None:
+            return super()._compiled(layout, indices)
+        names = [str(name) for name in self.inputs]
+        if not layout and len(names) > 1:
+            raise ValueError("several inputs take their shapes from a problem; use Problem.project")
+        # Used alone, the one input has the shape of the point.
+        sizes = {name: (layout[name] if layout else indices).shape for name in names}
+        function = by_name(self.constraints, sizes)
+        return self._once(
+            "shape", tuple(sizes.values()), lambda: compile_constraints(function, indices.size)
+        )
 
     def _shape(self, size: int) -> Shape:
         return compile_constraints(self.constraints, size)
@@ -256,7 +284,9 @@ class Projection(SingleSet):
             norm. It may be called many times for each call of a black box.
     """
 
-    function: Callable[[Array], ArrayLike]
+    function: Annotated[
+        Callable[[Array], ArrayLike], BeforeValidator(read_object), PlainSerializer(dump_function)
+    ]
 
     def _shape(self, size: int) -> Shape:
         return OracleShape(size, self.function)

@@ -78,7 +78,7 @@ def build_region(
         return Region(lower, upper)
     bounds = [
         Member(BoxShape(i.size, lower[i], upper[i]), i, f"the bounds of {name!r}")
-        for name, i in layout.items()
+        for name, i in zip(layout, map(np.ravel, layout.values()), strict=True)
     ]
     return intersect_members(bounds + _members(sets, layout, lower.size), lower.size)
 

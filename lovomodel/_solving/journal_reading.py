@@ -10,6 +10,7 @@ from lovomodel._arrays import Array
 from lovomodel._errors import JournalError, UsageError
 from lovomodel._evaluation.journal.format import Entry, Reader
 from lovomodel._problem.flat_problem import trimmed_sum
+from lovomodel._problem.transform import Transform
 from lovomodel._solving.result import Snapshot
 
 
@@ -54,7 +55,7 @@ def _best(reader: Reader, keep: int | None) -> Snapshot | None:
     candidates = points.values() if keep == 1 else _bounds(reader, positions, points, keep)
     fun, x = min(candidates, key=lambda candidate: candidate[0])
     variables = {name: slot.take(x) for name, slot in reader.slots.items()}
-    return Snapshot(x, variables, fun, len(positions))
+    return Snapshot(x, variables, Transform(reader.maximize).signed(fun), len(positions))
 
 
 def _bounds(
@@ -73,5 +74,7 @@ def _bounds(
 
 
 def _values(reader: Reader, entry: Entry) -> Array:
+    """The components as they are minimised."""
     black_box, output = reader.black_boxes[entry.black_box], entry.outcome.output
-    return black_box.values(black_box.failure() if output is None else output)
+    output = black_box.failure() if output is None else output
+    return black_box.values(Transform(reader.maximize).signed(output))

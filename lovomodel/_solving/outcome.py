@@ -14,7 +14,7 @@ from lovomodel._solving.solver import Report
 
 _ADVICE = {
     Status.CONVERGED: "The optimality test passed. The point is a local answer; "
-    "try other starts if a lower one may exist.",
+    "try other starts if a better one may exist.",
     Status.STALLED: "The solver could make no more progress, and the optimality test did not "
     "pass. Check the black boxes for noise or kinks, or give each variable a scale.",
     Status.UNBOUNDED: "The objective seems unbounded below. Add bounds or constraints, "
@@ -23,27 +23,35 @@ _ADVICE = {
     "with a journal, no call is paid for twice.",
     Status.TIME_LIMIT: "The time is used up. Raise time_limit to go on; "
     "with a journal, no call is paid for twice.",
-    Status.TARGET: "The target was reached. Lower or drop target to go further.",
+    Status.TARGET: "The target was reached. Change or drop target to go further.",
     Status.STOPPED: "The callback stopped the run. Start from this point to go on.",
     Status.INTERRUPTED: "Ctrl-C stopped the run. Start from this point to go on.",
     Status.FAILED: "The solver failed. Try another solver, or another start.",
 }
+_UNBOUNDED_ABOVE = (
+    "The objective seems unbounded above. Add bounds or constraints, or check that maximize=True "
+    "is meant."
+)
+_CONSTANT = (
+    "Each black box gave the same value at every point tried. Check that it uses the point that "
+    "it is given, that a program's input is filled in, and that its output has enough digits."
+)
 
 
 def build_result(evaluator: Evaluator, report: Report, solver: str, seed: int) -> Result:
     problem, x = evaluator.problem, evaluator.best.x
-    values = evaluator.known_values(x)
+    values, signed = evaluator.known_values(x), problem.transform.signed
     fun = trimmed_sum(values, problem.keep)
     is_kept = np.zeros(problem.r, dtype=bool)
     is_kept[kept_indices(values, problem.keep)] = True
     is_complete = not np.isnan(values).any()
     status, message = _verdict(evaluator, report, fun)
     return Result(
-        x=x,
+        x=problem.transform.user_point(x),
         variables=problem.variables(x),
-        fun=fun,
+        fun=signed(fun),
         complete=is_complete,
-        values=values,
+        values=signed(values),
         active=np.flatnonzero(is_kept).tolist(),
         dropped=np.flatnonzero(~is_kept).tolist(),
         status=status,
@@ -61,10 +69,13 @@ def build_result(evaluator: Evaluator, report: Report, solver: str, seed: int) -
         violation=problem.region.distance(x),
         start_projected=problem.start_projected,
         components=_component_reports(evaluator, report),
-        history=[Improvement(nfev=nfev, fun=value) for nfev, value in evaluator.best.history],
+        history=[
+            Improvement(nfev=nfev, fun=signed(value)) for nfev, value in evaluator.best.history
+        ],
         solver=solver,
         seed=seed,
         elapsed=evaluator.elapsed,
+        maximize=problem.transform.maximize,
     )
 
 
@@ -83,11 +94,13 @@ def _verdict(evaluator: Evaluator, report: Report, fun: float) -> tuple[Status, 
             "No point gave a finite objective. Check the black boxes at the start, "
             "or choose another start."
         )
+    if report.status is Status.UNBOUNDED and evaluator.problem.transform.maximize:
+        return report.status, _UNBOUNDED_ABOVE  # the solver speaks of the negated objective
     return report.status, report.message or _ADVICE[report.status]
 
 
 def _remarks(evaluator: Evaluator, is_complete: bool) -> list[str]:
-    remarks = []
+    remarks = [_CONSTANT] if evaluator.is_constant() else []
     if evaluator.problem.start_projected:
         remarks.append("The start lay outside the feasible set, and was projected onto it.")
     if evaluator.problem.keep == 1 and _is_one_fit(evaluator.problem.black_boxes):
@@ -96,7 +109,8 @@ def _remarks(evaluator: Evaluator, is_complete: bool) -> list[str]:
         count = f"{evaluator.failures} of {evaluator.nfev} calls failed"
         remarks.append(f"{count}; the first: {evaluator.first_failure}.")
     if not is_complete:
-        remarks.append("Not every black box was called at x, so fun is an upper bound.")
+        bound = "a lower" if evaluator.problem.transform.maximize else "an upper"
+        remarks.append(f"Not every black box was called at x, so fun is {bound} bound.")
     return remarks
 
 
@@ -111,9 +125,13 @@ def _component_reports(evaluator: Evaluator, report: Report) -> list[ComponentRe
     return [
         ComponentReport(
             name=problem.component_name(index),
-            best=best,
+            best=problem.transform.signed(best),
             calls=evaluator.calls[problem.owner[index]],
             state=report.states.get(index, "unexplored" if report.states else None),
+            variables=None
+            if (x := evaluator.lowest_points[index]) is None
+            else problem.variables(x),
+            function=problem.black_boxes[problem.owner[index]].function_name,
         )
         for index, best in enumerate(evaluator.lowest.tolist())
     ]

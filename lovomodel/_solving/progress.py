@@ -1,12 +1,15 @@
 """The progress bar of a run."""
 
+import io
 import math
-import warnings
+import sys
+from typing import Any
+
+from tqdm import tqdm
 
 from lovomodel._evaluation.evaluator import Evaluator
-
-with warnings.catch_warnings(action="ignore"):  # a notebook without widgets gets a bar of text
-    from tqdm.auto import tqdm
+from lovomodel._solving.display import labelled
+from lovomodel._tables import printable
 
 _LAYOUT = "{desc} {bar} {n_fmt}/{total_fmt} calls [{elapsed}<{remaining}{postfix}]"
 
@@ -16,11 +19,33 @@ class _Bar(tqdm):  # type: ignore[type-arg]
     monitor_interval = 0
 
 
+class _NotebookBar(_Bar):
+    """One output that is replaced. A stream would be saved, and exported, with every update."""
+
+    def __init__(self, **options: Any) -> None:
+        self._output: Any = None
+        # Each bar has an output of its own, so none needs a position below another.
+        super().__init__(file=io.StringIO(), ascii=False, position=0, **options)
+
+    def display(self, msg: str | None = None, pos: int | None = None) -> None:
+        line = {"text/plain": str(self)}
+        if self._output is None:
+            self._output = sys.modules["IPython.display"].display(line, raw=True, display_id=True)
+        else:
+            self._output.update(line, raw=True)
+
+
+def _is_in_notebook() -> bool:
+    shell = sys.modules["IPython"].get_ipython() if "IPython.display" in sys.modules else None
+    return hasattr(shell, "kernel")
+
+
 class ProgressBar:
     """Shows calls, budget, best value and active component, in a terminal or a notebook."""
 
     def __init__(self, solver: str, budget: int) -> None:
-        self._bar = _Bar(total=budget, desc=solver, bar_format=_LAYOUT, miniters=1)
+        kind = _NotebookBar if _is_in_notebook() else _Bar
+        self._bar = kind(total=budget, desc=solver, bar_format=_LAYOUT, miniters=1)
         self._shown = math.inf
 
     def show(self, evaluator: Evaluator) -> None:
@@ -29,8 +54,11 @@ class ProgressBar:
             self._shown = best.fun
             active = f"{problem.keep} of {problem.r}"
             if problem.keep == 1:
-                active = problem.component_name(int(evaluator.lowest.argmin()))
-            self._bar.set_postfix_str(f"best {best.fun:.8g}, active {active}", refresh=False)
+                index = int(evaluator.lowest.argmin())
+                function = problem.black_boxes[problem.owner[index]].function_name
+                active = printable(labelled(problem.component_name(index), function))
+            value = problem.transform.signed(best.fun)
+            self._bar.set_postfix_str(f"best {value:.8g}, active {active}", refresh=False)
         self._bar.update(evaluator.nfev - self._bar.n)
 
     def close(self) -> None:

@@ -7,16 +7,17 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator, model_validator
 
 from lovomodel._arrays import Array
+from lovomodel._declaration import upgrade
 from lovomodel._evaluation.journal.format import json_numbers
 from lovomodel._problem.status import Status
-from lovomodel._solving.display import plot_history, summarise
+from lovomodel._solving.display import result_as_html, result_as_text
+from lovomodel._solving.plotting import plot_history
 from lovomodel._solving.solver import ComponentState, Criticality
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-from lovomodel._declaration import refuse_newer
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def _read(value: Any) -> Array | float:
@@ -50,26 +51,39 @@ class ComponentReport(_Record):
 
     Attributes:
         name: The black box's name, with `[i]` for an entry of a vector.
-        best: The lowest value seen, at any point.
+        best: The lowest value seen, at any point; the highest if the problem is maximised.
         calls: The calls of its black box.
         state: How its own descent ended, or `None` if the solver does not follow components.
+        variables: Where it had `best`, by name; `None` if it never gave a finite value.
+        function: The name of its function, if `name` is only a default such as `f0`.
     """
 
     name: str
     best: float
     calls: int
     state: ComponentState | None
+    variables: dict[str, _Value] | None = None
+    function: str | None = None
+
+    def __eq__(self, other: object) -> bool:
+        # Arrays defeat a comparison field by field.
+        if not isinstance(other, ComponentReport):
+            return False
+        return self.model_dump_json() == other.model_dump_json()
+
+    def __hash__(self) -> int:
+        return hash((self.name, self.best, self.calls, self.state))
 
 
 class Result(_Record):
-    """The outcome of a run, in the user's coordinates.
+    """The outcome of a run, in the user's units and sign. It prints as a table.
 
     Attributes:
         x: The best point, as one flat vector.
         variables: The same point by variable name, in the declared shapes.
-        fun: The objective at `x`; an upper bound on it if `complete` is false.
+        fun: The objective at `x`; only a bound on it if `complete` is false.
         complete: Whether every black box was called at `x`.
-        values: Every component at `x`: inf if it failed, NaN if it was not called.
+        values: Every component at `x`: inf if it failed (-inf if maximised), NaN if not called.
         active: The indices of the kept components.
         dropped: The indices of the others.
         status: Why the run ended.
@@ -84,11 +98,12 @@ class Result(_Record):
             that is known for one of several that tie, else `None`.
         violation: The distance from `x` to the feasible set.
         start_projected: Whether the start lay outside the set and was moved onto it.
-        components: A report on each component; empty when `keep > 1`.
+        components: A report on each component, in the order declared; empty when `keep > 1`.
         history: The calls made and the best value, at each improvement.
         solver: The solver's name.
         seed: The seed of its random choices.
         elapsed: Wall-clock seconds.
+        maximize: Whether the problem was maximised, so that higher values are better.
         format_version: The version of this schema.
     """
 
@@ -116,6 +131,7 @@ class Result(_Record):
     solver: str
     seed: int
     elapsed: float
+    maximize: bool = False
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the best value against calls. Needs the extra `plot`.
@@ -128,13 +144,16 @@ class Result(_Record):
     @model_validator(mode="before")
     @classmethod
     def _is_readable(cls, data: Any) -> Any:
-        return refuse_newer(data, FORMAT_VERSION, "result")
+        return upgrade(data, FORMAT_VERSION, "result")
 
     def __str__(self) -> str:
-        return summarise(self)
+        return result_as_text(self)
 
     def __repr__(self) -> str:
-        return summarise(self)
+        return result_as_text(self)
+
+    def _repr_html_(self) -> str:
+        return result_as_html(self)
 
     def __eq__(self, other: object) -> bool:
         # Arrays and NaN defeat a comparison field by field.
@@ -148,7 +167,7 @@ class Snapshot:
     Attributes:
         x: The point, as one flat vector.
         variables: The same by variable name.
-        fun: The lowest known upper bound on the objective; inf until there is one.
+        fun: The best known bound on the objective; inf (-inf if maximised) until there is one.
         nfev: The calls made so far.
     """
 

@@ -82,7 +82,7 @@ def _drive(solver: Solver, evaluator: Evaluator, seed: int, report: Report) -> N
 
 
 def _rules(problem: FlatProblem, settings: Settings) -> Rules:
-    budget, callback = settings.budget, settings.callback
+    budget, callback, transform = settings.budget, settings.callback, problem.transform
     if budget is None:
         budget = _DEFAULT_GRADIENTS * problem.simplex_gradient
     if budget < len(problem.black_boxes):
@@ -94,14 +94,15 @@ def _rules(problem: FlatProblem, settings: Settings) -> Rules:
 
     def observe(evaluator: Evaluator) -> bool:
         assert callback is not None
-        x, fun = evaluator.best.x, evaluator.best.fun
-        answer = callback(Snapshot(x.copy(), problem.variables(x), fun, evaluator.nfev))
+        x, fun = evaluator.best.x, transform.signed(evaluator.best.fun)
+        point = transform.user_point(x).copy()
+        answer = callback(Snapshot(point, problem.variables(x), fun, evaluator.nfev))
         return isinstance(answer, bool | np.bool_) and bool(answer)
 
     return Rules(
         budget=budget,
         time_limit=settings.time_limit,
-        target=settings.target,
+        target=None if settings.target is None else transform.signed(settings.target),
         on_error=settings.on_error,
         observer=None if callback is None else observe,
         workers=settings.workers,

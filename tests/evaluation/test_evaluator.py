@@ -56,7 +56,7 @@ def test_a_black_box_cannot_change_the_point_or_an_earlier_output(line, sweep):
 
 def test_a_failed_call_has_the_shape_of_its_fellows(line):
     rows = lm.Residuals(function=lambda x: [[1, 2, 3]] * 2 if x[0] else 1 / 0, size=2)
-    with closing(Evaluator(line(rows)._flat(), Rules(9, on_error="skip"))) as evaluator:
+    with closing(Evaluator(line(rows, keep=1)._flat(), Rules(9, on_error="skip"))) as evaluator:
         failed, good = evaluator.evaluate([(np.zeros(1), 0), (np.ones(1), 0)])
     assert failed.shape == good.shape == (2, 3)
     assert np.isnan(failed).all()

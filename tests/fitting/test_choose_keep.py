@@ -10,6 +10,7 @@ def problem_of(function, size, start, **variable):
     return lm.Problem(
         variables=[lm.Variable(name="b", start=start, **variable)],
         components=[lm.Residuals(function=function, size=size)],
+        keep=1,
     )
 
 
@@ -100,7 +101,7 @@ def test_table_plot_and_json():
     pyplot.close(figure)
     assert lm.KeepChoice.model_validate_json(choice.model_dump_json()) == choice
     with pytest.raises(ValidationError, match="upgrade"):
-        lm.KeepChoice.model_validate({**choice.model_dump(), "format_version": 2})
+        lm.KeepChoice.model_validate({**choice.model_dump(), "format_version": 3})
 
 
 @pytest.mark.parametrize("at_least", [0, 31, 2.5, [20], "ab", True])

@@ -67,7 +67,9 @@ def test_a_fit_that_keeps_one_residual_says_so(keep):
 )
 def test_a_common_slip_in_a_function_is_named(function, advice):
     with pytest.raises(lm.BlackBoxError, match=advice):
-        lm.Problem(variables=[X], components=[lm.Residuals(function=function, size=2)]).solve()
+        lm.Problem(
+            variables=[X], components=[lm.Residuals(function=function, size=2)], keep=2
+        ).solve()
 
 
 def test_evaluate_sums_the_lowest_and_keeps_to_the_set():

@@ -26,7 +26,8 @@ def test_in_asks_whether_a_point_is_inside():
 
 def test_an_intersection_dumps_the_fields_of_its_sets():
     sets = lm.Ball(radius=2), lm.Simplex(total=3)
-    assert list(lm.Intersection(sets=sets).model_dump()["sets"]) == [s.model_dump() for s in sets]
+    dumps = [{"type": type(s).__name__, **s.model_dump()} for s in sets]
+    assert list(lm.Intersection(sets=sets).model_dump()["sets"]) == dumps
 
 
 def test_contains_has_a_relative_tolerance():

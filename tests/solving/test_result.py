@@ -34,7 +34,7 @@ def test_it_survives_json_and_pickle_with_inf_and_nan(result):
 
 
 def test_a_newer_format_is_refused_as_such():
-    newer = json.loads(SAMPLE.read_text()) | {"format_version": 2, "added": 1}
+    newer = json.loads(SAMPLE.read_text()) | {"format_version": 3, "added": 1}
     with pytest.raises(ValidationError, match="upgrade lovomodel") as caught:
         lm.Result.model_validate_json(json.dumps(newer))
     assert caught.value.error_count() == 1

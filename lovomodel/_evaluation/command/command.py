@@ -12,7 +12,7 @@ from typing import Annotated, Any, Literal, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, PlainValidator, field_validator, model_validator
+from pydantic import Field, PlainValidator, WithJsonSchema, field_validator, model_validator
 
 from lovomodel._arrays import Array
 from lovomodel._declaration import Declaration
@@ -37,7 +37,9 @@ def _read_words(value: Any) -> tuple[str, ...]:
 
 
 _Words: TypeAlias = Annotated[
-    Sequence[str | os.PathLike[str] | float] | NDArray[np.str_], PlainValidator(_read_words)
+    Sequence[str | os.PathLike[str] | float] | NDArray[np.str_],
+    PlainValidator(_read_words),
+    WithJsonSchema({"type": ["string", "array"], "items": {"type": ["string", "number"]}}),
 ]
 
 

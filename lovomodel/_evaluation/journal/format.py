@@ -17,7 +17,7 @@ from lovomodel._problem.black_box import BlackBox
 from lovomodel._problem.flat_problem import Slot
 
 FORMAT = "lovomodel-journal"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _OPENING = f'{{"format":"{FORMAT}"'.encode()
 # Longer outputs are written as bytes: half the size of digits, and many times as fast.
@@ -26,7 +26,7 @@ _DAMAGE = (ValueError, KeyError, TypeError, AttributeError, OverflowError, Recur
 
 
 class Entry(NamedTuple):
-    """One call, with the `keep` of the run that made it."""
+    """One call in the user's units and sign, with the `keep` of the run that made it."""
 
     black_box: int
     x: Array
@@ -34,7 +34,9 @@ class Entry(NamedTuple):
     keep: int
 
 
-def encode_header(slots: Mapping[str, Slot], black_boxes: Sequence[BlackBox]) -> bytes:
+def encode_header(
+    slots: Mapping[str, Slot], black_boxes: Sequence[BlackBox], maximize: bool
+) -> bytes:
     variables = [{"name": name, "shape": slot.shape} for name, slot in slots.items()]
     components = [
         {"name": black_box.name, "kind": black_box.kind, "size": black_box.size}
@@ -42,7 +44,7 @@ def encode_header(slots: Mapping[str, Slot], black_boxes: Sequence[BlackBox]) ->
         for black_box in black_boxes
     ]
     version = {"format": FORMAT, "format_version": FORMAT_VERSION}
-    return _line(version | {"variables": variables, "components": components})
+    return _line(version | {"maximize": maximize, "variables": variables, "components": components})
 
 
 def encode_call(name: str, x: Array, outcome: Outcome, keep: int) -> bytes:
@@ -76,6 +78,7 @@ class Reader:
     Attributes:
         slots: The variables of its problem.
         black_boxes: They cannot be called. Empty if no header is written yet.
+        maximize: Whether its problem is maximised.
         end: The position after the last sound line read.
     """
 
@@ -83,6 +86,7 @@ class Reader:
         self._file, self._path = file, path
         self.slots: dict[str, Slot] = {}
         self.black_boxes: list[BlackBox] = []
+        self.maximize = False
         self.end = 0
         line = file.readline()
         is_torn = line[: len(_OPENING)] == _OPENING[: len(line)] and not line.endswith(b"\n")
@@ -125,6 +129,7 @@ class Reader:
                     f"The journal {self._path} has format {header['format_version']}, which is "
                     f"newer than {FORMAT_VERSION}. Upgrade lovomodel to read it."
                 )
+            self.maximize = header.get("maximize") is True  # format 1 has no such key
             self.slots = _slots(header["variables"])
             self.black_boxes = _black_boxes(header["components"])
         except _DAMAGE as error:

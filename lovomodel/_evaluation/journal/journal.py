@@ -5,6 +5,7 @@ import logging
 import os
 import time
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from pathlib import Path
 
 from lovomodel._errors import JournalError
@@ -35,12 +36,13 @@ class Journal:
 
     def recall(self, call: Call) -> Outcome | None:
         position = self._positions.get((call.black_box, call.key))
-        return None if position is None else self._reader.entry_at(position).outcome
+        return None if position is None else self._signed(self._reader.entry_at(position).outcome)
 
     def append(self, call: Call, outcome: Outcome) -> None:
         """Raises `OSError` if the disk is full."""
         name = self._problem.black_boxes[call.black_box].name
-        self._write(encode_call(name, call.x, outcome, self._problem.keep))
+        x = self._problem.transform.user_point(call.x)
+        self._write(encode_call(name, x, self._signed(outcome), self._problem.keep))
         if time.monotonic() - self._synced >= _SYNC_SECONDS:
             os.fsync(self._file.fileno())
             self._synced = time.monotonic()
@@ -49,6 +51,12 @@ class Journal:
         with self._resources, suppress(OSError, ValueError):
             self._drop_torn_line()
             os.fsync(self._file.fileno())
+
+    def _signed(self, outcome: Outcome) -> Outcome:
+        """The file holds what the user's functions took and gave, whatever the solver saw."""
+        if outcome.output is None:
+            return outcome
+        return replace(outcome, output=self._problem.transform.signed(outcome.output))
 
     def _open(self, stack: ExitStack) -> None:
         import filelock
@@ -72,7 +80,10 @@ class Journal:
         self._end = self._reader.end
         self._drop_torn_line()
         if not self._end:
-            self._write(encode_header(self._problem.slots, self._problem.black_boxes))
+            problem = self._problem
+            self._write(
+                encode_header(problem.slots, problem.black_boxes, problem.transform.maximize)
+            )
             return
         self._file.seek(self._end - 1)
         if self._file.read(1) != b"\n":
@@ -93,14 +104,19 @@ class Journal:
                     f"The journal {self.path} belongs to another problem: it has {stored} where "
                     f"this one has {declared}. Choose another path."
                 )
+        # Who turns to `maximize` has most likely dropped a minus from each function too.
+        if self._reader.maximize != self._problem.transform.maximize:
+            raise JournalError(
+                f"The journal {self.path} belongs to another problem: it was written with "
+                f"maximize={self._reader.maximize}. Choose another path."
+            )
 
     def _index(self) -> None:
         # Workers lost at the very end most likely died with their run, so those calls are retried.
         pending: dict[tuple[int, bytes], int] = {}
         for position, entry in self._reader.entries():
-            pending[entry.black_box, self._problem.black_boxes[entry.black_box].key(entry.x)] = (
-                position
-            )
+            key = self._problem.black_boxes[entry.black_box].user_key(entry.x)
+            pending[entry.black_box, key] = position
             if not entry.outcome.is_lost:
                 self._positions.update(pending)
                 pending.clear()

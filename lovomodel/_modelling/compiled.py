@@ -1,0 +1,56 @@
+"""A problem as plain arrays in the user's units, and the flat problem that a start makes of it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from lovomodel._arrays import Array, Indices
+from lovomodel._problem.black_box import BlackBox
+from lovomodel._problem.flat_problem import FlatProblem, Slot
+from lovomodel._problem.transform import LogEntries, Transform
+from lovomodel._sets.region import Region
+
+
+@dataclass(frozen=True, eq=False)
+class Compiled:
+    """What does not depend on the start.
+
+    Attributes:
+        scale: The declared scale of each entry; NaN where there is none.
+        log: The entries that are searched by ratios. Only bounds constrain them.
+    """
+
+    name: str | None
+    slots: Mapping[str, Slot]
+    black_boxes: tuple[BlackBox, ...]
+    keep: int
+    maximize: bool
+    region: Region
+    scale: Array
+    log: Indices
+
+    def flat(self, start: Array, is_given: bool) -> FlatProblem:
+        """The plain minimisation from `start`. Only one that `is_given` is reported as moved."""
+        region, scale, log = self.region, self.scale.copy(), None
+        is_outside = not region.contains(start)
+        start = region.project(start) if is_outside else start.copy()
+        if (entries := self.log).size:
+            lower, upper = region.lower.copy(), region.upper.copy()
+            log = LogEntries(entries, start[entries], lower[entries], upper[entries])
+            lower[entries], upper[entries] = log.bounds
+            region = Region(lower, upper, region.blocks)
+            scale[entries], start[entries] = np.log1p(scale[entries] / log.start), 0.0
+        start.flags.writeable = False
+        transform = Transform(self.maximize, log)
+        return FlatProblem(
+            name=self.name,
+            slots=self.slots,
+            black_boxes=tuple(black_box.transformed(transform) for black_box in self.black_boxes),
+            keep=self.keep,
+            region=region,
+            start=start,
+            start_projected=is_outside and is_given,
+            declared_scale=scale,
+            transform=transform,
+        )

@@ -1,0 +1,109 @@
+"""A problem as text and as HTML. Nothing is compiled or called for it."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from lovomodel import _tables as tables
+from lovomodel._arrays import Array
+from lovomodel._evaluation.command.command import Command
+from lovomodel._modelling.binding import function_name
+from lovomodel._modelling.components import BaseComponent
+from lovomodel._modelling.variable import Variable
+from lovomodel._sets.base import Part
+from lovomodel._solving.display import labelled
+
+if TYPE_CHECKING:
+    from lovomodel._modelling.problem import Problem
+
+_CELL_WIDTH = 40
+
+
+class _Table(NamedTuple):
+    header: Sequence[str]
+    rows: list[Sequence[str]]
+
+
+def problem_as_text(problem: "Problem") -> str:
+    blocks = (tables.as_text(*table, left=table.header) for table in _tables(problem))
+    return "\n\n".join([tables.printable(_title(problem)), *blocks])
+
+
+def problem_as_html(problem: "Problem") -> str:
+    blocks = (tables.as_html(*table, left=table.header) for table in _tables(problem))
+    return tables.paragraph(_title(problem)) + "".join(blocks)
+
+
+def _title(problem: "Problem") -> str:
+    count = sum(component._size for component in problem._components())
+    verb, best = ("maximise", "largest") if problem.maximize else ("minimise", "smallest")
+    if count == 1:
+        goal = "one component"
+    elif problem.keep == 1:
+        goal = f"the {best} of {count} components"
+    elif problem.keep == count:
+        goal = f"the sum of all {count} components"
+    else:
+        goal = f"the sum of the {problem.keep} {best} of {count} components"
+    return f"{problem.name or 'Problem'}: {verb} {goal}"
+
+
+def _tables(problem: "Problem") -> list[_Table]:
+    variables, components, parts = problem.variables, problem._components(), problem._parts()
+    listed = [
+        _Table(
+            ("variable", "shape", "lower", "upper", "start"),
+            tables.shortened(map(_variable, variables), len(variables), "variables"),
+        ),
+        _Table(
+            ("component", "returns", "takes"),
+            tables.shortened(
+                map(_component, components, range(len(components))), len(components), "components"
+            ),
+        ),
+        _Table(
+            ("constraint", "on", "fields"),
+            tables.shortened(map(_constraint, parts), len(parts), "constraints"),
+        ),
+    ]
+    return [table for table in listed if table.rows]
+
+
+def _variable(variable: Variable) -> list[str]:
+    def cell(entries: Array) -> str:
+        is_uniform = (entries == entries[0]).all()
+        return _numbers(entries[0] if is_uniform else entries.reshape(variable._shape))
+
+    lower, upper, start, _ = variable._entries()
+    shape = " x ".join(map(str, variable._shape)) or "scalar"
+    return [
+        variable.name + (" (log)" if variable.log else ""),
+        shape,
+        *map(cell, (lower, upper, start)),
+    ]
+
+
+def _component(component: BaseComponent, position: int) -> list[str]:
+    name, function = component._names(position)
+    if isinstance(component.function, Command) and not component.name:
+        function = tables.clipped(" ".join(map(str, component.function.argv)), _CELL_WIDTH)
+    noun = "residual" if component._kind == "residuals" else "value"
+    returns = f"{component._size} {noun}{'s' if component._size > 1 else ''}"
+    takes = "the flat vector" if component.inputs is None else ", ".join(component.inputs)
+    return [labelled(name, function), returns, tables.clipped(takes, _CELL_WIDTH)]
+
+
+def _constraint(part: Part) -> list[str]:
+    fields = []
+    for name, value in part.declared:
+        if callable(value):
+            fields.append(function_name(value) or "a lambda")
+        elif name not in ("on", "inputs") and isinstance(value, float | tuple):
+            fields.append(f"{name}={_numbers(np.array(value))}")
+    on = tables.clipped(", ".join(part.seen), _CELL_WIDTH)
+    return [type(part.declared).__name__, on, ", ".join(fields)]
+
+
+def _numbers(value: Array) -> str:
+    return tables.clipped(tables.numbers(value, most=4), _CELL_WIDTH)

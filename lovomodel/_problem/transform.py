@@ -1,0 +1,69 @@
+"""The map between what the user declared and the plain minimisation that solvers see."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from lovomodel._arrays import Array, Indices
+
+Values = TypeVar("Values", float, Array)
+
+# A variable that is searched by ratios stays between these, even where it has no bounds.
+SMALLEST, LARGEST = float(np.finfo(float).tiny), float(np.finfo(float).max)
+
+
+@dataclass(frozen=True, eq=False)
+class LogEntries:
+    """The entries of x that are searched as log(x / start).
+
+    Relative to the start, so that the start is called unchanged and the user's unit drops out.
+
+    Attributes:
+        lower: Their lower bounds in the user's units, at least `SMALLEST`.
+        upper: Their upper bounds, or inf.
+    """
+
+    indices: Indices
+    start: Array
+    lower: Array
+    upper: Array
+
+    @cached_property
+    def bounds(self) -> tuple[Array, Array]:
+        """The bounds of the searched coordinates."""
+        lower, upper = (np.log(bound) - np.log(self.start) for bound in (self.lower, self.upper))
+        return np.where(self.lower > SMALLEST, lower, -np.inf), upper
+
+    def exp(self, searched: Array) -> Array:
+        """The entries in the user's units. The start and the bounds come back exactly."""
+        with np.errstate(over="ignore", under="ignore"):
+            entries = self.start * np.exp(searched)
+        entries = np.where(searched <= self.bounds[0], self.lower, entries)
+        entries = np.where(searched >= self.bounds[1], self.upper, entries)
+        entries = np.where(searched == 0, self.start, entries)
+        return np.clip(entries, self.lower, np.minimum(self.upper, LARGEST))
+
+
+@dataclass(frozen=True, eq=False)
+class Transform:
+    """By default the identity."""
+
+    maximize: bool = False
+    log: LogEntries | None = None
+
+    def user_point(self, x: Array) -> Array:
+        """A searched point in the user's units. It may be x itself."""
+        if self.log is None:
+            return x
+        point = x.copy()
+        point[self.log.indices] = self.log.exp(x[self.log.indices])
+        return point
+
+    def signed(self, values: Values) -> Values:
+        """Minimised values with the user's sign, or the reverse."""
+        return 0.0 - values if self.maximize else values  # a bare minus would print zero as -0
+
+
+IDENTITY = Transform()
