@@ -15,6 +15,7 @@ nav:
   - Using it:
       - Modelling: modelling.md
       - Convex sets: sets.md
+      - From SciPy: scipy.md
       - Reading a result: results.md
       - Choosing a solver: solvers.md
       - Comparing solvers: running-benchmarks.md

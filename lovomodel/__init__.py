@@ -19,6 +19,7 @@ from lovomodel._fitting.choose_keep import choose_keep
 from lovomodel._fitting.keep_choice import KeepChoice
 from lovomodel._lowder import Lowder, LowderLinear
 from lovomodel._modelling.components import Component, ComponentVector, Residuals
+from lovomodel._modelling.minimize import minimize
 from lovomodel._modelling.problem import Problem
 from lovomodel._modelling.variable import Variable
 from lovomodel._problem.status import Status
@@ -79,6 +80,7 @@ __all__ = [
     "Variable",
     "choose_keep",
     "compare",
+    "minimize",
     "read_journal",
     "solvers",
 ]

@@ -1,0 +1,117 @@
+import inspect
+
+import numpy as np
+import pytest
+from scipy import optimize, sparse
+
+import lovomodel as lm
+
+
+def bowl(x, centre=(1, 2)):
+    return np.sum((x - centre) ** 2)
+
+
+def through_scipy(*arguments, **keywords):
+    return optimize.minimize(*arguments, method=lm.minimize, **keywords)
+
+
+both_ways = pytest.mark.parametrize("minimize", [lm.minimize, through_scipy])
+
+
+def test_it_has_scipys_signature():
+    theirs, ours = (
+        [(p.name, p.default) for p in inspect.signature(function).parameters.values()]
+        for function in (optimize.minimize, lm.minimize)
+    )
+    assert ours[: len(theirs)] == theirs
+
+
+@both_ways
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        {},
+        {"args": np.array([3, -1])},
+        {"args": ([3, -1],), "tol": 1e-7},
+        {"bounds": [(None, 0.5), (2.5, None)]},
+        {"bounds": optimize.Bounds(0, 1.5)},
+        {"constraints": optimize.LinearConstraint([1, 1], ub=1)},
+        {"bounds": [(0.2, 9)] * 2, "constraints": [optimize.LinearConstraint([[1, 1]], 1, 1)]},
+    ],
+)
+def test_it_agrees_with_slsqp(minimize, keywords):
+    theirs = optimize.minimize(bowl, [0, 0], method="SLSQP", **keywords)
+    ours = minimize(bowl, [0, 0], **keywords)
+    assert isinstance(ours, optimize.OptimizeResult)
+    assert (ours.success, ours.status, ours.nfev) == (True, 0, ours.result.nfev)
+    assert ours.x == pytest.approx(theirs.x, abs=1e-3)
+    assert ours.fun == pytest.approx(theirs.fun, abs=1e-5)
+
+
+def test_it_takes_sparse_rows_and_our_sets():
+    rows = optimize.LinearConstraint(sparse.csr_array([[1.0, 0.0]]), ub=0)
+    found = lm.minimize(bowl, [0, 0], constraints=[rows, lm.Ball()])
+    assert found.x == pytest.approx([0, 1], abs=1e-4)
+
+
+@both_ways
+def test_a_list_of_functions_is_a_lovo_problem(minimize):
+    functions = [lambda x, lift: bowl(x) + lift, lambda x, lift: bowl(x, (5, 2))]
+    found = minimize(functions, [1, 1], args=(3,))
+    assert (found.active, found.x) == ([1], pytest.approx([5, 2], abs=1e-3))
+    assert minimize(functions, [1, 1], args=(3,), options={"keep": 2}).fun == pytest.approx(11)
+
+
+@both_ways
+@pytest.mark.parametrize(("options", "calls"), [({"maxfev": 7}, 7), ({"maxiter": 3}, 9)])
+def test_scipys_limits_set_the_budget(minimize, options, calls):
+    found = minimize(optimize.rosen, [-1, 1], options=options)
+    assert (found.nfev, found.status, found.success) == (calls, 1, False)
+
+
+def test_method_tol_and_options_reach_the_solver(capsys):
+    rough, fine = (lm.minimize(optimize.rosen, [0, 0], (), "COBYQA", tol=t) for t in (0.1, 1e-6))
+    assert rough.nfev < fine.nfev
+    options = {"method": "cobyqa", "final_radius": 0.1, "disp": True}
+    assert through_scipy(optimize.rosen, [0, 0], options=options).nfev == rough.nfev
+    assert "(cobyqa, " in capsys.readouterr().out
+
+
+@both_ways
+def test_callbacks_of_both_kinds(minimize):
+    points, values = [], []
+
+    def stop(intermediate_result):
+        values.append(intermediate_result.fun)
+        if len(values) == 3:
+            raise StopIteration
+
+    whole = minimize(bowl, [0, 0], callback=points.append)
+    assert [bowl(x) for x in points] == [step.fun for step in whole.result.history]
+    stopped = minimize(bowl, [0, 0], callback=stop)
+    assert (stopped.status, stopped.success, stopped.fun) == (99, False, values[-1])
+
+
+def test_what_is_not_used_gets_a_warning():
+    with pytest.warns(optimize.OptimizeWarning, match="'maxfevs'; did you mean 'maxfev'"):
+        lm.minimize(bowl, [0, 0], options={"maxfevs": 5})
+    with pytest.warns(RuntimeWarning, match="does not use derivatives"):
+        lm.minimize(bowl, [0, 0], jac=lambda x: 2 * x)
+    assert lm.minimize(lambda x: (bowl(x), None), 0, jac=True).x == pytest.approx([1.5], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("keywords", "fault"),
+    [
+        ({"constraints": {"type": "ineq", "fun": np.sum}}, "a dict does not show .* convex"),
+        ({"constraints": optimize.NonlinearConstraint(np.sum, 0, 1)}, "NonlinearConstraint"),
+        ({"bounds": [(0, 1)] * 3}, "the 2 entries of x0"),
+        ({"bounds": (0, 1)}, "pairs"),
+        ({"x0": np.eye(2)}, "one dimension"),
+        ({"fun": 3.0}, "fun must be a function"),
+        ({"callback": 3}, "callback must be a function"),
+    ],
+)
+def test_a_bad_argument_is_named(keywords, fault):
+    with pytest.raises(lm.UsageError, match=fault):
+        lm.minimize(**{"fun": pytest.fail, "x0": [0, 0], **keywords})
