@@ -92,3 +92,28 @@ def test_a_mistake_gives_one_line_that_names_the_field(path, capfd, old, new, me
     assert main(["solve", str(path)]) == 2
     (line,) = capfd.readouterr().err.splitlines()
     assert message in line
+
+
+def test_the_sample_of_format_2_solves_and_compares(path, capfd):
+    text = (Path(__file__).parents[1] / "fixtures" / "problem-2.toml").read_text(encoding="utf-8")
+    assert read(path, text).problem.variables[0].log
+    assert main(["solve", str(path), "--json"]) == 0
+    result = json.loads(capfd.readouterr().out)
+    assert (result["values"], result["fun"], [*result["calls"]]) == (
+        [3e-7, 350],
+        350,
+        ["slow", "hot"],
+    )
+    assert main(["compare", str(path), "--json", "--solvers=cobyqa"]) == 0
+    assert json.loads(capfd.readouterr().out)["rows"][0]["result"]["x"] == [3e-7, 350]
+    with pytest.raises(lm.UsageError, match=r"solve\.start: there is no variable 'rat'"):
+        read(path, text.replace("{ rate", "{ rat"))
+
+
+@pytest.mark.filterwarnings("default")
+def test_a_slip_gives_one_line(path, capfd):
+    rows = '[[components]]\ntype = "Residuals"\nsize = 2\ncommand = ["cat"]\n'
+    path.write_text(f'[[variables]]\nname = "x"\nshape = 2\n{rows}[solve]\nstart = [1, 2]')
+    assert main(["solve", str(path), "--budget=1"]) == 0
+    (line,) = capfd.readouterr().err.splitlines()
+    assert line.startswith("lovomodel: warning: keep is left out")
