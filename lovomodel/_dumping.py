@@ -4,23 +4,22 @@ from collections.abc import Callable, Iterator
 from dataclasses import is_dataclass
 from typing import Annotated, Any, TypeAlias, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, PlainSerializer, SerializationInfo
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    PlainSerializer,
+    SerializationInfo,
+    SerializerFunctionWrapHandler,
+)
 
 from lovomodel._declaration import choices
 
 Model = TypeVar("Model", bound=BaseModel)
 
 
-def dump_typed(model: BaseModel, info: SerializationInfo) -> dict[str, Any]:
-    """A nested model with the name of its class, which a `Ball` and an `L1Ball` differ in alone."""
-    options: dict[str, Any] = {
-        "include": info.include,
-        "exclude": info.exclude,
-        "exclude_unset": info.exclude_unset,
-        "exclude_defaults": info.exclude_defaults,
-        "exclude_none": info.exclude_none,
-    }
-    return {"type": type(model).__name__, **model.model_dump(mode=info.mode, **options)}
+def dump_typed(model: BaseModel, handler: SerializerFunctionWrapHandler) -> dict[str, Any]:
+    """A nested model with the name of its class, as a `Ball` has the fields of an `L1Ball`."""
+    return {"type": type(model).__name__, **handler(model)}
 
 
 def read_typed(dump: dict[str, Any], base: type[Model]) -> Model:
@@ -74,12 +73,6 @@ def _is_dumped_whole(value: Any) -> bool:
     return not (is_dataclass(value) or isinstance(value, converted))
 
 
-def dump_function(function: object, info: SerializationInfo) -> object:
-    if info.mode_is_json():
-        raise ValueError("a Python function has no JSON form; use model_dump() or pickle")
-    return dump_object(function, info)
-
-
 Function: TypeAlias = Annotated[
-    Callable[..., Any], BeforeValidator(read_object), PlainSerializer(dump_function)
+    Callable[..., Any], BeforeValidator(read_object), PlainSerializer(dump_object)
 ]

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, TypeAlias
 
-from pydantic import AfterValidator, BeforeValidator, PlainSerializer, PlainValidator
+from pydantic import AfterValidator, BeforeValidator, PlainValidator, WrapSerializer
 
 from lovomodel._declaration import read_items
 from lovomodel._dumping import dump_typed, read_typed
@@ -44,7 +44,7 @@ def _listed(value: Any) -> Any:
 
 
 # Type checkers see a list that mixes functions and declarations as one of objects.
-_AnyComponent = Annotated[object, PlainValidator(read_component), PlainSerializer(dump_typed)]
+_AnyComponent = Annotated[object, PlainValidator(read_component), WrapSerializer(dump_typed)]
 Components: TypeAlias = Annotated[
     Sequence[_AnyComponent], BeforeValidator(_listed), AfterValidator(tuple)
 ]

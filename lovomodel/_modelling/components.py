@@ -20,7 +20,7 @@ from pydantic import (
 )
 
 from lovomodel._declaration import Declaration, Names
-from lovomodel._dumping import dump_function, dump_object, read_object
+from lovomodel._dumping import dump_object, read_object
 from lovomodel._evaluation.command.command import Command
 from lovomodel._modelling.binding import bind, function_name
 from lovomodel._modelling.named import validate_by_name
@@ -34,7 +34,7 @@ def _read_function(value: Any) -> Any:
 
 
 def _dump_function(function: object, info: SerializationInfo) -> object:
-    return function if type(function) is Command else dump_function(function, info)
+    return function if type(function) is Command else dump_object(function, info)
 
 
 def _read_args(value: Any) -> tuple[Any, ...]:

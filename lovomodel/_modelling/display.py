@@ -76,6 +76,7 @@ def _variable(variable: Variable) -> list[str]:
         return _numbers(entries[0] if is_uniform else entries.reshape(variable._shape))
 
     lower, upper, start, _ = variable._entries()
+    lower = np.maximum(lower, 0) if variable.log else lower
     shape = " x ".join(map(str, variable._shape)) or "scalar"
     return [
         variable.name + (" (log)" if variable.log else ""),

@@ -61,6 +61,12 @@ class Transform:
         point[self.log.indices] = self.log.exp(x[self.log.indices])
         return point
 
+    def exhausted(self, x: Array) -> Indices:
+        """The entries of a searched point that have run to the end of the floats."""
+        if self.log is None:
+            return np.empty(0, dtype=np.intp)
+        return self.log.indices[np.isin(self.log.exp(x[self.log.indices]), (SMALLEST, LARGEST))]
+
     def signed(self, values: Values) -> Values:
         """Minimised values with the user's sign, or the reverse."""
         return 0.0 - values if self.maximize else values  # a bare minus would print zero as -0

@@ -7,7 +7,7 @@ from typing import Annotated, Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import BeforeValidator, PlainSerializer, field_validator
+from pydantic import PlainValidator, WrapSerializer, field_validator
 
 from lovomodel._arrays import Array, Indices, norm
 from lovomodel._declaration import Declaration, Items, Names, to_array
@@ -141,7 +141,7 @@ class Part(NamedTuple):
     label: str
 
 
-def _read_set(value: Any) -> Any:
+def _read_set(value: Any) -> ConvexSet:
     # SciPy's constraints are dicts with a type too.
     if isinstance(value, dict) and "type" in value and "fun" not in value:
         return read_typed(value, ConvexSet)  # type: ignore[type-abstract]
@@ -155,7 +155,7 @@ def _read_set(value: Any) -> Any:
     return value
 
 
-AnySet: TypeAlias = Annotated[ConvexSet, BeforeValidator(_read_set), PlainSerializer(dump_typed)]
+AnySet: TypeAlias = Annotated[ConvexSet, PlainValidator(_read_set), WrapSerializer(dump_typed)]
 
 
 class SingleSet(ConvexSet):

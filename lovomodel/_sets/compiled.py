@@ -76,8 +76,11 @@ def by_name(
     return of_flat
 
 
-def compile_constraints(function: Callable[[Any], Any], size: int) -> Shape:
-    """Call the user's function on a cvxpy variable. Raises `ValueError` unless it gives a set."""
+def compile_constraints(function: Callable[[Any], Any], size: int, ndim: int = 1) -> Shape:
+    """Call the user's function on a cvxpy variable. Raises `ValueError` unless it gives a set.
+
+    `ndim` is the most dimensions that the function gives to a part of that variable.
+    """
     import cvxpy as cp
 
     with _COMPILING:
@@ -89,8 +92,9 @@ def compile_constraints(function: Callable[[Any], Any], size: int) -> Shape:
             raise ValueError("a cvxpy Parameter has no value; give it one")
         if problem.is_mixed_integer():
             raise ValueError("integer and boolean cvxpy variables make a set that is not convex")
+        backend = cp.SCIPY_CANON_BACKEND if ndim > 2 else None  # cvxpy warns if left to switch
         try:  # SCS's format is Clarabel's with fewer kinds of cone.
-            data = problem.get_problem_data(cp.SCS)[0]
+            data = problem.get_problem_data(cp.SCS, canon_backend=backend)[0]
         except Exception as error:
             raise ValueError(f"cvxpy cannot compile the constraints: {error}") from error
     own = data["param_prob"].var_id_to_col[x.id] + np.arange(size)

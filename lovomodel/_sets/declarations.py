@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
@@ -10,7 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, mo
 
 from lovomodel._arrays import EPS, Array, Indices
 from lovomodel._declaration import LowerLimits, Names, Numbers, UpperLimits, to_array
-from lovomodel._dumping import Function, dump_function, read_object
+from lovomodel._dumping import Function, dump_object, read_object
 from lovomodel._sets import shapes
 from lovomodel._sets.base import SingleSet
 from lovomodel._sets.compiled import by_name, compile_constraints
@@ -267,10 +268,9 @@ class Convex(SingleSet):
             raise ValueError("several inputs take their shapes from a problem; use Problem.project")
         # Used alone, the one input has the shape of the point.
         sizes = {name: (layout[name] if layout else indices).shape for name in names}
-        function = by_name(self.constraints, sizes)
-        return self._once(
-            "shape", tuple(sizes.values()), lambda: compile_constraints(function, indices.size)
-        )
+        function, ndim = by_name(self.constraints, sizes), max(map(len, sizes.values()))
+        build = partial(compile_constraints, function, indices.size, ndim)
+        return self._once("shape", tuple(sizes.values()), build)
 
     def _shape(self, size: int) -> Shape:
         return compile_constraints(self.constraints, size)
@@ -285,7 +285,7 @@ class Projection(SingleSet):
     """
 
     function: Annotated[
-        Callable[[Array], ArrayLike], BeforeValidator(read_object), PlainSerializer(dump_function)
+        Callable[[Array], ArrayLike], BeforeValidator(read_object), PlainSerializer(dump_object)
     ]
 
     def _shape(self, size: int) -> Shape:

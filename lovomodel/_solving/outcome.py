@@ -94,9 +94,22 @@ def _verdict(evaluator: Evaluator, report: Report, fun: float) -> tuple[Status, 
             "No point gave a finite objective. Check the black boxes at the start, "
             "or choose another start."
         )
+    if report.status is Status.CONVERGED and (name := _exhausted_variable(evaluator)):
+        # Past the end of the floats the solver saw no more change, and took that for an optimum.
+        return Status.UNBOUNDED, (
+            f"The objective kept improving as {name!r} ran off to zero or infinity. Give it "
+            "positive bounds, or declare it without log."
+        )
     if report.status is Status.UNBOUNDED and evaluator.problem.transform.maximize:
         return report.status, _UNBOUNDED_ABOVE  # the solver speaks of the negated objective
     return report.status, report.message or _ADVICE[report.status]
+
+
+def _exhausted_variable(evaluator: Evaluator) -> str | None:
+    problem = evaluator.problem
+    for entry in problem.transform.exhausted(evaluator.best.x):
+        return next(name for name, slot in problem.slots.items() if entry < slot.entries.stop)
+    return None
 
 
 def _remarks(evaluator: Evaluator, is_complete: bool) -> list[str]:

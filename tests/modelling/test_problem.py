@@ -107,6 +107,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
+import scipy.optimize
 from numpy.typing import NDArray
 
 import lovomodel as lm
@@ -141,6 +142,23 @@ lm.Problem(variables=tuple(variables), components=declared, constraints=sets)
 result = problem.solve(budget=9, executor=ThreadPoolExecutor(), journal=Path("run.jsonl"))
 problem.solve("cobyqa", callback=lambda best: best.fun < 1, workers=2, journal="run.jsonl")
 value: float = problem.evaluate(problem.project([0] * 9)) + result.variables["mix"][0]
+
+plant = lm.Problem(
+    variables=[*variables, lm.Variable(name="rate", lower=1e-9, upper=1, log=True)],
+    components={"a": cost, "b": lambda x: x[0], "c": lm.Component(function=cost)},
+    constraints=[lm.Convex(inputs=["mix", "gain"], constraints=lambda mix, gain: [mix <= gain[0]])],
+    maximize=True,
+)
+point = {"mix": [0.2, 0.3, 0.5], "rate": 1e-3}
+again = plant.solve(start=plant.solve(start=point).variables)
+value = plant.evaluate(plant.project(point)) + plant.solve(start=np.ones(10)).fun
+first: object = plant.components[0]
+if (where := again.components[0].variables) is not None:
+    value = where["rate"]
+found = lm.minimize([cost, cost], [0, 1], bounds=scipy.optimize.Bounds(0, 1), options={"keep": 2})
+value = lm.minimize(cost, found.x, method=lm.Lowder(), bounds=[(0, None)] * 2).fun + found.nfev
+value = scipy.optimize.minimize(cost, [0.0, 1.0], method=lm.minimize).fun
+lm.Problem(variables=variables, components=[cost], maximise=True)  # type: ignore[call-arg]
 lm.Variable(name="wrong", lower=0, uper=1)  # type: ignore[call-arg]
 """
 

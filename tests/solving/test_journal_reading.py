@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -42,3 +44,8 @@ def test_a_missing_journal_is_an_error_and_an_empty_one_has_no_point(tmp_path):
         lm.read_journal(tmp_path / "run.jsonl")
     (tmp_path / "run.jsonl").touch()
     assert lm.read_journal(tmp_path / "run.jsonl") is None
+
+
+def test_the_sample_of_format_2_gives_its_highest_point():
+    best = lm.read_journal(Path(__file__).parents[1] / "fixtures" / "journal-2.jsonl")
+    assert (best.fun, best.x.tolist(), best.nfev) == (3.25, [1, 2, 0.25], 2)

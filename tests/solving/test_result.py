@@ -1,3 +1,4 @@
+import io
 import json
 import pickle
 from pathlib import Path
@@ -76,3 +77,86 @@ def test_it_plots_its_history():
     assert axes.lines[0].get_xydata().tolist() == [*steps, [result.nfev, result.fun]]
     empty = result.model_copy(update={"history": []})
     assert empty.plot(Figure().subplots()).get_yscale() == "linear"
+
+
+def test_an_old_result_is_saved_again_in_the_new_format(result):
+    assert (result.format_version, result.maximize, result.components[1].variables) == (
+        2,
+        False,
+        None,
+    )
+
+
+def test_the_sample_of_format_2_opens_whole():
+    text = SAMPLE.with_name("result-2.json").read_text()
+    result = lm.Result.model_validate_json(text)
+    assert (result.maximize, result.components[0].function) == (True, "sum")
+    assert result.components[0].variables["mix"].tolist() == [1, 2]
+    assert json.loads(result.model_dump_json()) == json.loads(text)
+
+
+def batch(x):
+    return 2 + (x[0] - 1) ** 2
+
+
+def designs(sign=1):
+    components = [batch, lambda x: 9 + x[0] ** 2, lambda x: 1 + (x[0] + 2) ** 2]
+    if sign < 0:
+        components = [lambda x, f=f: -f(x) for f in components]
+    variables = [lm.Variable(name="x", shape=1, lower=-5, upper=5)]
+    return lm.Problem(variables=variables, components=components, maximize=sign < 0)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_it_ranks_the_components_each_at_its_own_best_point(sign):
+    result = designs(sign).solve("split:cobyqa")
+    points = [report.variables["x"][0] for report in result.components]
+    assert points == pytest.approx([1, 0, -2], abs=1e-5)
+    rows = [line.split() for line in str(result).splitlines()[-3:]]
+    assert [row[0] for row in rows] == ["f2", "f0", "f1"]
+    assert rows[0][:4] == ["f2", str(sign), str(result.calls["f2"]), "converged"]
+    page = result._repr_html_().split("<thead>")[1]
+    assert page.index(">f2") < page.index(">f0") < page.index(">f1")
+    back = lm.Result.model_validate_json(result.model_dump_json())
+    assert (str(back), set(back.components)) == (str(result), set(result.components))
+
+
+def test_a_functions_name_is_shown_beside_its_key(capsys):
+    problem = designs()
+    result = problem.solve(budget=3, progress=True)
+    assert list(result.calls) == ["f0", "f1", "f2"]
+    assert "active f0 (batch)" in capsys.readouterr().err
+    comparison = lm.compare(problem, "cobyqa", 3)
+    assert comparison.rows[0].active == "f0"
+    for shown in problem, result, comparison:
+        assert "f0 (batch)" in str(shown)
+        assert "f0 (batch)" in shown._repr_html_()
+
+
+def with_history(result, values, maximize=False):
+    history = [{"nfev": 1 + calls, "fun": value} for calls, value in enumerate(values)]
+    fields = {"history": history, "nfev": len(values), "maximize": maximize}
+    return lm.Result.model_validate(result.model_dump() | fields)
+
+
+@pytest.mark.parametrize(("best", "side"), [(849.04, 1), (849.04, -1), (-3e6, 1), (0, 1), (0, -1)])
+def test_steps_that_a_linear_axis_would_hide_are_drawn_apart(result, best, side):
+    values = best + side * np.array([100, 1, 1e-2, 1e-4, 0])
+    axes = with_history(result, values, maximize=side < 0).plot(Figure().subplots())
+    axes.figure.savefig(io.BytesIO(), dpi=20)
+    points = axes.lines[0].get_xydata()[:-1]
+    heights = (axes.transData - axes.transAxes).transform(points)[:, 1]
+    assert points[:, 1].tolist() == values.tolist()
+    assert (-side * np.diff(heights) > 0.05).all()
+    assert 0 < heights.min() < heights.max() < 1
+    assert axes.get_ylabel() == f"Gap to the best value, {best:.8g}"
+    for tick in axes.get_yticklabels():
+        assert side * (tick.get_position()[1] - best) == pytest.approx(
+            float(tick.get_text()), rel=1e-4
+        )
+
+
+@pytest.mark.parametrize(("values", "scale"), [([9, 7, 4, 3], "linear"), ([1, 1e-3, 1e-6], "log")])
+def test_steps_that_show_anyway_are_drawn_as_values(result, values, scale):
+    axes = with_history(result, values).plot(Figure().subplots())
+    assert (axes.get_yscale(), axes.get_ylabel()) == (scale, "Best value")
