@@ -2,12 +2,11 @@
 
 import difflib
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Annotated, Any, Self, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, Self, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import (
-    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -125,7 +124,7 @@ def _dump_numbers(value: Any) -> Any:
     return value if np.isfinite(value) else None
 
 
-def read_items(value: Any) -> Any:
+def _items(value: Any) -> Any:
     if isinstance(value, str | BaseModel) or callable(value):
         return (value,)
     is_ordered = isinstance(value, list | range | np.ndarray) or hasattr(value, "to_numpy")
@@ -143,12 +142,23 @@ Numbers: TypeAlias = Annotated[ArrayLike, _numbers(np.nan), _AS_JSON, _NUMBERS]
 LowerLimits: TypeAlias = Annotated[_Limits, _numbers(-np.inf), _AS_JSON, _NUMBERS]
 UpperLimits: TypeAlias = Annotated[_Limits, _numbers(np.inf), _AS_JSON, _NUMBERS]
 
-# Stored as a tuple. A lone item counts as a list of one.
-Items: TypeAlias = Annotated[Sequence[T], BeforeValidator(read_items), AfterValidator(tuple)]
+
+def _ordered(value: Any) -> Any:
+    if not isinstance(items := _items(value), Sequence):
+        raise ValueError(f"expected a list, got {value!r:.60}")
+    return items
+
+
+# A lone item counts as a list of one.
+if TYPE_CHECKING:
+    Items: TypeAlias = Sequence[T]
+else:
+    # Older Pydantic dumps the items of a `Sequence` without their serializers.
+    Items = Annotated[tuple[T, ...], BeforeValidator(_ordered)]
 
 Names: TypeAlias = Annotated[
     Sequence[str] | NDArray[np.str_],
-    PlainValidator(lambda value: _names(read_items(value))),
+    PlainValidator(lambda value: _names(_items(value))),
     WithJsonSchema({"type": ["string", "array"], "items": {"type": "string"}}),
 ]
 

@@ -1,11 +1,11 @@
 """A problem's `components`, from the forms in which a user may give them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Annotated, Any, TypeAlias
 
-from pydantic import AfterValidator, BeforeValidator, PlainValidator, WrapSerializer
+from pydantic import BeforeValidator, PlainValidator, WrapSerializer
 
-from lovomodel._declaration import read_items
+from lovomodel._declaration import Items
 from lovomodel._dumping import dump_typed, read_typed
 from lovomodel._modelling.components import BaseComponent, Component
 
@@ -40,11 +40,9 @@ def _named(name: object, value: Any) -> BaseComponent:
 def _listed(value: Any) -> Any:
     if isinstance(value, Mapping):
         return tuple(_named(name, component) for name, component in value.items())
-    return read_items(value)
+    return value
 
 
 # Type checkers see a list that mixes functions and declarations as one of objects.
 _AnyComponent = Annotated[object, PlainValidator(read_component), WrapSerializer(dump_typed)]
-Components: TypeAlias = Annotated[
-    Sequence[_AnyComponent], BeforeValidator(_listed), AfterValidator(tuple)
-]
+Components: TypeAlias = Annotated[Items[_AnyComponent], BeforeValidator(_listed)]

@@ -70,7 +70,7 @@ def _ranking(result: "Result") -> list[Sequence[str]]:
 
 
 def _row(report: "ComponentReport") -> list[str]:
-    point = (f"{name}={numbers(value, most=4)}" for name, value in (report.variables or {}).items())
+    point = (f"{name}={numbers(value, most=4)}" for name, value in report.variables.items())
     return [
         labelled(report.name, report.function),
         f"{report.best:.8g}",

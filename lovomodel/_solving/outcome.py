@@ -132,7 +132,7 @@ def _is_one_fit(black_boxes: Sequence[BlackBox]) -> bool:
 
 
 def _component_reports(evaluator: Evaluator, report: Report) -> list[ComponentReport]:
-    problem = evaluator.problem
+    problem, points = evaluator.problem, evaluator.lowest_points
     if problem.keep > 1:
         return []
     return [
@@ -141,9 +141,7 @@ def _component_reports(evaluator: Evaluator, report: Report) -> list[ComponentRe
             best=problem.transform.signed(best),
             calls=evaluator.calls[problem.owner[index]],
             state=report.states.get(index, "unexplored" if report.states else None),
-            variables=None
-            if (x := evaluator.lowest_points[index]) is None
-            else problem.variables(x),
+            variables={} if (x := points[index]) is None else problem.variables(x),
             function=problem.black_boxes[problem.owner[index]].function_name,
         )
         for index, best in enumerate(evaluator.lowest.tolist())

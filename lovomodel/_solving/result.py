@@ -54,7 +54,7 @@ class ComponentReport(_Record):
         best: The lowest value seen, at any point; the highest if the problem is maximised.
         calls: The calls of its black box.
         state: How its own descent ended, or `None` if the solver does not follow components.
-        variables: Where it had `best`, by name; `None` if it never gave a finite value.
+        variables: Where it had `best`, by name; empty if it never gave a finite value.
         function: The name of its function, if `name` is only a default such as `f0`.
     """
 
@@ -62,7 +62,7 @@ class ComponentReport(_Record):
     best: float
     calls: int
     state: ComponentState | None
-    variables: dict[str, _Value] | None = None
+    variables: dict[str, _Value] = {}
     function: str | None = None
 
     def __eq__(self, other: object) -> bool:

@@ -60,7 +60,7 @@ def test_a_component_moves_only_its_inputs():
 @pytest.mark.parametrize("solver", ["split:cobyqa", "split:dfols", "split:msp"])
 def test_the_entries_of_a_vector_are_components(solver):
     rows = lm.Residuals(function=lambda x: [[x[0], 2], [x[0] - 5, 1]], size=2)
-    result = lm.Problem(variables=[lm.Variable(name="x")], components=[rows]).solve(solver)
+    result = lm.Problem(variables=[lm.Variable(name="x")], components=[rows], keep=1).solve(solver)
     assert result.fun == pytest.approx(1)
 
 

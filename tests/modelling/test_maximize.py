@@ -40,7 +40,7 @@ def test_it_is_the_minimisation_of_the_negatives():
 def test_a_failed_call_is_the_worst(failure):
     problem = lm.Problem(variables=[X], components=[lambda x: failure, np.sum], maximize=True)
     result = problem.solve()
-    assert (result.fun, result.values[0], result.components[0].variables) == (5, -np.inf, None)
+    assert (result.fun, result.values[0], result.components[0].variables) == (5, -np.inf, {})
 
 
 def test_a_wrong_value_is_named_even_when_failures_are_skipped():

@@ -153,8 +153,7 @@ point = {"mix": [0.2, 0.3, 0.5], "rate": 1e-3}
 again = plant.solve(start=plant.solve(start=point).variables)
 value = plant.evaluate(plant.project(point)) + plant.solve(start=np.ones(10)).fun
 first: object = plant.components[0]
-if (where := again.components[0].variables) is not None:
-    value = where["rate"]
+value = again.components[0].variables["rate"]
 found = lm.minimize([cost, cost], [0, 1], bounds=scipy.optimize.Bounds(0, 1), options={"keep": 2})
 value = lm.minimize(cost, found.x, method=lm.Lowder(), bounds=[(0, None)] * 2).fun + found.nfev
 value = scipy.optimize.minimize(cost, [0.0, 1.0], method=lm.minimize).fun

@@ -83,7 +83,7 @@ def test_an_old_result_is_saved_again_in_the_new_format(result):
     assert (result.format_version, result.maximize, result.components[1].variables) == (
         2,
         False,
-        None,
+        {},
     )
 
 

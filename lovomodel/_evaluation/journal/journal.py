@@ -104,7 +104,7 @@ class Journal:
                     f"The journal {self.path} belongs to another problem: it has {stored} where "
                     f"this one has {declared}. Choose another path."
                 )
-        # Who turns to `maximize` has most likely dropped a minus from each function too.
+        # A user who turns to `maximize` has most likely dropped a minus from each function too.
         if self._reader.maximize != self._problem.transform.maximize:
             raise JournalError(
                 f"The journal {self.path} belongs to another problem: it was written with "
