@@ -340,7 +340,7 @@ def test_a_wrong_type_names_the_component(solver):
         return "diverged" if len(calls) == 3 else x - 1
 
     component = lm.Residuals(function=unreliable, size=2, name="plant")
-    problem = lm.Problem(variables=[lm.Variable(name="x", shape=2)], components=[component])
+    problem = lm.Problem(variables=[lm.Variable(name="x", shape=2)], components=[component], keep=1)
     with pytest.raises(lm.BlackBoxError, match=r"'plant'.*diverged"):
         problem.solve(solver)
     assert len(calls) == 3

@@ -85,7 +85,7 @@ class KeepChoice(BaseModel):
         axes.plot([row.keep for row in self.rows], [row.log_evidence for row in self.rows], ".-")
         axes.axvline(self.keep, color="0.5", linestyle=":", label=f"keep = {self.keep}")
         axes.set_yscale("symlog")
-        axes.set(xlabel="Rows kept", ylabel="Log odds against the choice")
+        axes.set(xlabel="Rows kept", ylabel="Log odds (0 for the chosen value)")
         axes.locator_params("x", integer=True)
         axes.legend(**_ABOVE)
 
@@ -100,6 +100,7 @@ class KeepChoice(BaseModel):
         decade = math.floor(math.log10(max(noise, 1e-8 * largest)))
         axes.set_yscale("symlog", linthresh=10.0**decade)
         axes.set(xlabel="Row", ylabel="Size of the residual", ylim=(0, 2 * largest))
+        axes.locator_params("x", integer=True)
         axes.legend(**_ABOVE)
 
     @model_validator(mode="before")
