@@ -58,6 +58,8 @@ def choose_keep(
     """
     if not isinstance(problem, Problem):
         raise UsageError(f"choose_keep needs a Problem first, got {problem!r:.80}")
+    if problem.maximize:
+        raise UsageError("choose_keep weighs squared errors, so it cannot take maximize=True")
     flat = problem._flat()
     is_count = isinstance(at_least, Integral) and not isinstance(at_least, bool)
     if at_least is not None and not (is_count and 1 <= at_least <= flat.r):

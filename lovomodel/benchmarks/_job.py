@@ -65,7 +65,8 @@ class Job:
 
     def perform(self) -> Run:
         """Make the run. An error of the solver or of a black box is part of the record."""
-        best, recorder = self.case.best, Recorder(self.case.problem._flat())
+        flat, best = self.case.problem._flat(), self.case.best
+        best, recorder = None if best is None else flat.transform.signed(best), Recorder(flat)
         began = time.process_time()
         try:
             solver = load(self.solver, recorder.problem)
@@ -99,9 +100,9 @@ class Job:
         entropy = [self.seed, zlib.crc32(self.case.name.encode())]
         if self.disguised:
             # The recorder lies under the disguise, so it keeps the case's own values.
-            problem = disguise(
-                problem, self.case.problem.evaluate(problem.start), np.random.default_rng(entropy)
-            )
+            start = self.case.problem._flat().transform.user_point(problem.start)
+            value = self.case.problem.evaluate(start)
+            problem = disguise(problem, value, np.random.default_rng(entropy))
         rng = np.random.default_rng([*entropy, 1])
         problem = rewrite(problem, self.rewriting, rng, self.case._needs_bounds)
         stop = None

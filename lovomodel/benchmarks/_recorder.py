@@ -9,6 +9,7 @@ import numpy as np
 from lovomodel._arrays import Array
 from lovomodel._comparison.convergence import solved_level
 from lovomodel._problem.flat_problem import FlatProblem, trimmed_sum
+from lovomodel._problem.transform import IDENTITY
 
 
 class Recorder:
@@ -25,9 +26,10 @@ class Recorder:
     def __init__(self, problem: FlatProblem) -> None:
         self._original = problem
         black_boxes = (
-            replace(b, function=partial(self._call, i)) for i, b in enumerate(problem.black_boxes)
+            replace(b, function=partial(self._call, i), transform=IDENTITY)
+            for i, b in enumerate(problem.black_boxes)
         )
-        self.problem = replace(problem, black_boxes=tuple(black_boxes))
+        self.problem = replace(problem, black_boxes=tuple(black_boxes), transform=IDENTITY)
         self.nfev = 0
         self.history: list[tuple[int, float]] = []
         self.start_value = math.inf

@@ -90,7 +90,7 @@ def test_a_disguise_changes_what_the_solver_sees_but_not_the_record(kind):
             seen.append(evaluator.values(evaluator.problem.start))
             super()._run(evaluator, seed, report)
 
-    problem = line(kind(function=lambda x: x * np.arange(1, 8), size=7))
+    problem = line(kind(function=lambda x: x * np.arange(1, 8), size=7), keep=1)
     (plain,), (hidden,) = (run(problem, Spy(calls=[(1, 0)]), disguise=d) for d in (False, True))
     assert hidden.history == plain.history
     assert hidden.group == "custom, disguised"

@@ -19,6 +19,7 @@ def test_new_units_keep_the_hull_without_probing_it_again(units):
         variables=[lm.Variable(name="b", start=[1, 2, 3])],
         components=[lm.Residuals(function=np.sin, size=3)],
         constraints=[lm.Projection(function=onto_plane)],
+        keep=2,
     )._flat()
     samples = SampleSet(problem, Trimmed(2), Sample(problem.start, np.ones((3, 1))), np.ones(3))
     asked.clear()
