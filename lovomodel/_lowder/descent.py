@@ -21,7 +21,6 @@ M = TypeVar("M", bound=Model)
 # The objective counts as unbounded once the steps are this many units long, or once the values are
 # about to overflow.
 ENDLESS_RADIUS, _BOTTOMLESS = 1e13, -1e200
-_TRUSTED = 1e4
 
 
 class Ending(Enum):
@@ -83,7 +82,11 @@ class Descent(Generic[M]):
 
             # No progress: blame the samples first, then Δ, and only then δ.
             is_done = is_critical and self._is_done(trial)
-            is_poised = is_done or not (yield from self._improve_geometry(trial))
+            is_poised = (
+                is_done
+                or (is_critical and self._needs_no_geometry())
+                or not (yield from self._improve_geometry(trial))
+            )
             if is_done or (is_poised and is_tight and not self._refine(trial, is_critical)):
                 if (lower := (yield from self._lower_piece(self.model.x))) is None:
                     return Ending.SETTLED
@@ -132,11 +135,19 @@ class Descent(Generic[M]):
         return bool(points)
 
     def _is_done(self, trial: Trial) -> bool:
-        """Whether the model promises next to nothing, and has lately been as accurate as that."""
+        """Whether the model promises next to nothing, and has lately been accurate enough."""
         if self.precision is None:
             return False
-        negligible = self.precision.negligible(self.model.expansion())
-        return trial.decrease <= negligible and self.model.error <= _TRUSTED * negligible
+        at = self.model.expansion()
+        is_slight = trial.decrease <= self.precision.negligible(at)
+        return is_slight and self.model.error <= self.precision.accuracy(at)
+
+    def _needs_no_geometry(self) -> bool:
+        """BOBYQA's test (6.11): the model's errors are too small to hide a step of length δ."""
+        if self.precision is None:
+            return False
+        least = float(np.linalg.eigvalsh(self.model.expansion().hessian).min(initial=np.inf))
+        return self.model.error <= least * self.radii.sample**2 / 8
 
     def _refine(self, trial: Trial, is_critical: bool) -> bool:
         """Nothing more is to be had at this δ. Shrink it, if a smaller one can teach anything."""
@@ -145,8 +156,8 @@ class Descent(Generic[M]):
         smallest = max(self._parameters.delta_min, float(spacing), radii.floor)
         if radii.sample <= smallest or not model.coordinates.dimension:
             return False
-        if self.precision and trial.decrease <= self.precision.negligible(model.expansion()):
-            return False
+        if self.precision and trial.decrease <= self.precision.error(model.expansion()):
+            return False  # as at a vertex
         self._geometry_steps = 0
         self._critical_steps += is_critical
         # At a corner π = 0 from the first step, so maxcrit hastens the test but never skips it.

@@ -60,6 +60,7 @@ class Lowder(_Native):
         batches=True,
     )
 
+    tolerance: float | None = Field(default=None, gt=0)
     explore: bool = True
     restarts: int = Field(default=4, ge=0)
 
@@ -87,10 +88,10 @@ class Lowder(_Native):
 
     def _run(self, evaluator: Evaluator, seed: int, report: Report) -> None:
         if _is_fit(evaluator.problem):
-            fitter = Fitter(evaluator, self, seed, report)
+            fitter = Fitter(evaluator, self, seed, report, self.tolerance)
             Fit(evaluator, fitter, report).run(self.explore, self.restarts)
         else:
-            engine = Engine(evaluator, self, is_quadratic=True)
+            engine = Engine(evaluator, self, is_quadratic=True, tolerance=self.tolerance)
             Search(engine, seed, report).run(self.explore, self.restarts)
 
 

@@ -33,9 +33,9 @@ class Inspection(NamedTuple):
 
 
 def inspect(
-    stencil: Stencil, guess: Expansion, precision: Precision, is_retry: bool = False
+    stencil: Stencil, guess: Expansion, precision: Precision, is_retry: bool = False, knows_noise: bool = False
 ) -> Calls[Inspection]:
-    """Measure at x, and estimate the noise there afresh.
+    """Measure at x, and estimate the noise there afresh unless it `knows_noise`.
 
     Smooth residuals show their curvature in their slopes, and noise in a test that fails. So they
     get second points and an estimate of noise only in a retry, or once they have shown noise.
@@ -51,18 +51,19 @@ def inspect(
         return level, correction, (yield from stencil.lines(steps, correction, is_two_sided))
 
     level, correction, lines = yield from measure()
-    if is_two_sided or stencil.is_erratic:
+    if (is_two_sided or stencil.is_erratic) and not knows_noise:
         # A direction that crosses every line, with unequal weights lest it follow a ridge.
         felt = [line.step for line in lines if line.change and not line.is_longest]
         steps = np.array(felt or [line.step for line in lines])
         step = np.linspace(1.0, 0.5, len(steps)) @ steps / math.sqrt(len(steps))
         rounding = replace(precision, noise=0.0).error(guess)
         negligible = noise_in_outputs(max(_NEGLIGIBLE * level, 3 * rounding), guess)
-        before, (noise, has_kink) = (
+        before, (noise, kink) = (
             precision.noise,
             (yield from estimate_noise(stencil, step, negligible)),
         )
         stencil.noise = precision.noise = noise
+        has_kink = kink > _LEEWAY * negligible
         if stencil.is_erratic or noise > max(negligible, 3 * before) or noise < before / _LEEWAY:
             is_two_sided = True
             level, correction, lines = yield from measure()

@@ -23,10 +23,10 @@ _KINK = 4.0, 60.0
 
 
 class Noise(NamedTuple):
-    """The standard deviation of an output, and whether what looked like noise is a kink."""
+    """The standard deviation of an output, and the scatter that a kink causes instead."""
 
     deviation: float
-    is_kink: bool = False
+    kink: float = 0.0
 
 
 def estimate_noise(stencil: Stencil, step: Array, negligible: float = 0.0) -> Calls[Noise]:
@@ -39,12 +39,14 @@ def estimate_noise(stencil: Stencil, step: Array, negligible: float = 0.0) -> Ca
         step = _GROWTH * step
     if (first := (yield from _scatter(stencil, step, *glance))) <= negligible:
         return Noise(first)
-    if (near := (yield from _scatter(stencil, step, *full))) <= negligible:
+    near = yield from _scatter(stencil, step, *full)
+    # In residuals, the jumps of an adaptive integrator look like kinks, and both count as noise.
+    if near <= negligible or stencil.function.is_sum_of_squares:
         return Noise(near)
     far = yield from _scatter(stencil, _GROWTH * step, *full)
     if far <= _KINK[0] * near:
         return Noise(math.hypot(near, far) / math.sqrt(2))
-    return Noise(0.0, is_kink=far < _KINK[1] * near)
+    return Noise(0.0, kink=near if far < _KINK[1] * near else 0.0)
 
 
 def deviation(places: Array, rows: Array, degree: int) -> float:

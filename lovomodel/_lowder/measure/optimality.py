@@ -20,6 +20,10 @@ _STATIONARY = 1e-5
 _NEAR_ZERO, _NEARBY, _ENTRY_SIZES = 1e-4, 1e-2, (1e-6, 1.0)
 # A decrease of so many standard deviations is hidden, as the lowest value seen is a lucky one.
 _HIDDEN = 4.0
+# Noise up to this share of the gain is slight. Six printed digits are below it.
+_SLIGHT = 1e-5
+# At a minimum, f rises so many times more over a unit than over first samples at 0.03 units.
+_RISES_PER_UNIT = 1e3
 # How far the test trusts a measurement, in steps that each change f by the accuracy or more.
 _TRUSTED_STEPS = 100.0
 
@@ -30,6 +34,7 @@ class Precision:
 
     Attributes:
         top: The value from which the descent's gain is counted.
+        first_rise: The most that f changed over the first samples.
         noise: The standard deviation of an output, as last estimated.
     """
 
@@ -37,6 +42,7 @@ class Precision:
     delta_min: float
     tolerance: float | None = None
     top: float = -math.inf
+    first_rise: float = 0.0
     noise: float = 0.0
 
     def gain(self, at: Expansion) -> float:
@@ -48,12 +54,25 @@ class Precision:
         The gain alone would pass anything after a very poor start, and the magnitude alone would
         depend on a constant that is added to f.
         """
-        gain = self.gain(at)
+        gain = self.gain(at) or self.first_rise
         if abs(at.fun) >= _NEAR_ZERO * gain:
             return min(gain, abs(at.fun))
-        changes = sum(at.changes(_NEARBY * np.abs(at.x).clip(*_ENTRY_SIZES)))
-        nearby = float(np.min(changes, where=changes > 0, initial=math.inf))
+        entries = np.abs(at.x)
+        changes = sum(
+            at.changes(_NEARBY * np.maximum(entries.clip(*_ENTRY_SIZES), _NEARBY**2 * entries))
+        )
+        felt = np.sort(changes[changes > 0])
+        nearby = float(felt[(len(felt) - 1) // 2]) if len(felt) else math.inf
         return max(abs(at.fun), min(_NEAR_ZERO * gain, nearby))
+
+    def allowed_error(self, at: Expansion) -> float:
+        """The most noise or rounding at which a point may still be called converged."""
+        gain = self.gain(at)
+        if gain < self.first_rise:  # it began at the answer, so the rise over a unit stands in
+            gain = _RISES_PER_UNIT * self.first_rise
+        # In a fit, one unit of χ² is lost in the scatter of the data anyway.
+        scatter = at.fun / at.squares if at.squares else 0.0
+        return max(_SLIGHT * gain, max(self.tolerance or 0.0, scatter) / _HIDDEN)
 
     def error(self, at: Expansion) -> float:
         """The standard deviation of f from noise, and from the rounding of both f and x."""

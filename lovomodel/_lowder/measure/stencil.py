@@ -135,8 +135,12 @@ class Stencil:
             if line.points:
                 factor = min(max(correction(line, previous), 1 / LEAP), LEAP)
                 is_cut = norm(line.step) < 0.9 * length * norm(step) and not line.has_failures
-                if factor == 1 or (factor > 1 and (is_cut or length >= reach)):
-                    return line._replace(is_longest=factor > 1)
+                if factor == 1:
+                    return line
+                if factor > 1 and (is_cut or length >= reach):
+                    # Far points on a flat line would only lure a model out there.
+                    is_ignored = tried and self.is_flat(line)
+                    return (tried[0][1] if is_ignored else line)._replace(is_longest=True)
                 tried.append((math.log(factor), line))
                 if self.noise is None and previous is not None and _disagree(line, previous):
                     self.is_erratic = True

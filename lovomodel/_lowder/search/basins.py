@@ -11,29 +11,38 @@ from lovomodel._lowder.log import log
 from lovomodel._lowder.models.sampled import SampledModel
 from lovomodel._lowder.piece import Piece
 from lovomodel._lowder.search.engine import Engine
-from lovomodel._lowder.search.race import SECOND_PASS, Race
+from lovomodel._lowder.search.race import Race
 from lovomodel._lowder.search.starts import Start, anywhere
 
 # So many of the lowest components are probed, each at so many points.
 _CONTENDERS, _PROBES = 8, 5
 # A midpoint lies this share of the way up from a minimum to a probe, or more, if f is not convex.
 _ABOVE_CHORD = 0.6
+_SUSPECTS, _LOW, _FEW, _LOW_DIMENSION = 2, 0.8, 3, 4
 
 
-def try_other_basins(engine: Engine, race: Race, rng: np.random.Generator) -> Calls[bool]:
+def try_other_basins(
+    engine: Engine, race: Race, rng: np.random.Generator, is_thorough: bool
+) -> Calls[bool]:
     """Returns whether any component showed one."""
     contenders = np.argsort(engine.evaluator.lowest, kind="stable")[:_CONTENDERS].tolist()
-    starts = yield from gather([_other_basin(engine, c, race.models(c), rng) for c in contenders])
+    starts = yield from gather(
+        [_other_basin(engine, c, race.models(c), rng, is_thorough) for c in contenders]
+    )
     for component, start in zip(contenders, starts, strict=True):
         if start is not None:
             log.info("%s restarts: it is not convex", race.enter(component, *start).model.function)
     if any(starts):
-        yield from race.run(SECOND_PASS)
+        yield from race.run(race.passes[1])
     return any(starts)
 
 
 def _other_basin(
-    engine: Engine, component: int, known: list[SampledModel], rng: np.random.Generator
+    engine: Engine,
+    component: int,
+    known: list[SampledModel],
+    rng: np.random.Generator,
+    is_thorough: bool,
 ) -> Calls[Start | None]:
     """A random point from which the component may descend to a minimum that is not `known`.
 
@@ -44,14 +53,33 @@ def _other_basin(
     problem = engine.problem
     piece = Piece(problem, np.array([component]))
     coordinates, units = engine.coordinates(piece.support), units_of(engine.coordinates())
-    count = _PROBES if coordinates.dimension else 0
+    is_thorough |= all(np.count_nonzero(m.first_rises) <= _LOW_DIMENSION for m in known)
+    count = (
+        (_PROBES if is_thorough or engine.evaluator.lowest.argmin() == component else _FEW)
+        if coordinates.dimension
+        else 0
+    )
     points = [anywhere(problem, units, rng.random(problem.n)) for _ in range(count)]
     values = yield from piece.values(points)
     probes = [(x, value) for x, value in zip(points, values, strict=True) if value < math.inf]
     lowest = min((model.fun for model in known), default=math.inf)
     if not probes or min(value for _, value in probes) < lowest:
         return min(probes, key=lambda probe: probe[1], default=None)
-    minima = [min(known, key=lambda m: norm(coordinates.offset(m.x - x))) for x, _ in probes]
+    pairs = [
+        (probe, min(known, key=lambda m: norm(coordinates.offset(m.x - probe[0]))))
+        for probe in probes
+    ]
+    pairs = sorted(
+        ((_share_of_expected(*pair), pair) for pair in pairs), key=lambda entry: entry[0]
+    )
+    suspects = [
+        pair
+        for rank, (share, pair) in enumerate(pairs)
+        if is_thorough or (rank < _SUSPECTS and share < _LOW)
+    ]
+    if not suspects:
+        return None
+    probes, minima = zip(*suspects, strict=True)
     middles = [(x + model.x) / 2 for (x, _), model in zip(probes, minima, strict=True)]
     heights = yield from piece.values(middles)
     best, most = None, _ABOVE_CHORD
@@ -64,3 +92,10 @@ def _other_basin(
         if most < share < math.inf:
             best, most = probe, share
     return best
+
+
+def _share_of_expected(probe: Start, model: SampledModel) -> float:
+    """How high a probe lies above a minimum, over what the model there expects."""
+    at, d = model.expansion(), model.coordinates.offset(probe[0] - model.x)
+    expected = float(d @ (at.gradient + at.hessian @ d / 2))
+    return (probe[1] - model.fun) / expected if expected > 0 else -math.inf

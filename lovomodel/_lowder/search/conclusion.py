@@ -11,7 +11,7 @@ from lovomodel._lowder.log import log
 from lovomodel._lowder.measure.expansion import Expansion
 from lovomodel._lowder.measure.inspection import Inspection, inspect
 from lovomodel._lowder.measure.measurement import Measurement, terms
-from lovomodel._lowder.measure.noise import estimate_noise, noise_in_f
+from lovomodel._lowder.measure.noise import estimate_noise, noise_in_f, noise_in_outputs
 from lovomodel._lowder.measure.optimality import Assessment, Precision, assess, stationarity
 from lovomodel._lowder.measure.stencil import Line, stencil_at
 from lovomodel._lowder.models.model import Model
@@ -19,8 +19,8 @@ from lovomodel._problem.status import Status
 
 # A descent that realises less of what the test promised has been stopped by something.
 _REALISED = 0.01
-# Noise up to this share of the run's gain still allows `converged`. Six printed digits are below it.
-_SLIGHT_NOISE = 1e-5
+# A step that realises less than this may have met noise.
+_KEPT_PROMISE = 0.25
 
 
 class Verdict(NamedTuple):
@@ -53,37 +53,47 @@ class Resumable(Protocol):
 
 def conclude(run: Resumable) -> Calls[Verdict]:
     """Test the iterate. The last word always belongs to a measurement at the final point."""
-    is_retry = False
+    is_retry = is_noise_fresh = False
     while run.model.coordinates.dimension:
         model, precision, before = run.model, run.precision, run.model.fun
         guess = model.expansion()
         if guess.squares and before <= precision.accuracy(guess):
             return (yield from _exact_fit(model, precision))
         stencil = yield from stencil_at(model.function, model.coordinates, model.x)
-        inspection = yield from inspect(stencil, guess, precision, is_retry)
+        inspection = yield from inspect(stencil, guess, precision, is_retry, is_noise_fresh)
         measurement = inspection.measurement
         test = assess(measurement, precision)
         log.info(
             "%s tested: π=%.2g, f can fall by %.2g, and %.2g passes",
             *(model.function, test.stationarity, test.decrease, test.accuracy),
         )
-        if test.is_passed:
-            is_worth_a_call = test.decrease > precision.error(measurement.expansion)
-            yield from model.learn([stencil.lowest[0], *([test.point] * is_worth_a_call)])
-            if before - model.fun <= test.accuracy:
-                return _verdict(inspection, test, precision)
+        if test.decrease > precision.error(measurement.expansion):
+            yield from stencil.changes([test.point])
+        if max(test.decrease, stencil.lowest[1]) <= test.accuracy:
+            yield from model.learn([stencil.lowest[0]])
+            return _verdict(inspection, test, precision)
+        if is_noise_fresh := (yield from _finds_noise(measurement, test, precision)):
+            continue
         if verdict := (yield from run.resume(measurement, test)):
             return verdict
-        if before - run.model.fun > max(test.accuracy, _REALISED * test.decrease):
-            is_retry = False
-        elif is_retry:
+        has_gained = before - run.model.fun > max(test.accuracy, _REALISED * test.decrease)
+        if is_retry and not has_gained:
             return _verdict(inspection, test._replace(decrease=np.inf), precision)
-        else:
-            # Values that are smooth over short steps may still jump over the step that failed.
-            step = stencil.coordinates.offset(test.point - stencil.x)
-            precision.noise = max(precision.noise, (yield from estimate_noise(stencil, step))[0])
-            is_retry = True
+        is_retry = not has_gained
     return Verdict(Status.CONVERGED, 0.0)
+
+
+def _finds_noise(measurement: Measurement, test: Assessment, precision: Precision) -> Calls[bool]:
+    """Values that are smooth over short steps may still jump over a step that broke its promise."""
+    stencil, at = measurement.stencil, measurement.expansion
+    if stencil.lowest[1] > _KEPT_PROMISE * test.decrease:
+        return False
+    least = max(noise_in_outputs(_REALISED * test.decrease, at), 3 * precision.noise)
+    step = stencil.coordinates.offset(test.point - stencil.x)
+    noise = (yield from estimate_noise(stencil, step, least)).deviation
+    if noise > least:
+        precision.noise = noise
+    return noise > least
 
 
 def _exact_fit(model: Model, precision: Precision) -> Calls[Verdict]:
@@ -112,7 +122,7 @@ def _verdict(inspection: Inspection, test: Assessment, precision: Precision) -> 
 def _obstacle(inspection: Inspection, test: Assessment, precision: Precision) -> str:
     """Why the point cannot be called converged; empty if it can."""
     measurement, at = inspection.measurement, inspection.measurement.expansion
-    lines, error = measurement.lines, precision.error(at)
+    lines = measurement.lines
 
     def names(chosen: list[Line]) -> str:
         return _names(measurement, precision, [line.step for line in chosen])
@@ -130,10 +140,7 @@ def _obstacle(inspection: Inspection, test: Assessment, precision: Precision) ->
             f"The residuals no longer depend on {names(lost)} here, so the test cannot tell "
             "whether a better value exists. Choose another start, or add bounds."
         )
-    allowed = max(_SLIGHT_NOISE * precision.gain(at), (precision.tolerance or 0.0) / 4)
-    if at.squares:  # one unit of χ² is lost in the scatter of the data
-        allowed = max(allowed, at.fun / at.squares / 4)
-    if error > allowed and any(line.change for line in lines):
+    if precision.error(at) > precision.allowed_error(at) and any(line.change for line in lines):
         return _noise_advice(precision, at)
     if inspection.has_kink:
         return (
@@ -155,7 +162,7 @@ def _obstacle(inspection: Inspection, test: Assessment, precision: Precision) ->
 
 
 def _noise_advice(precision: Precision, at: Expansion) -> str:
-    fun, error = at.fun, precision.error(at)
+    fun, error = precision.problem.transform.signed(at.fun), precision.error(at)
     if error <= 3 * replace(precision, noise=0.0).error(at):
         return (
             f"Rounding hides the differences between values near {fun:.6g}, so the point is as "

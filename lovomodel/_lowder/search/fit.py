@@ -17,6 +17,7 @@ from lovomodel._problem.status import Status
 from lovomodel._solving.solver import Criticality, Report
 
 # How far, in units, the random starts of one round lie from the user's.
+_SOFT, _GAP, _STEP = 1, 3.0, 1.2
 _SPREADS = 0.1, 0.5, 2.0
 # Relative differences within which two values are equal, and two rough descents share a basin.
 _TIE, _SAME_BASIN = 1e-9, 0.01
@@ -76,7 +77,7 @@ class Fit:
         if self._is_trimmed and origin.coordinates.dimension and not self.fitter.is_exact(origin):
             model = yield from foreseen(self.fitter, origin, self._keep)
         best = yield from self.attempt(model)
-        if best.is_linear or self.fitter.is_exact(best) or not self._is_trimmed:
+        if best.is_linear or self.fitter.is_exact(best) or not self._is_trimmed or (_SOFT and self._is_clear(best)):
             return best
         rival = yield from self.attempt((yield from softened(self.fitter, origin)), best)
         return rival if rival.fun < best.fun else best
@@ -112,6 +113,8 @@ class Fit:
         is_plain = self._report.status is Status.CONVERGED and not self._is_trimmed
         if not best.coordinates.dimension or ((is_plain or best.is_linear) and best.is_determined):
             return best
+        if self._is_trimmed and self._report.status is Status.CONVERGED and self._is_clear(best):
+            return best
         source = _RandomStarts(self, origin, best, patience=1 if is_plain else 2)
         yield from restart(self._evaluator, source, rounds)
         return source.best
@@ -128,6 +131,11 @@ class Fit:
 
     def _is_beaten(self) -> bool:
         return self._evaluator.best.fun < (1 - _TIE) * self._certified < np.inf
+
+    def _is_clear(self, model: GaussNewton) -> bool:
+        squares = np.sort(model.centre.squares)
+        kept, following = squares[: self._keep], squares[self._keep]
+        return bool(following > _GAP**2 * kept.mean() and following > _STEP**2 * kept[-1]) and model.is_determined
 
     def _criticality(self, model: GaussNewton) -> Criticality:
         # Where the residuals vanish, every subset that ties is at its minimum too.

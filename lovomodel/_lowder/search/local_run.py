@@ -24,6 +24,10 @@ from lovomodel._lowder.search.unit_checks import UnitChecks, rescale
 _UNKNOWN_REACH = 1e3
 # Noise up to this share of the size of f is rounding, which a model need not allow for.
 _ROUNDING = 1e-14
+# The last margin grows with the condition number of the model. Beyond the given one it is a valley,
+# whose tangent is followed for so many units. Chosen on MIX, HS and `scripts/measure_search.py`.
+_MARGIN_PER_CONDITION = 0.3
+_VALLEY, _VALLEY_REACH = 300.0, 3.0
 
 
 class LocalRun:
@@ -50,6 +54,7 @@ class LocalRun:
         radii = StepRadii(parameters) if self._is_quadratic else Radii(parameters)
         self.descent = Descent(model, radii, parameters, precision if self._is_quadratic else None)
         self.precision, self.origin = precision, model.fun
+        self._start, self._is_testing = model.x, False
         self.rounds = self._young_since = 0
         self.ending: Ending | None = None
         self.verdict: Verdict | None = None
@@ -94,18 +99,17 @@ class LocalRun:
         # The steps of a measurement change f by 300 times its noise, and a thirtieth of them by 0.3.
         radii.floor = radius / 30 if is_noisy else 0.0
         radii.reset(max(min(radius, step or radius), radii.floor), 2 * max(radius, step))
-        self.ending = yield from self._descend()
-        return UNBOUNDED if self.ending is Ending.UNBOUNDED else None
+        return UNBOUNDED if (yield from self._descend()) is Ending.UNBOUNDED else None
 
     def expected_decrease(self) -> float:
         """An estimate of how far its value can still fall, to be taken with a margin."""
         model = self.model
-        if self.rounds == 0 or self._checks.is_busy:
+        if self.rounds == 0 or self._checks.is_busy or self._is_testing:
             return math.inf
         if self.ending is not None:
             return 0.0
         n = model.coordinates.dimension
-        if self.rounds - self._young_since > n + 2:
+        if not self._is_young():
             return max(2 * model.decrease, self._trace[0] - model.fun)
         # While it knows little curvature: the fall along the tangent, right across the region.
         reach = 2 * math.sqrt(n) * max(self.descent.radii.trust, 1.0)
@@ -113,25 +117,58 @@ class LocalRun:
         tangent = model.expansion()._replace(hessian=np.zeros((n, n)))
         return tangent.minimise(reach if is_bounded else _UNKNOWN_REACH)[1]
 
+    def possible_decrease(self, narrowest: float, widest: float) -> float:
+        """How far it might fall at worst. A narrow valley or a saddle hides more than a bowl does.
+
+        Args:
+            narrowest: The margin on the expected decrease in a bowl.
+            widest: The same at a saddle.
+        """
+        at, expected = self.model.expansion(), self.expected_decrease()
+        n = len(at.gradient)
+        if not n or expected == math.inf or self._is_young():
+            return widest * expected
+        smallest, largest = np.linalg.eigvalsh(at.hessian)[[0, -1]]
+        condition = largest / smallest if smallest > 0 else math.inf
+        margin = min(max(_MARGIN_PER_CONDITION * condition, narrowest), widest)
+        # The tangent bounds a convex function, as far as the minimiser may plausibly lie.
+        travelled = norm(at.coordinates.offset(at.x - self._start))
+        reach = max(2 * travelled, 1.0 if condition < _VALLEY else _VALLEY_REACH)
+        return max(margin * expected, at._replace(hessian=np.zeros((n, n))).minimise(reach)[1])
+
+    def _is_young(self) -> bool:
+        age = self.rounds - self._young_since
+        return self.ending is None and age <= self.model.coordinates.dimension + 2
+
     def confirm_units(self, is_final: bool) -> bool:
         """Before it is parked: begin to check the units if they are in doubt, and say so."""
         if self.verdict or self.ending is Ending.UNBOUNDED:
             return False
         if is_due := self._checks.are_due_before_parking(is_final):
-            self.ending = None
             self._begin(self._check_and_descend(is_final))
         return is_due
 
+    def begin_test(self) -> None:
+        """Go on from a descent that has settled, through the optimality test."""
+
+        def test() -> Calls[Ending]:
+            self._is_testing = True
+            self.verdict = yield from conclude(self)
+            self._is_testing = False
+            return Ending.UNBOUNDED if self.verdict is UNBOUNDED else Ending.SETTLED
+
+        self._begin(test())
+
     def _begin(self, work: Calls[Ending]) -> None:
-        self._work = work
+        self._work, self.ending = work, None
         self.requests = next(work)
 
     def _sample_and_descend(self, radius: float) -> Calls[Ending]:
         model = self.model
         yield from model.sample(radius)
-        # A start at the answer gains nothing, so the rise over a unit stands in for the gain.
-        rise = max(float(model.first_rises.min(initial=math.inf)), 0.0) / min(radius, 1.0) ** 2
-        self.precision.top = max(self.precision.top, self.origin + (rise if rise < math.inf else 0))
+        self.precision.top = max(self.precision.top, self.origin)
+        if (rises := np.abs(model.first_rises[np.isfinite(model.first_rises)])).size:
+            self.precision.first_rise = float(rises.max())
         return (yield from self._descend())
 
     def _check_and_descend(self, is_final: bool) -> Calls[Ending]:
@@ -149,4 +186,4 @@ class LocalRun:
         coordinates = self.model.coordinates
         yield from self._checks.run(is_final)
         if self.model.coordinates is not coordinates:
-            self._young_since = self.rounds
+            self._young_since, self.precision.first_rise = self.rounds, 0.0

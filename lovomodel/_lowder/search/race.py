@@ -8,6 +8,7 @@ import numpy as np
 
 from lovomodel._arrays import Array, norm
 from lovomodel._lowder.calls import Calls, gather
+from lovomodel._lowder.descent import Ending
 from lovomodel._lowder.log import log
 from lovomodel._lowder.models.quadratic import capacity
 from lovomodel._lowder.models.sampled import SampledModel
@@ -36,17 +37,20 @@ class Pass:
         precision: It pauses once that decrease is this small a share of the gain so far.
         entry: A component waits for a later pass if it starts this many times higher above the
             best value than any local run has fallen.
+        widest_margin: Makes it the final pass, in which the margin grows up to this for a local run
+            whose model shows a narrow valley or a saddle.
     """
 
     margin: float
     precision: float
     entry: float
+    widest_margin: float | None = None
 
 
-FIRST_PASS = Pass(margin=3, precision=3e-6, entry=1e5)
-SECOND_PASS = Pass(margin=30, precision=1e-8, entry=1e7)
-# So wide a margin recalls a local run that was parked while it crept past a saddle.
-LAST_PASS = Pass(margin=1e4, precision=1e-12, entry=math.inf)
+# Chosen on MW, HS, QD, seed 0 of MIX, and the valleys of `scripts/measure_search.py`.
+EXACT_PASSES = Pass(3, 3e-6, 1e5), Pass(10, 1e-8, 1e7), Pass(100, 1e-12, math.inf, 1e4)
+# A tolerance asks for a cheap finish, so the first leader is not refined, and margins are narrower.
+TOLERANT_PASSES = Pass(3, 1e-2, 1e5), Pass(10, 1e-8, 1e7), Pass(10, 1e-12, math.inf, 1e3)
 
 
 class Race:
@@ -54,6 +58,7 @@ class Race:
 
     def __init__(self, engine: Engine, rng: np.random.Generator) -> None:
         self._engine, self._evaluator, self._rng = engine, engine.evaluator, rng
+        self.passes = EXACT_PASSES if engine.tolerance is None else TOLERANT_PASSES
         # The local runs of each component; restarts add to them.
         self._runs: dict[int, list[LocalRun]] = defaultdict(list)
         start = engine.problem.start
@@ -141,20 +146,22 @@ class Race:
         """Empty if it deserves more calls."""
         if self._has_merged(run):
             return "is dropped: it has joined a lower local run"
-        best, fun, decrease = self._evaluator.best.fun, run.model.fun, run.expected_decrease()
-        gain = self._first_value - best or run.origin - fun
-        needed = fun - best + (self._engine.tolerance or 0.0)
-        if (
-            run.ending is None
-            and rules.margin * decrease >= needed
-            and decrease > rules.precision * gain
-        ):
+        best, fun, expected = self._evaluator.best.fun, run.model.fun, run.expected_decrease()
+        tolerance, gain = self._engine.tolerance or 0.0, self._first_value - best or run.origin - fun
+        if fun <= best:
+            is_worth_it = run.ending is None and expected > max(rules.precision * gain, tolerance)
+            return "" if is_worth_it else f"pauses: it leads, and may fall only {expected:.3g}"
+        possible = rules.margin * expected
+        if rules.widest_margin is not None:
+            possible = run.possible_decrease(rules.margin, rules.widest_margin)
+        if possible >= fun - best + tolerance and possible > rules.margin * rules.precision * gain:
+            if run.ending is Ending.SETTLED and run.verdict is None:
+                run.begin_test()
+            if run.ending is None:
+                return ""
+        if run.confirm_units(is_final=rules.widest_margin is not None):
             return ""
-        if fun > best and run.confirm_units(is_final=rules is LAST_PASS):
-            return ""
-        if fun > best:
-            return f"is parked: it is {fun - best:.3g} above the best, and may fall {decrease:.3g}"
-        return f"pauses: it leads, and may fall only {decrease:.3g}"
+        return f"is parked: it is {fun - best:.3g} above the best, and may fall {expected:.3g}"
 
     def _has_merged(self, run: LocalRun) -> bool:
         model = run.model

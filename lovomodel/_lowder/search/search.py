@@ -10,7 +10,7 @@ from lovomodel._lowder.search.basins import try_other_basins
 from lovomodel._lowder.search.certificate import Certificate, certify
 from lovomodel._lowder.search.engine import Engine
 from lovomodel._lowder.search.local_run import LocalRun
-from lovomodel._lowder.search.race import FIRST_PASS, LAST_PASS, SECOND_PASS, Race
+from lovomodel._lowder.search.race import Race
 from lovomodel._lowder.search.starts import rescue_objective, restart
 from lovomodel._lowder.search.subset_restarts import try_other_subsets
 from lovomodel._problem.status import Status
@@ -43,9 +43,9 @@ class Search:
         is_bounded = yield from self._finish_leader()
         if not is_bounded or 2 * self._evaluator.nfev > self._evaluator.rules.budget:
             return False
-        if self._race is not None:
-            return (yield from try_other_basins(self._engine, self._race, self._rng))
         is_first, self._has_restarted = not self._has_restarted, True
+        if self._race is not None:
+            return (yield from try_other_basins(self._engine, self._race, self._rng, not is_first))
         yield from try_other_subsets(self._engine, self._rng, is_first, is_new=not misses)
         return True
 
@@ -60,10 +60,11 @@ class Search:
             return
         if explore and problem.keep == 1:
             self._race = Race(self._engine, self._rng)
-            yield from self._race.run(FIRST_PASS)
-            yield from self._race.run(SECOND_PASS)
+            first, second, final = self._race.passes
+            yield from self._race.run(first)
+            yield from self._race.run(second)
             if (yield from self._finish_leader()):
-                yield from self._race.run(LAST_PASS)
+                yield from self._race.run(final)
         if explore and (problem.keep == 1 or problem.keep < problem.r):
             yield from restart(self._evaluator, self, restarts)
         yield from self._finish_leader()
