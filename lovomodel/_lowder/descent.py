@@ -140,14 +140,14 @@ class Descent(Generic[M]):
             return False
         at = self.model.expansion()
         is_slight = trial.decrease <= self.precision.negligible(at)
-        return is_slight and self.model.error <= self.precision.accuracy(at)
+        return is_slight and self.model.is_accurate(self.precision.accuracy(at))
 
     def _needs_no_geometry(self) -> bool:
         """BOBYQA's test (6.11): the model's errors are too small to hide a step of length δ."""
         if self.precision is None:
             return False
         least = float(np.linalg.eigvalsh(self.model.expansion().hessian).min(initial=np.inf))
-        return self.model.error <= least * self.radii.sample**2 / 8
+        return self.model.is_accurate(least * self.radii.sample**2 / 8)
 
     def _refine(self, trial: Trial, is_critical: bool) -> bool:
         """Nothing more is to be had at this δ. Shrink it, if a smaller one can teach anything."""

@@ -7,8 +7,9 @@ from lovomodel._lowder.parameters import Parameters
 from lovomodel._lowder.search.engine import Engine
 from lovomodel._lowder.search.fit import Fit
 from lovomodel._lowder.search.fitter import Fitter
-from lovomodel._lowder.search.search import Search
+from lovomodel._lowder.search.search import CUT_SHORT, Search
 from lovomodel._problem.flat_problem import FlatProblem
+from lovomodel._problem.status import Status, Stop
 from lovomodel._solving.solver import Capabilities, Report, Solver
 
 _MOST_VARIABLES = 500
@@ -46,10 +47,12 @@ class Lowder(_Native):
     """The default solver: quadratic models, and a race between the components.
 
     Attributes:
+        tolerance: The accuracy wanted in the objective, in its own units. The run ends once it
+            cannot expect to gain more. By default it goes on to about ten digits.
         explore: Whether to look for the lowest component or subset anywhere. If false, the run
             follows whichever is lowest where it stands, as the paper does.
-        restarts: The most rounds of restarts once every descent has ended. They end early when
-            they find nothing lower. Except in fits of `Residuals`, none begins once half the
+        restarts: The most rounds of restarts once every descent has ended. They need a sign that
+            they can pay, and end when they find nothing lower. Except in fits of `Residuals`, none begins once half the
             budget is used.
     """
 
@@ -87,6 +90,14 @@ class Lowder(_Native):
         return super()._refusal(problem)
 
     def _run(self, evaluator: Evaluator, seed: int, report: Report) -> None:
+        try:
+            self._search(evaluator, seed, report)
+        except Stop as stop:
+            if stop.status is Status.BUDGET and report.status is not None:
+                report.notes.append(CUT_SHORT)
+            raise
+
+    def _search(self, evaluator: Evaluator, seed: int, report: Report) -> None:
         if _is_fit(evaluator.problem):
             fitter = Fitter(evaluator, self, seed, report, self.tolerance)
             Fit(evaluator, fitter, report).run(self.explore, self.restarts)

@@ -8,12 +8,14 @@ from lovomodel._declaration import Declaration
 
 
 class Parameters(Declaration):
-    """The fields that both native solvers have. Radii are in units of each variable's scale.
+    """The fields that both native solvers have. Radii are in units: see `Variable.scale`.
 
     Attributes:
-        initial_sample_radius: δ₀.
+        initial_sample_radius: δ₀. Left out, it stays between δmin and Δ₀. In a fit, an entry
+            without a `scale` is sampled at a thirtieth of it.
         initial_trust_radius: Δ₀, at least δ₀.
-        delta_min: δmin, the sample radius at which the optimality test is made.
+        delta_min: δmin, the smallest sample radius. The optimality test passes at π ≤ 10 δmin,
+            and at π ≤ 1e-5 in any case.
         beta: β. The criticality phase begins when δ > βπ.
         eta: η. A step with a ratio ρ ≥ η is accepted, and may swap the index.
         eta1: η₁. Below it a step is poor, and the radii shrink.
@@ -48,6 +50,9 @@ class Parameters(Declaration):
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:
+        if "initial_sample_radius" not in self.model_fields_set:  # a default gives way
+            radius = min(max(self.initial_sample_radius, self.delta_min), self.initial_trust_radius)
+            object.__setattr__(self, "initial_sample_radius", radius)
         for lower, upper in (
             ("delta_min", "initial_sample_radius"),
             ("initial_sample_radius", "initial_trust_radius"),
@@ -56,7 +61,7 @@ class Parameters(Declaration):
         ):
             low, high = getattr(self, lower), getattr(self, upper)
             if low > high:
-                raise ValueError(f"{lower}={low} must not exceed {upper}={high}")
+                raise ValueError(f"{lower}={low} must not exceed {upper}={high}; set both")
         if self.eta >= self.eta1:
             raise ValueError(f"eta={self.eta} must be below eta1={self.eta1}")
         return self

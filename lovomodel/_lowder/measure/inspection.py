@@ -33,7 +33,11 @@ class Inspection(NamedTuple):
 
 
 def inspect(
-    stencil: Stencil, guess: Expansion, precision: Precision, is_retry: bool = False, knows_noise: bool = False
+    stencil: Stencil,
+    guess: Expansion,
+    precision: Precision,
+    is_retry: bool = False,
+    knows_noise: bool = False,
 ) -> Calls[Inspection]:
     """Measure at x, and estimate the noise there afresh unless it `knows_noise`.
 

@@ -13,21 +13,24 @@ from lovomodel._lowder.measure.noise import estimate_noise
 from lovomodel._lowder.measure.stencil import LEAP, Line, Stencil, magnitude
 from lovomodel._problem.flat_problem import FlatProblem
 
-# A step is local, yet shows curvature, if its bend over its slope is within this range. A step
-# that is not is corrected towards the middle value.
-_STRAIGHT, _FAIR, _CURVED = 1e-3, 0.03, 0.7
+# A step is too long if its bend over its slope is above the last of these, and is then corrected
+# towards the first. The middle one is what the first samples should show, at least.
+_FAIR, _STRAIGHT, _CURVED = 0.03, 1e-3, 0.7
+# It is too short below these: for a plain value, and for residuals, whose straightness a step must
+# prove before a far longer unit may rest on it.
+_SHORT_FOR_VALUES, _SHORT_FOR_RESIDUALS = 1e-7, 3e-5
 # A difference is resolved at this multiple of the outputs' rounding or noise.
 _RESOLVED = 30.0
 # The length, in units, of the line that tells noise from steps that are far too long.
 _NOISE_STEP = 1e-9
 # Units within this factor of each other are confirmed, as a model takes that much in its stride.
 _CONFIRMED = 10.0
-# No unit is more than this many of the steps that measured it.
-_EXTRAPOLATION = 1e8
+# A unit changes f by this share of what it can still fall. Chosen on seed 0 of MIX, rewritten.
+_SHARE_OF_FALL = 0.25
+# Along a straight line, a unit changes f by at most so many times that.
 _STRAIGHT_UNIT = 100.0
-_SHRINK = 1e-4
-_K = 0.25
-_GROW = 1e-7
+# In a fit, a unit changes the residuals by between these multiples of a typical amount.
+_WEAKEST, _STRONGEST = 0.3, 10.0
 
 
 def are_plausible(stencil: Stencil, steps: Array, rises: Array) -> Calls[bool]:
@@ -114,7 +117,10 @@ def measured_units(measurement: Measurement, size: float | None = None) -> Array
     else:
         if size is None:
             separable = measurement.expansion._replace(hessian=np.diag(2 * curvatures))
-            size = max(_K * separable.minimise(_EXTRAPOLATION)[1], float(np.median(curvatures)))
+            size = max(
+                _SHARE_OF_FALL * separable.minimise(1 / _SHORT_FOR_VALUES)[1],
+                float(np.median(curvatures)),
+            )
         units = np.minimum(np.sqrt(size / curvatures), _STRAIGHT_UNIT * size / np.abs(slopes))
     units = np.where([line.is_longest for line in lines], np.nan, units)
     return np.where([line.change > 0 for line in lines], units.clip(1, None), np.nan)
@@ -132,10 +138,10 @@ def followed_units(
     """
     is_felt = column_norms > 0
     typical = float(np.median((np.abs(x) * column_norms)[is_felt])) if is_felt.any() else 0.0
-    reach = max(min(typical, 10 * first_norm), residual_norm) / np.where(
+    reach = max(min(typical, _STRONGEST * first_norm), residual_norm) / np.where(
         is_felt, column_norms, np.nan
     )
-    units: Array = np.clip(np.abs(x), np.minimum(0.3 * reach, longest), 10 * reach)
+    units: Array = np.clip(np.abs(x), np.minimum(_WEAKEST * reach, longest), _STRONGEST * reach)
     return units.clip(1e-150, 1e150)
 
 
@@ -155,18 +161,16 @@ def _to_local(
             expected = magnitude(previous.bend) * (norm(line.step) / norm(previous.step)) ** 2
         if expected / 3 < magnitude(line.bend) < 3 * expected:
             return 1.0
-        return max(_FAIR / ratio, _SHRINK)
-    if not stencil.function.is_sum_of_squares and magnitude(line.bend) <= error:
+        return _FAIR / ratio
+    if guess.squares:
+        return 1.0 if ratio >= _SHORT_FOR_RESIDUALS else _FAIR / ratio
+    if (bend := magnitude(line.bend)) <= error:  # its curvature is lost in noise or rounding
         return (
-            3 * math.sqrt(error / max(magnitude(line.bend), error / _RESOLVED))
+            3 * math.sqrt(error / max(bend, error / _RESOLVED))
             if stencil.noise
-            else max(_FAIR / max(ratio, EPS), 3.0)
+            else _FAIR / max(min(ratio, _FAIR / 3), EPS)
         )
-    return (
-        1.0
-        if ratio >= (_STRAIGHT if stencil.function.is_sum_of_squares else _GROW)
-        else _FAIR / ratio
-    )
+    return 1.0 if ratio >= _SHORT_FOR_VALUES else _FAIR / ratio
 
 
 def _nonlinearity(stencil: Stencil, line: Line) -> float:

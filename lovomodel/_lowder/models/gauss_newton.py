@@ -39,8 +39,9 @@ class GaussNewton(SampleSet):
         self._trial: Array | None = None
         self.aim(0.0, math.inf)
 
-    def aim(self, tolerance: float, gradients: float) -> None:
-        """End the next descent at this relative decrease, or after so many simplex gradients."""
+    def aim(self, tolerance: float, gradients: float, least: float = 0.0) -> None:
+        """End the next descent at a relative or `least` decrease, or after so many gradients."""
+        self._least = least
         self._tolerance, self._allowance = tolerance, gradients * (self.coordinates.dimension + 1)
         self._is_settled, self._strikes = False, 0
         self._tried: set[bytes] = set()
@@ -89,7 +90,9 @@ class GaussNewton(SampleSet):
             # A small decrease means nothing while the radius is still growing to fit the problem.
             is_bound = length > 0.9 * radius
             is_held_back = is_bound and (self.error < 0.1 or not self._tried)
-            is_slight = decrease <= self._tolerance * self.fun and not is_held_back
+            is_slight = (
+                decrease <= max(self._tolerance * self.fun, self._least) and not is_held_back
+            )
             self._is_settled = is_slight or length <= self.noise_level or not decrease > 0
             if not self._is_settled:
                 self._trial = point
@@ -98,6 +101,9 @@ class GaussNewton(SampleSet):
 
     def companions(self, trial: Trial, count: int) -> list[Array]:
         return []
+
+    def is_accurate(self, error: float) -> bool:
+        return False  # it ends its descents by itself, in `propose`
 
     def geometry(self, radius: float, count: int) -> list[Array]:
         return [] if self._is_settled else self.renewal(radius, count)

@@ -45,9 +45,8 @@ class Model(Protocol):
     def size(self) -> int:
         """The paper's |Y| − 1: how many geometry steps renew the sample set."""
 
-    @property
-    def error(self) -> float:
-        """How far off its latest predictions were."""
+    def is_accurate(self, error: float) -> bool:
+        """Whether its latest predictions were off by no more than this."""
 
     def expansion(self) -> Expansion:
         """Its quadratic at x."""

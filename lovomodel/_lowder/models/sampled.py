@@ -65,9 +65,8 @@ class SampledModel(ABC):
         self._errors: deque[float] = deque([math.inf], maxlen=_RECENT)
         self.hessian: Array = np.zeros((n, n)) if hessian is None else hessian
 
-    @property
-    def error(self) -> float:
-        return max(self._errors)
+    def is_accurate(self, error: float) -> bool:
+        return max(self._errors) <= error
 
     def expansion(self) -> Expansion:
         self._fit()

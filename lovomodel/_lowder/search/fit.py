@@ -10,6 +10,7 @@ from lovomodel._lowder.log import log
 from lovomodel._lowder.models.gauss_newton import GaussNewton
 from lovomodel._lowder.models.losses import Trimmed
 from lovomodel._lowder.models.samples import observe
+from lovomodel._lowder.search.fit_doubts import doubt
 from lovomodel._lowder.search.fit_starts import foreseen, scattered, softened
 from lovomodel._lowder.search.fitter import Fitter
 from lovomodel._lowder.search.starts import rescue_objective, restart
@@ -17,8 +18,7 @@ from lovomodel._problem.status import Status
 from lovomodel._solving.solver import Criticality, Report
 
 # How far, in units, the random starts of one round lie from the user's.
-_SOFT, _GAP, _STEP = 1, 3.0, 1.2
-_SPREADS = 0.1, 0.5, 2.0
+_SPREADS = 0.5, 2.0
 # Relative differences within which two values are equal, and two rough descents share a basin.
 _TIE, _SAME_BASIN = 1e-9, 0.01
 
@@ -36,8 +36,12 @@ class Fit:
         return self._evaluator.problem.keep
 
     @property
-    def _is_trimmed(self) -> bool:
+    def is_trimmed(self) -> bool:
         return self._keep < self._evaluator.problem.r
+
+    @property
+    def has_converged(self) -> bool:
+        return self._report.status is Status.CONVERGED
 
     def run(self, explore: bool, restarts: int) -> None:
         """Minimise a problem whose black boxes all give residuals."""
@@ -66,25 +70,26 @@ class Fit:
         (start,) = yield from observe(problem, [self._evaluator.best.x])
         origin = GaussNewton(problem, Trimmed(self._keep), start, problem.scale)
         self.fitter.precision.top = origin.fun
-        yield from self.fitter.sample(origin)
-        if origin.others:
-            yield from self.fitter.wake(origin)
+        yield from self.fitter.units.sample(origin)
+        if origin.others and not self.fitter.is_exact(origin):
+            yield from self.fitter.units.wake(origin)
         return origin
 
     def _search(self, origin: GaussNewton) -> Calls[GaussNewton]:
         """The better of two ways down: by the Jacobian's subset, and by hearing every row."""
         model = origin.branch(origin.loss)
-        if self._is_trimmed and origin.coordinates.dimension and not self.fitter.is_exact(origin):
+        if self.is_trimmed and origin.coordinates.dimension and not self.fitter.is_exact(origin):
             model = yield from foreseen(self.fitter, origin, self._keep)
         best = yield from self.attempt(model)
-        if best.is_linear or self.fitter.is_exact(best) or not self._is_trimmed or (_SOFT and self._is_clear(best)):
+        if best.is_linear or not self.is_trimmed or not (reason := self.doubt(best)):
             return best
+        log.info("restart by way of least absolute deviations, as %s", reason)
         rival = yield from self.attempt((yield from softened(self.fitter, origin)), best)
         return rival if rival.fun < best.fun else best
 
     def attempt(self, model: GaussNewton, best: GaussNewton | None = None) -> Calls[GaussNewton]:
         yield from self.fitter.settle(model)
-        if not self._is_trimmed or (best is not None and _share_basin(model, best)):
+        if not self.is_trimmed or (best is not None and _share_basin(model, best)):
             return model
         return (yield from self.fitter.exchange(model, self._keep))
 
@@ -110,18 +115,19 @@ class Fit:
     def explore(self, origin: GaussNewton, rounds: int) -> Calls[GaussNewton]:
         """The best of what the start leads to, and of rounds of random starts."""
         best = yield from self.conclude((yield from self._search(origin)), is_patient=False)
-        is_plain = self._report.status is Status.CONVERGED and not self._is_trimmed
-        if not best.coordinates.dimension or ((is_plain or best.is_linear) and best.is_determined):
-            return best
-        if self._is_trimmed and self._report.status is Status.CONVERGED and self._is_clear(best):
-            return best
-        source = _RandomStarts(self, origin, best, patience=1 if is_plain else 2)
+        source = _RandomStarts(self, origin, best)
         yield from restart(self._evaluator, source, rounds)
         return source.best
 
+    def doubt(self, model: GaussNewton) -> str:
+        """Why another start may do better than this model; empty if nothing suggests that."""
+        if not model.coordinates.dimension or self.fitter.is_exact(model):
+            return ""
+        return doubt(model, self._keep)
+
     def withdraw_if_beaten(self) -> None:
         """A verdict holds only for the point that was tested."""
-        if self._is_beaten():
+        if self.is_beaten():
             self.withdraw()
 
     def withdraw(self) -> None:
@@ -129,17 +135,12 @@ class Fit:
         report.status = report.stationarity = report.criticality = None
         report.message = ""
 
-    def _is_beaten(self) -> bool:
+    def is_beaten(self) -> bool:
         return self._evaluator.best.fun < (1 - _TIE) * self._certified < np.inf
-
-    def _is_clear(self, model: GaussNewton) -> bool:
-        squares = np.sort(model.centre.squares)
-        kept, following = squares[: self._keep], squares[self._keep]
-        return bool(following > _GAP**2 * kept.mean() and following > _STEP**2 * kept[-1]) and model.is_determined
 
     def _criticality(self, model: GaussNewton) -> Criticality:
         # Where the residuals vanish, every subset that ties is at its minimum too.
-        if not self._is_trimmed or self.fitter.is_exact(model):
+        if not self.is_trimmed or self.fitter.is_exact(model):
             return "strong"
         last, following = np.sort(model.centre.squares)[self._keep - 1 : self._keep + 1]
         return "weak" if following <= (1 + 1e-7) * last else "strong"
@@ -152,27 +153,30 @@ class _RandomStarts:
     fit: Fit
     origin: GaussNewton
     best: GaussNewton
-    patience: int
+    patience: int = 2
 
     def try_starts(self, misses: int) -> Calls[bool]:
         fit, fitter, origin = self.fit, self.fit.fitter, self.origin
         for spread in _SPREADS:
-            if fitter.is_exact(self.best):
+            reason = fit.doubt(self.best) or ("" if fit.has_converged else "the test did not pass")
+            if not reason:
                 return False
-            log.info("restart about %g units from the start, as the fit is not linear", spread)
+            log.info("restart about %g units from the start, as %s", spread, reason)
             model = yield from scattered(fitter, origin, spread, 2 * origin.problem.n + 2)
-            if fit._is_trimmed:
+            if fit.is_trimmed:
                 model = yield from softened(fitter, model)
             model = yield from fit.attempt(model, self.best)
             if _share_basin(model, self.best):  # where starts agree, one idle round is enough
                 self.patience = 1
-            if model.fun < (1 - _TIE) * self.best.fun or fit._is_beaten():
+            if model.fun < (1 - _TIE) * self.best.fun or fit.is_beaten():
                 lower = model if model.fun < self.best.fun else self.best
                 self.best = yield from fit.conclude(lower, is_patient=False)
         return True
 
     def has_gained(self, before: float) -> bool:
-        return self.best.fun < (1 - _SAME_BASIN) * before
+        return before - self.best.fun > max(
+            _SAME_BASIN * before, self.fit.fitter.precision.tolerance or 0.0
+        )
 
 
 def _share_basin(model: GaussNewton, best: GaussNewton) -> bool:

@@ -1,31 +1,19 @@
 """The stages of a trimmed fit, each made of descents."""
 
-import math
-
 import numpy as np
 
-from lovomodel._arrays import EPS, norm
+from lovomodel._arrays import norm
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._lowder.calls import Calls
 from lovomodel._lowder.descent import Descent
-from lovomodel._lowder.geometry.coordinates import units_of
-from lovomodel._lowder.log import log
-from lovomodel._lowder.measure.inspection import inspect
 from lovomodel._lowder.measure.measurement import Measurement
 from lovomodel._lowder.measure.optimality import Assessment, Precision
-from lovomodel._lowder.measure.stencil import stencil_at
-from lovomodel._lowder.measure.units import (
-    measured_units,
-    revised_axes,
-    survey,
-    with_weak_directions,
-)
 from lovomodel._lowder.models.gauss_newton import GaussNewton
-from lovomodel._lowder.models.losses import Subset
-from lovomodel._lowder.models.samples import observe
+from lovomodel._lowder.models.losses import Absolute, Subset
 from lovomodel._lowder.parameters import Parameters
 from lovomodel._lowder.search.conclusion import Verdict, conclude
 from lovomodel._lowder.search.fit_radii import FitRadii
+from lovomodel._lowder.search.fit_units import FitUnits
 from lovomodel._lowder.search.subsets import promising_subsets
 from lovomodel._problem.status import Status
 from lovomodel._solving.solver import Report
@@ -40,13 +28,6 @@ _GAIN, _LONGEST_JUMP = 1e-6, 2.0
 _CREEP = 0.05
 # The simplex gradients after which a descent gives way to the next start.
 _TURN = 15
-
-
-# A variable is faint if it takes this many units to change the residuals by their norm.
-_FAINT = 300.0
-_IDLE = 1e-12
-# Oblique coordinates are worth their cost once the Jacobian's condition number is this large.
-_OBLIQUE = 1e5
 
 CREEPING = Verdict(Status.STALLED)
 
@@ -65,65 +46,7 @@ class Fitter:
         self.parameters, self.rng = parameters, np.random.default_rng(seed)
         self.precision = Precision(evaluator.problem, parameters.delta_min, tolerance)
         self._width, self._report = evaluator.width, report
-        self._noise_level = 4 * EPS
-
-    def sample(self, model: GaussNewton) -> Calls[None]:
-        """Give a model its first samples, or those that it lacks for the noise found since."""
-        if self._noise_level > 10 * model.noise_level:
-            model.allow_for(self._noise_level)
-            model.others = []
-        if not model.others and model.coordinates.dimension:
-            yield from self.survey(model, seeks_flat=False)
-            if not model.jacobian_norm:
-                yield from self.survey(model, seeks_flat=True)
-
-    def survey(
-        self, model: GaussNewton, seeks_flat: bool, is_two_sided: bool = False
-    ) -> Calls[None]:
-        """Measure the units, with calls that also give the Jacobian."""
-        stencil = yield from stencil_at(model.function, model.coordinates, model.x)
-        stencil.noise = self.precision.noise or None
-        radius = max(self.parameters.initial_sample_radius, model.finest_spacing)
-        steps = stencil.axes(np.full(model.coordinates.dimension, radius))
-        measurement = yield from survey(stencil, model.expansion(), steps, seeks_flat, is_two_sided)
-        axes = measurement.steps * np.nan_to_num(measured_units(measurement))[:, None]
-        lengths = np.abs(axes @ model.coordinates.moves).max(axis=0)
-        if is_two_sided:
-            model.others, model.longest_units = (
-                [],
-                np.where(lengths > 0, lengths, model.longest_units),
-            )
-        model.longest_units = np.maximum(model.longest_units, lengths)
-        if measurement.condition > _OBLIQUE and all(line.change for line in measurement.lines):
-            measurement = yield from with_weak_directions(measurement)
-        yield from self.adopt(model, measurement)
-
-    def wake(self, model: GaussNewton) -> Calls[None]:
-        """Measure again after one step if a variable is idle, as a rate is at an amplitude of zero."""
-        is_idle = model.coordinates.moves.any(axis=0) & (
-            model.column_norms <= _IDLE * model.jacobian_norm / model.units
-        )
-        if is_idle.any() and not is_idle.all() and not self.is_exact(model):
-            model.aim(0.0, math.inf)
-            yield from model.learn([model.propose(self.parameters.initial_trust_radius).x])
-            yield from self.survey(model, seeks_flat=False, is_two_sided=True)
-
-    def adopt(self, model: GaussNewton, measurement: Measurement) -> Calls[None]:
-        """Take in the calls of a measurement, and the noise and directions that it found."""
-        before = units_of(model.coordinates)
-        size = measurement.guess.fun if measurement.guess.hessian.any() else None
-        axes = revised_axes(measurement, model.problem, size)
-        if axes is not None and measurement.has_weak_directions and np.linalg.cond(axes) > _OBLIQUE:
-            model.use_axes(axes)
-        model.rescale(np.sqrt(measurement.expansion.changes(np.ones(model.problem.n))[1]))
-        for sample in (yield from observe(model.problem, measurement.points)):
-            model.add(sample)
-        if noise := self.precision.noise:
-            level = noise * math.sqrt(measurement.guess.squares) / (model.jacobian_norm or math.inf)
-            self._noise_level = min(max(level, 4 * EPS), 0.01)
-            model.allow_for(self._noise_level)
-        if not np.array_equal(units := units_of(model.coordinates), before):
-            log.info("%s rescales, as calls show other units: %s", model.function, units)
+        self.units = FitUnits(parameters, self.precision)
 
     def is_exact(self, model: GaussNewton) -> bool:
         """Whether the kept residuals are so near zero that nothing can be lower to speak of."""
@@ -133,8 +56,10 @@ class Fitter:
         self, model: GaussNewton, tolerance: float, gradients: float, reach: float = 0.0
     ) -> Calls[None]:
         """One descent, ended as `GaussNewton.aim` says. Its first step may be `reach` long."""
-        yield from self.sample(model)
-        model.aim(tolerance, gradients)
+        yield from self.units.sample(model)
+        # The user's tolerance is in the units of the objective, which least absolute values lack.
+        is_objective = not isinstance(model.loss, Absolute)
+        model.aim(tolerance, gradients, is_objective * (self.precision.tolerance or 0.0) / 10)
         p = self.parameters
         descent = Descent(model, FitRadii(p, model, max(reach, p.initial_trust_radius)), p)
         descent.width = self._width
@@ -155,11 +80,12 @@ class Fitter:
             if model.is_unfinished or self._needs_no_renewal(model):
                 return
             if model.is_rough:
-                stencil = yield from stencil_at(model.function, model.coordinates, model.x)
-                inspection = yield from inspect(stencil, model.expansion(), self.precision, True)
-                yield from self.adopt(model, inspection.measurement)
+                yield from self.units.heed_noise(model)
             before = model.fun
-            yield from self.renew(model)
+            if model.is_linear:  # and yet not determined: its variables are nearly dependent
+                yield from self.units.survey(model)
+            else:
+                yield from self.renew(model)
             yield from self.descend(model, ROUGH / 10, _TURN)
             if model.is_unfinished or model.fun > 0.9 * before:
                 return
@@ -190,7 +116,7 @@ class Fitter:
         return model
 
     def certify(self, model: GaussNewton, is_patient: bool) -> Calls[Verdict | None]:
-        """Descend until a step on an accurate Jacobian gains nothing, and test the point.
+        """Descend to the end, and make the optimality test there.
 
         Unless it is patient, it gives up with `None` on a descent that only creeps.
         """
@@ -213,11 +139,8 @@ class _Finish:
     def resume(self, measurement: Measurement, test: Assessment) -> Calls[Verdict | None]:
         model, fitter = self.model, self._fitter
         before, distance = model.fun, _distance(model)
-        units = np.linalg.norm(measurement.steps, axis=1) * measured_units(measurement, model.fun)
-        yield from fitter.adopt(model, measurement)
+        yield from fitter.units.learn_from_test(model, measurement)
         yield from model.learn([test.point])
-        if (units > _FAINT).any():
-            yield from fitter.survey(model, seeks_flat=True, is_two_sided=True)
         yield from fitter.descend(model, _FINEST, 10 if self.precision.noise else 3)
         model.is_wary |= model.is_unfinished
         is_receding = model.is_unfinished and _distance(model) > 1.05 * distance

@@ -147,7 +147,10 @@ class Race:
         if self._has_merged(run):
             return "is dropped: it has joined a lower local run"
         best, fun, expected = self._evaluator.best.fun, run.model.fun, run.expected_decrease()
-        tolerance, gain = self._engine.tolerance or 0.0, self._first_value - best or run.origin - fun
+        tolerance, gain = (
+            self._engine.tolerance or 0.0,
+            self._first_value - best or run.origin - fun,
+        )
         if fun <= best:
             is_worth_it = run.ending is None and expected > max(rules.precision * gain, tolerance)
             return "" if is_worth_it else f"pauses: it leads, and may fall only {expected:.3g}"

@@ -19,6 +19,9 @@ from lovomodel._solving.solver import ComponentState, Report
 # A restart has gained if it adds this share to the run's whole gain.
 _GAIN = 1e-8
 
+CUT_SHORT = "The budget ran out during the search for a better point; raise it to finish that."
+_NO_RESTARTS = "Too little of the budget was left to try other starts."
+
 
 class Search:
     """One run. Its calls do not depend on the budget, except for where they stop."""
@@ -41,7 +44,10 @@ class Search:
     def try_starts(self, misses: int) -> Calls[bool]:
         # The leader is finished first, so that the budget may end a restart at no loss.
         is_bounded = yield from self._finish_leader()
-        if not is_bounded or 2 * self._evaluator.nfev > self._evaluator.rules.budget:
+        if not is_bounded:
+            return False
+        if 2 * self._evaluator.nfev > self._evaluator.rules.budget:
+            self._report.notes.append(_NO_RESTARTS)
             return False
         is_first, self._has_restarted = not self._has_restarted, True
         if self._race is not None:

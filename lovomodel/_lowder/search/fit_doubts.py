@@ -1,0 +1,31 @@
+"""Signs that another start could give a better fit. Without one, a fit makes no restarts."""
+
+import math
+
+import numpy as np
+
+from lovomodel._lowder.models.gauss_newton import GaussNewton
+
+# Dropped rows stand out if the smallest is so many times the root mean square of the kept ones,
+# and so many times the largest. Trimming a fifth of Gaussian noise gives 1.9 and 1.
+_OVER_TYPICAL, _OVER_LARGEST = 3.0, 1.2
+# Neighbouring residuals show a pattern at this correlation, if it is so many standard errors.
+_CORRELATED, _SIGNIFICANT = 0.5, 3.0
+
+
+def doubt(model: GaussNewton, keep: int) -> str:
+    """The reason to doubt a fit, in words; empty if there is none."""
+    if not model.is_determined:
+        return "the residuals do not determine every variable"
+    if model.is_linear:  # its subsets have been searched on an exact model
+        return ""
+    squares = np.sort(model.centre.squares)
+    if keep < len(squares):
+        level = max(_OVER_TYPICAL**2 * squares[:keep].mean(), _OVER_LARGEST**2 * squares[keep - 1])
+        if squares[keep] <= level:
+            return "the dropped rows do not stand out from the kept ones"
+    rows = model.centre.rows[model.weights > 0] / model.residual_norm
+    correlation = float((rows[1:] * rows[:-1]).sum())
+    if correlation > max(_CORRELATED, _SIGNIFICANT / math.sqrt(rows.size)):
+        return "the residuals follow a pattern"
+    return ""
