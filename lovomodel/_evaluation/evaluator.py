@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from threading import Event
 
 import numpy as np
@@ -125,6 +126,19 @@ class Evaluator:
     def is_constant(self) -> bool:
         """Whether no black box has changed its output, though several points were tried."""
         return self._cache.is_constant()
+
+    def change_keep(self, keep: int) -> None:
+        """Go on with another `keep`, whose best point and history are those of the same calls."""
+        self.problem, best = replace(self.problem, keep=keep), self.best
+        best.forget(self.problem.start)
+        for x, nfev in best.offers():
+            # No calls were reserved to complete the other points.
+            if not np.isnan(values := self.known_values(x)).any():
+                best.offer(x, trimmed_sum(values, keep), nfev)
+
+    def remember_points(self) -> None:
+        """From now on, note every point that `change_keep` may choose from."""
+        self.best.seen = {self.problem.start.tobytes(): self.nfev}
 
     def finish(self) -> None:
         """Evaluate the best point whole, with the calls that were reserved for it."""

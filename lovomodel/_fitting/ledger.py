@@ -1,26 +1,12 @@
 """Every point of a run, ranked for every value of `keep` at once."""
 
 import math
-from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from lovomodel._arrays import Array, Indices
 from lovomodel._evaluation.evaluator import Evaluator
-from lovomodel._evaluation.incumbent import Incumbent
 from lovomodel._fitting.evidence import Weighing, weigh
-from lovomodel._problem.flat_problem import trimmed_sum
-
-
-@dataclass
-class _Witness(Incumbent):
-    """An incumbent that also notes each point that it is offered, and after how many calls."""
-
-    seen: dict[bytes, int] = field(default_factory=dict)
-
-    def offer(self, x: Array, bound: float, nfev: int) -> None:
-        self.seen[x.tobytes()] = nfev
-        super().offer(x, bound, nfev)
 
 
 class Ledger:
@@ -39,11 +25,11 @@ class Ledger:
         self._at_least = at_least
         self.width, self.unknowns, self.resolution = 1, evaluator.problem.n, 0.0
         self._evaluator = evaluator
-        self._seen = {evaluator.problem.start.tobytes(): evaluator.nfev}
         self._points: dict[bytes, Array] = {}
         self._lowest = np.full(evaluator.problem.r, np.inf)
         self._holder = np.zeros(evaluator.problem.r, dtype=np.intp)
-        self.focus(evaluator.problem.keep)
+        evaluator.remember_points()
+        evaluator.change_keep(evaluator.problem.keep)
 
     @property
     def finite(self) -> int:
@@ -62,18 +48,6 @@ class Ledger:
     def keeps(self) -> range:
         """The values to choose from."""
         return range(self.least, max(self.least, self.finite) + 1)
-
-    def focus(self, keep: int) -> None:
-        """Make the evaluator's best point and history those of this `keep`."""
-        evaluator = self._evaluator
-        best = _Witness(evaluator.problem.start)
-        for key, nfev in sorted(self._seen.items(), key=lambda entry: entry[1]):
-            x = np.frombuffer(key)
-            # No calls were reserved to complete the other points.
-            if not np.isnan(values := evaluator.known_values(x)).any():
-                best.offer(x, trimmed_sum(values, keep), nfev)
-        best.seen = self._seen
-        evaluator.problem, evaluator.best = replace(evaluator.problem, keep=keep), best
 
     def lowest(self, keep: int) -> tuple[Array, float]:
         """The best point for this `keep`, and the objective there."""
@@ -107,7 +81,7 @@ class Ledger:
         return int(keeps[np.lexsort((weighing.log_evidence, weighing.is_clear))[-1]])
 
     def _catch_up(self) -> None:
-        for key in self._seen:
+        for key in self._evaluator.best.seen or ():
             if key in self._points:
                 continue
             x = np.frombuffer(key)

@@ -116,6 +116,6 @@ class Selection:
 
     def _focus(self, keep: int) -> None:
         if keep != self._evaluator.problem.keep:
-            self.ledger.focus(keep)
+            self._evaluator.change_keep(keep)
             if self.ledger.finite >= keep:
                 self._fit.withdraw()

@@ -50,7 +50,7 @@ class ValueSelection:
         try:
             self._search()
         finally:
-            self.ledger.focus(self.ledger.favourite())
+            self._evaluator.change_keep(self.ledger.favourite())
 
     def _search(self) -> None:
         ledger, report = self.ledger, self._report
@@ -67,7 +67,7 @@ class ValueSelection:
 
     def _fit(self, keep: int, restarts: int) -> Report:
         """Solve for this `keep`, from the best point that any call has found for it."""
-        self.ledger.focus(keep)
+        self._evaluator.change_keep(keep)
         ending = Report()
         engine = Engine(self._evaluator, self._parameters, is_quadratic=True)
         try:

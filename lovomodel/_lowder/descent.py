@@ -62,7 +62,7 @@ class Descent(Generic[M]):
         self._cheap_steps = self._geometry_steps = self._critical_steps = 0
 
     def run(self, doubts_units: Callable[[], bool] | None = None) -> Calls[Ending]:
-        """Descend from a sampled model. After each poor step, `doubts_units` may end the descent."""
+        """Descend from a sampled model. After each poor step, `doubts_units` may end that."""
         p, radii = self._parameters, self.radii
         self._geometry_steps = self._critical_steps = 0
         while radii.trust < ENDLESS_RADIUS and self.model.fun > _BOTTOMLESS:
@@ -143,7 +143,7 @@ class Descent(Generic[M]):
         return is_slight and self.model.is_accurate(self.precision.accuracy(at))
 
     def _needs_no_geometry(self) -> bool:
-        """BOBYQA's test (6.11): the model's errors are too small to hide a step of length δ."""
+        """As in BOBYQA: the model's errors are too small to hide a step of length δ."""
         if self.precision is None:
             return False
         least = float(np.linalg.eigvalsh(self.model.expansion().hessian).min(initial=np.inf))

@@ -52,8 +52,8 @@ class Lowder(_Native):
         explore: Whether to look for the lowest component or subset anywhere. If false, the run
             follows whichever is lowest where it stands, as the paper does.
         restarts: The most rounds of restarts once every descent has ended. They need a sign that
-            they can pay, and end when they find nothing lower. Except in fits of `Residuals`, none begins once half the
-            budget is used.
+            they can pay, and end when they find nothing lower. Except in fits of `Residuals`, none
+            begins once half the budget is used.
     """
 
     name = "lowder"

@@ -1,4 +1,4 @@
-"""Guessing the unit of each variable from its bounds and start."""
+"""The one guess of the units that is made without calls, from the bounds and the start."""
 
 import numpy as np
 
@@ -6,6 +6,8 @@ from lovomodel._arrays import Array
 
 # Bounds that are this many times wider than the start suggests only say "unbounded".
 _LOOSE = 300.0
+# Steps in smaller units would have squares that underflow.
+_SMALLEST = 1e-100
 
 
 def infer_scale(start: Array, lower: Array, upper: Array) -> Array:
@@ -18,4 +20,5 @@ def infer_scale(start: Array, lower: Array, upper: Array) -> Array:
     limit = _LOOSE * np.where(size < 1e-3, unit, np.maximum(unit, 1.0))
     is_informative = (half_width > 0) & (half_width < limit)
     # A unit far below the entry itself would leave steps no digits to work with.
-    return np.maximum(np.where(is_informative, half_width, unit).clip(1e-100), 1e-8 * size)
+    guess: Array = np.where(is_informative, half_width, unit).clip(_SMALLEST)
+    return np.maximum(guess, 1e-8 * size)

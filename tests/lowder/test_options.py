@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from pydantic import ValidationError
 from threadpoolctl import threadpool_info, threadpool_limits
@@ -53,3 +54,24 @@ def test_black_boxes_keep_the_users_blas_threads(problem, bowl):
         problem([lambda x: seen.append(counts()) or bowl(x)], shape=3).solve(budget=8)
         seen.append(counts())
     assert seen == [before] * 9
+
+
+def _decay():
+    times = np.linspace(0, 4, 20)
+    data = 1 + 5 * np.exp(-0.8 * times) + 0.02 * np.cos(9 * times)
+    residuals = lm.Residuals(function=lambda b: b[0] + b[1] * np.exp(-b[2] * times) - data, size=20)
+    variable = lm.Variable(name="b", start=[2, 2, 2])
+    return lm.Problem(variables=[variable], components=[residuals], keep=20)
+
+
+@pytest.mark.parametrize("options", [lm.Lowder(), lm.Lowder(initial_trust_radius=0.01)])
+def test_equal_options_give_equal_runs(options):
+    twin = lm.Lowder(**options.model_dump())
+    first, second = _decay().solve(options), _decay().solve(twin)
+    assert twin == options
+    assert (first.success, first.history) == (True, second.history)
+
+
+def test_default_sample_radius_gives_way_to_the_radii_that_are_set():
+    assert lm.Lowder(initial_trust_radius=0.01).initial_sample_radius == 0.01
+    assert lm.Lowder(delta_min=0.1).initial_sample_radius == 0.1

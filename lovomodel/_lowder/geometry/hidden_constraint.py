@@ -11,8 +11,8 @@ _RAISED, _LIFTED = 1.7, 0.2
 
 # Points within this many radii show where the wall is.
 REACH = 8
-# The share of a slide's gain that is given up for leaning away, and of the gain from closing in that
-# a slide must beat. Chosen on 30 bowls that a plane cuts off: all then end within 0.01% of the best.
+# The share of a slide's gain that is spent on leaning away, and the share of the gain from closing
+# in that a slide must beat. Chosen on 30 bowls that a plane cuts off, which all end within 0.01%.
 _LEAN, _WORTH = 0.5, 0.3
 
 

@@ -22,6 +22,7 @@ _CENTRAL, _RETRY, _ONE_SIDED = 1e-7, 1e-9, 1e-12
 _CLEAR, _LEEWAY = 300.0, 30.0
 # Noise below this share of that change needs no second look.
 _NEGLIGIBLE = 1e-4
+# Noise that blurs the curvatures by this share also spoils what a model knows of their coupling.
 _BLURRED = 1e-3
 
 
@@ -66,6 +67,8 @@ def inspect(
             precision.noise,
             (yield from estimate_noise(stencil, step, negligible)),
         )
+        if guess.squares:  # an integrator's jumps are sparse, and a short line may miss them
+            noise = max(noise, before)
         stencil.noise = precision.noise = noise
         has_kink = kink > _LEEWAY * negligible
         if stencil.is_erratic or noise > max(negligible, 3 * before) or noise < before / _LEEWAY:
@@ -76,14 +79,13 @@ def inspect(
     measurement = Measurement(stencil, (yield from gather(flats)), guess)
     blur = _LEEWAY * precision.error(guess) / level
     if precision.noise and not guess.squares and blur > _BLURRED:
-        # A model that was fitted to noise cannot say how the variables are coupled.
         measurement = yield from measurement.with_cross_terms(blur)
     measurement = yield from measurement.with_weak_directions(correction, is_two_sided)
     return Inspection(measurement, has_kink)
 
 
 def _lengths(guess: Expansion, level: float, size: float) -> Array:
-    """The steps that the model expects to change f by `level`, but none longer than in good units."""
+    """The steps that the model expects to change f by `level`, and none much longer than usual."""
     change = np.maximum(
         np.abs(guess.hessian.diagonal()) / 2, guess.gradient * (guess.gradient / size)
     )

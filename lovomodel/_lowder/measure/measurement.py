@@ -29,6 +29,9 @@ class Measurement:
     Attributes:
         guess: A model's expansion there. It says how the lines of a plain value are coupled, which
             their own calls cannot.
+        dependence: The eigenvalue of that coupling below which a direction needs its own line.
+        has_weak_directions: Whether some lines are such directions.
+        extra: Other points that were called for it.
     """
 
     stencil: Stencil
@@ -65,7 +68,7 @@ class Measurement:
         stencil, count = self.stencil, len(self.lines)
         if count > _MOST_CROSSED:
             return self
-        slopes, bends = (np.array([line[part][0] for line in self.lines]) for part in (1, 2))
+        slopes, bends = np.array([(line.slope[0], line.bend[0]) for line in self.lines]).T
         free = [index for index, line in enumerate(self.lines) if line.is_central]
         pairs = list(combinations(free, 2))
         points = [
@@ -173,7 +176,7 @@ class Measurement:
 
 
 def terms(stencil: Stencil, line: Line) -> tuple[float, float]:
-    """How much slope changes f over the line's step, and how much curvature does in either sense."""
+    """How much slope changes f over the line's step, and how much curvature does, unsigned."""
     if not stencil.function.is_sum_of_squares:
         return float(line.slope[0]), abs(float(line.bend[0]))
     centre, slope, bend = stencil.centre, line.slope, line.bend

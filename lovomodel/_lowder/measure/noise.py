@@ -40,13 +40,15 @@ def estimate_noise(stencil: Stencil, step: Array, negligible: float = 0.0) -> Ca
     if (first := (yield from _scatter(stencil, step, *glance))) <= negligible:
         return Noise(first)
     near = yield from _scatter(stencil, step, *full)
-    # In residuals, the jumps of an adaptive integrator look like kinks, and both count as noise.
-    if near <= negligible or stencil.function.is_sum_of_squares:
+    if near <= negligible:
         return Noise(near)
     far = yield from _scatter(stencil, _GROWTH * step, *full)
     if far <= _KINK[0] * near:
         return Noise(math.hypot(near, far) / math.sqrt(2))
-    return Noise(0.0, kink=near if far < _KINK[1] * near else 0.0)
+    if far >= _KINK[1] * near:
+        return Noise(0.0)
+    # In residuals, the jumps of an adaptive integrator look like kinks, and both count as noise.
+    return Noise(near) if stencil.function.is_sum_of_squares else Noise(0.0, kink=near)
 
 
 def deviation(places: Array, rows: Array, degree: int) -> float:

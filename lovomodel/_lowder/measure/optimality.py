@@ -15,17 +15,18 @@ from lovomodel._sets.cones import FLOOR, ROUNDING
 
 # The stationarity that passes.
 _STATIONARY = 1e-5
-# Where f tends to zero, its size is this share of the run's gain, but at most what f changes when
-# one entry moves by a hundredth of itself. Entries count as within the given range.
-_NEAR_ZERO, _NEARBY, _ENTRY_SIZES = 1e-4, 1e-2, (1e-6, 1.0)
+# Where f tends to zero, its size is this share of the run's gain, but at most what f changes when a
+# typical entry moves by a hundredth of its size. That size is within the given range, or else this
+# share of a large entry.
+_NEAR_ZERO, _NEARBY, _ENTRY_SIZES, _LARGE = 1e-4, 1e-2, (1e-6, 1.0), 1e-4
 # A decrease of so many standard deviations is hidden, as the lowest value seen is a lucky one.
 _HIDDEN = 4.0
 # Noise up to this share of the gain is slight. Six printed digits are below it.
 _SLIGHT = 1e-5
-# At a minimum, f rises so many times more over a unit than over first samples at 0.03 units.
-_RISES_PER_UNIT = 1e3
 # How far the test trusts a measurement, in steps that each change f by the accuracy or more.
 _TRUSTED_STEPS = 100.0
+# A fit that fails the test steps up to this many times farther.
+_FARTHER = 30.0
 
 
 @dataclass
@@ -34,7 +35,7 @@ class Precision:
 
     Attributes:
         top: The value from which the descent's gain is counted.
-        first_rise: The most that f changed over the first samples.
+        first_rise: The most that f changed over the first samples, which lay at `first_radius`.
         noise: The standard deviation of an output, as last estimated.
     """
 
@@ -43,6 +44,7 @@ class Precision:
     tolerance: float | None = None
     top: float = -math.inf
     first_rise: float = 0.0
+    first_radius: float = 1.0
     noise: float = 0.0
 
     def gain(self, at: Expansion) -> float:
@@ -55,21 +57,22 @@ class Precision:
         depend on a constant that is added to f.
         """
         gain = self.gain(at) or self.first_rise
-        if abs(at.fun) >= _NEAR_ZERO * gain:
+        share, move = (max(least, 10 * self.delta_min) for least in (_NEAR_ZERO, _NEARBY))
+        if abs(at.fun) >= share * gain:
             return min(gain, abs(at.fun))
         entries = np.abs(at.x)
-        changes = sum(
-            at.changes(_NEARBY * np.maximum(entries.clip(*_ENTRY_SIZES), _NEARBY**2 * entries))
+        changes = np.add(
+            *at.changes(move * np.maximum(entries.clip(*_ENTRY_SIZES), _LARGE * entries))
         )
         felt = np.sort(changes[changes > 0])
         nearby = float(felt[(len(felt) - 1) // 2]) if len(felt) else math.inf
-        return max(abs(at.fun), min(_NEAR_ZERO * gain, nearby))
+        return max(abs(at.fun), min(share * gain, nearby))
 
     def allowed_error(self, at: Expansion) -> float:
         """The most noise or rounding at which a point may still be called converged."""
         gain = self.gain(at)
         if gain < self.first_rise:  # it began at the answer, so the rise over a unit stands in
-            gain = _RISES_PER_UNIT * self.first_rise
+            gain = self.first_rise / min(self.first_radius, 1.0) ** 2
         # In a fit, one unit of χ² is lost in the scatter of the data anyway.
         scatter = at.fun / at.squares if at.squares else 0.0
         return max(_SLIGHT * gain, max(self.tolerance or 0.0, scatter) / _HIDDEN)
@@ -90,7 +93,7 @@ class Precision:
         return max(wanted, self.tolerance or 0.0, _HIDDEN * self.error(at))
 
     def negligible(self, at: Expansion) -> float:
-        """The promise at which a descent ends: far less, as a model knows less than a measurement."""
+        """The promise that ends a descent: far less, as a model knows less than a measurement."""
         wanted = (10 * self.delta_min) ** 2 * self.size(at)
         return max(wanted, 0.1 * (self.tolerance or 0.0), self.error(at) / _HIDDEN)
 
@@ -122,7 +125,10 @@ def assess(measurement: Measurement, precision: Precision) -> Assessment:
     is_flat = (np.abs(at.gradient) <= accuracy) & [line.is_longest for line in measurement.lines]
     at = at._replace(gradient=np.where(is_flat, 0.0, at.gradient))
     typical = float(np.median(np.abs(at.gradient) + curvatures)) or accuracy
-    point, decrease = at.minimise(_TRUSTED_STEPS * math.sqrt(max(accuracy / typical, 1.0)))
+    radius = _TRUSTED_STEPS * math.sqrt(max(accuracy / typical, 1.0))
+    point, decrease = at.minimise(radius)
+    if decrease > accuracy and at.squares:  # Gauss-Newton's model holds far beyond its steps
+        point, decrease = at.minimise(_FARTHER * radius)
     if measurement.stencil.lowest[1] > decrease:
         point, decrease = measurement.stencil.lowest
     return Assessment(point, decrease, accuracy, stationarity(decrease, precision, at))

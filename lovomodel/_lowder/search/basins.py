@@ -16,9 +16,12 @@ from lovomodel._lowder.search.starts import Start, anywhere
 
 # So many of the lowest components are probed, each at so many points.
 _CONTENDERS, _PROBES = 8, 5
+# Random points cover a space only in a few dimensions. In more, and until some component shows
+# another basin, a loser gets fewer probes, and only the lowest-lying ones get a midpoint: those
+# under this share of the height that the model expects.
+_FEW_DIMENSIONS, _FEW_PROBES, _SUSPECTS, _LOW_LYING = 4, 3, 2, 0.8
 # A midpoint lies this share of the way up from a minimum to a probe, or more, if f is not convex.
 _ABOVE_CHORD = 0.6
-_SUSPECTS, _LOW, _FEW, _LOW_DIMENSION = 2, 0.8, 3, 4
 
 
 def try_other_basins(
@@ -26,12 +29,12 @@ def try_other_basins(
 ) -> Calls[bool]:
     """Returns whether any component showed one."""
     contenders = np.argsort(engine.evaluator.lowest, kind="stable")[:_CONTENDERS].tolist()
-    starts = yield from gather(
-        [_other_basin(engine, c, race.models(c), rng, is_thorough) for c in contenders]
-    )
+    probes = [_other_basin(engine, c, race.models(c), rng, is_thorough) for c in contenders]
+    starts = yield from gather(probes)
     for component, start in zip(contenders, starts, strict=True):
         if start is not None:
-            log.info("%s restarts: it is not convex", race.enter(component, *start).model.function)
+            piece = race.enter(component, *start).model.function
+            log.info("%s restarts, as a probe shows that it is not convex", piece)
     if any(starts):
         yield from race.run(race.passes[1])
     return any(starts)
@@ -44,46 +47,38 @@ def _other_basin(
     rng: np.random.Generator,
     is_thorough: bool,
 ) -> Calls[Start | None]:
-    """A random point from which the component may descend to a minimum that is not `known`.
-
-    The midpoint between a probe and the nearest known minimum tells. If it lies above both, a hill
-    parts them (Ursem's hill-valley test); if above the chord, the function is at least not convex.
-    A convex bowl shows neither, and so costs a few probes and no descent.
-    """
+    """A random point from which the component may descend to a minimum that is not `known`."""
     problem = engine.problem
     piece = Piece(problem, np.array([component]))
     coordinates, units = engine.coordinates(piece.support), units_of(engine.coordinates())
-    is_thorough |= all(np.count_nonzero(m.first_rises) <= _LOW_DIMENSION for m in known)
-    count = (
-        (_PROBES if is_thorough or engine.evaluator.lowest.argmin() == component else _FEW)
-        if coordinates.dimension
-        else 0
-    )
+    is_thorough |= all(np.count_nonzero(m.first_rises) <= _FEW_DIMENSIONS for m in known)
+    count = _PROBES if is_thorough or engine.evaluator.lowest.argmin() == component else _FEW_PROBES
+    count = count if coordinates.dimension else 0
     points = [anywhere(problem, units, rng.random(problem.n)) for _ in range(count)]
     values = yield from piece.values(points)
     probes = [(x, value) for x, value in zip(points, values, strict=True) if value < math.inf]
     lowest = min((model.fun for model in known), default=math.inf)
     if not probes or min(value for _, value in probes) < lowest:
         return min(probes, key=lambda probe: probe[1], default=None)
-    pairs = [
-        (probe, min(known, key=lambda m: norm(coordinates.offset(m.x - probe[0]))))
-        for probe in probes
-    ]
-    pairs = sorted(
-        ((_share_of_expected(*pair), pair) for pair in pairs), key=lambda entry: entry[0]
-    )
-    suspects = [
-        pair
-        for rank, (share, pair) in enumerate(pairs)
-        if is_thorough or (rank < _SUSPECTS and share < _LOW)
-    ]
-    if not suspects:
-        return None
-    probes, minima = zip(*suspects, strict=True)
-    middles = [(x + model.x) / 2 for (x, _), model in zip(probes, minima, strict=True)]
+    pairs = [(p, min(known, key=lambda m: norm(coordinates.offset(m.x - p[0])))) for p in probes]
+    if not is_thorough:
+        pairs = sorted(pairs, key=_share_of_expected)[:_SUSPECTS]
+        pairs = [pair for pair in pairs if _share_of_expected(pair) < _LOW_LYING]
+    return (yield from _beyond_a_hill(piece, pairs, lowest))
+
+
+def _beyond_a_hill(
+    piece: Piece, pairs: list[tuple[Start, SampledModel]], lowest: float
+) -> Calls[Start | None]:
+    """Test the midpoint between each probe and the nearest known minimum.
+
+    If it lies above both, a hill parts them (Ursem's hill-valley test); if above the chord, the
+    function is at least not convex. A convex bowl shows neither, and so costs no descent.
+    """
+    middles = [(probe[0] + model.x) / 2 for probe, model in pairs]
     heights = yield from piece.values(middles)
     best, most = None, _ABOVE_CHORD
-    for probe, model, middle, height in zip(probes, minima, middles, heights, strict=True):
+    for (probe, model), middle, height in zip(pairs, middles, heights, strict=True):
         if height < lowest:
             return middle, height
         rise = abs(probe[1] - model.fun) + 1e3 * math.ulp(model.fun)
@@ -94,8 +89,9 @@ def _other_basin(
     return best
 
 
-def _share_of_expected(probe: Start, model: SampledModel) -> float:
+def _share_of_expected(pair: tuple[Start, SampledModel]) -> float:
     """How high a probe lies above a minimum, over what the model there expects."""
-    at, d = model.expansion(), model.coordinates.offset(probe[0] - model.x)
+    (x, value), at = pair[0], pair[1].expansion()
+    d = at.coordinates.offset(x - at.x)
     expected = float(d @ (at.gradient + at.hessian @ d / 2))
-    return (probe[1] - model.fun) / expected if expected > 0 else -math.inf
+    return (value - at.fun) / expected if expected > 0 else -math.inf

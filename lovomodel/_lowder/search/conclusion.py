@@ -17,7 +17,7 @@ from lovomodel._lowder.measure.stencil import Line, stencil_at
 from lovomodel._lowder.models.model import Model
 from lovomodel._problem.status import Status
 
-# A descent that realises less of what the test promised has been stopped by something.
+# A descent that realises less than this share of what the test promised has met an obstacle.
 _REALISED = 0.01
 # A step that realises less than this may have met noise.
 _KEPT_PROMISE = 0.25
@@ -134,7 +134,10 @@ def _obstacle(inspection: Inspection, test: Assessment, precision: Precision) ->
             "constraints."
         )
     if at.squares and not any(line.change for line in lines):
-        return "The kept residuals do not change near x. Check the black boxes, or choose another start."
+        return (
+            "The kept residuals do not change near x. Check the black boxes, or choose another "
+            "start."
+        )
     if at.squares and (lost := [line for line in lines if line.is_plateau]):
         return (
             f"The residuals no longer depend on {names(lost)} here, so the test cannot tell "

@@ -19,6 +19,8 @@ from lovomodel._solving.solver import Criticality, Report
 
 # How far, in units, the random starts of one round lie from the user's.
 _SPREADS = 0.5, 2.0
+# A descent that fails so many tests is on rough ground, such as the jumps of an integrator.
+_MANY_TESTS = 3
 # Relative differences within which two values are equal, and two rough descents share a basin.
 _TIE, _SAME_BASIN = 1e-9, 0.01
 
@@ -158,16 +160,18 @@ class _RandomStarts:
     def try_starts(self, misses: int) -> Calls[bool]:
         fit, fitter, origin = self.fit, self.fit.fitter, self.origin
         for spread in _SPREADS:
-            reason = fit.doubt(self.best) or ("" if fit.has_converged else "the test did not pass")
-            if not reason:
+            is_easy = fit.has_converged and fitter.failed_tests < _MANY_TESTS
+            if not (reason := fit.doubt(self.best) or ("" if is_easy else "the test kept failing")):
                 return False
             log.info("restart about %g units from the start, as %s", spread, reason)
             model = yield from scattered(fitter, origin, spread, 2 * origin.problem.n + 2)
             if fit.is_trimmed:
                 model = yield from softened(fitter, model)
             model = yield from fit.attempt(model, self.best)
-            if _share_basin(model, self.best):  # where starts agree, one idle round is enough
+            if _share_basin(model, self.best):  # where starts agree, little more is to be found
                 self.patience = 1
+                if not fit.is_trimmed and fit.has_converged and not fit.is_beaten():
+                    return False
             if model.fun < (1 - _TIE) * self.best.fun or fit.is_beaten():
                 lower = model if model.fun < self.best.fun else self.best
                 self.best = yield from fit.conclude(lower, is_patient=False)

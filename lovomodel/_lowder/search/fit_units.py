@@ -80,7 +80,7 @@ class FitUnits:
             model.longest_units = np.where(lengths > 0, lengths, model.longest_units)
         model.longest_units = np.maximum(model.longest_units, lengths)
         # In a curved model, a long step along a weak direction would leave the start's basin.
-        if model.is_linear and measurement.condition > _OBLIQUE:
+        if model.is_linear and not is_two_sided and measurement.condition > _OBLIQUE:
             measurement = yield from with_weak_directions(measurement)
         yield from self._adopt(model, measurement)
 

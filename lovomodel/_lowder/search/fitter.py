@@ -33,7 +33,11 @@ CREEPING = Verdict(Status.STALLED)
 
 
 class Fitter:
-    """What the descents of one run share."""
+    """What the descents of one run share.
+
+    Attributes:
+        failed_tests: How often the latest descent to its end had to go on after a test.
+    """
 
     def __init__(
         self,
@@ -46,6 +50,7 @@ class Fitter:
         self.parameters, self.rng = parameters, np.random.default_rng(seed)
         self.precision = Precision(evaluator.problem, parameters.delta_min, tolerance)
         self._width, self._report = evaluator.width, report
+        self.failed_tests = 0
         self.units = FitUnits(parameters, self.precision)
 
     def is_exact(self, model: GaussNewton) -> bool:
@@ -122,6 +127,7 @@ class Fitter:
         """
         yield from self.descend(model, _FINE, 2)
         self.precision.top = max(self.precision.top, model.fun)
+        self.failed_tests = 0
         verdict = yield from conclude(_Finish(self, model, is_patient))
         return None if verdict is CREEPING else verdict
 
@@ -138,6 +144,7 @@ class _Finish:
 
     def resume(self, measurement: Measurement, test: Assessment) -> Calls[Verdict | None]:
         model, fitter = self.model, self._fitter
+        fitter.failed_tests += 1
         before, distance = model.fun, _distance(model)
         yield from fitter.units.learn_from_test(model, measurement)
         yield from model.learn([test.point])

@@ -96,7 +96,7 @@ class LocalRun:
         offsets = model.coordinates.offset(np.array([test.point, *measurement.points]) - at.x)
         step, radius = norm(offsets[0]), float(np.median(np.linalg.norm(offsets[1:], axis=1)))
         yield from model.learn([*measurement.points, test.point])
-        # The steps of a measurement change f by 300 times its noise, and a thirtieth of them by 0.3.
+        # The measured steps change f by 300 times its noise, and a thirtieth of them by 0.3.
         radii.floor = radius / 30 if is_noisy else 0.0
         radii.reset(max(min(radius, step or radius), radii.floor), 2 * max(radius, step))
         return UNBOUNDED if (yield from self._descend()) is Ending.UNBOUNDED else None
@@ -168,7 +168,7 @@ class LocalRun:
         yield from model.sample(radius)
         self.precision.top = max(self.precision.top, self.origin)
         if (rises := np.abs(model.first_rises[np.isfinite(model.first_rises)])).size:
-            self.precision.first_rise = float(rises.max())
+            self.precision.first_rise, self.precision.first_radius = float(rises.max()), radius
         return (yield from self._descend())
 
     def _check_and_descend(self, is_final: bool) -> Calls[Ending]:

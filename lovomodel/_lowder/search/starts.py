@@ -16,7 +16,7 @@ from lovomodel._problem.flat_problem import FlatProblem, trimmed_sum
 # A point, and a value there.
 Start = tuple[Array, float]
 
-# The distances, in units, at which a rescue tries a pair of opposite points before it goes anywhere.
+# The distances, in units, at which a rescue tries opposite points before it goes anywhere.
 _NEARBY = 0.01, 0.3, 1.0
 # Where there are no bounds, "anywhere" is within these many units, each in turn.
 _REACHES = 2.0, 2.0, 20.0, 2.0, 200.0

@@ -21,7 +21,7 @@ from lovomodel._lowder.models.sampled import SampledModel
 from lovomodel._lowder.parameters import Parameters
 
 # First samples whose changes in f are this far apart leave the units in doubt: at once, and before
-# a young descent is parked for good. Chance alone gives 4% and 30% of MIX's components as much.
+# a young descent is parked for good. Chosen on MW, HS, QD and seed 0 of MIX.
 _UNEVEN, _SOMEWHAT_UNEVEN = 300.0, 30.0
 # So do so many first samples that are all higher, as they would be if they were too far.
 _ALL_HIGHER = 3
@@ -87,7 +87,9 @@ class UnitChecks:
 
     def _has_gained(self) -> bool:
         """Whether any step has gone below the first samples."""
-        return self._descent.model.fun < self._origin + self._first.first_rises.min(initial=0.0)
+        return self._descent.model.fun < self._origin + float(
+            self._first.first_rises.min(initial=0)
+        )
 
     def _has_uneven_start(self, factor: float) -> bool:
         rises = self._first.first_rises
@@ -97,7 +99,7 @@ class UnitChecks:
         if not sizes.size or sizes.max() > factor * sizes.min():
             return True
         is_telling = sizes.size >= _ALL_HIGHER or factor < _UNEVEN
-        return is_telling and bool((rises >= 0).all()) and not self._has_gained()
+        return bool(is_telling and (rises >= 0).all() and not self._has_gained())
 
     def _is_slow(self, age: float) -> bool:
         if self._age() < age:
