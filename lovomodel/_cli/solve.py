@@ -2,20 +2,25 @@
 
 import argparse
 import logging
+import math
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from lovomodel._cli.arguments import SHARED_SETTINGS, add_shared, given, load
 from lovomodel._cli.output import ExitCode, complain, stdout_reserved
+from lovomodel._errors import UsageError
 from lovomodel._problem.status import Status
+from lovomodel._solving.registry import find
 from lovomodel._solving.result import Result
+from lovomodel._solving.solver import Solver
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_shared(parser)
     add = parser.add_argument
     add("--solver", metavar="NAME", help="from `lovomodel solvers` (default: lowder)")
+    add("--tolerance", type=float, help="the accuracy that lowder seeks in the objective")
     add("--seed", type=int, help="of the solver's random choices (default: 0)")
     add("--workers", type=int, metavar="N", help="calls to run at once (default: 1)")
     add("--journal", metavar="PATH", help="save each call here, and resume from it")
@@ -25,7 +30,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="show a progress bar (default: on a terminal)",
     )
     add("--require-success", action="store_true", help="exit with 3 unless the result succeeded")
-    add("-v", "--verbose", action="count", default=0, help="log the run; twice for every call")
+    add("-v", "--verbose", action="count", default=0, help="log decisions; twice for every step")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -33,6 +38,8 @@ def run(args: argparse.Namespace) -> int:
     with stdout_reserved(), _logging(args.verbose):
         problem, settings = load(args.file)
         settings |= given(args, (*SHARED_SETTINGS, "solver", "seed", "workers", "journal"))
+        if args.tolerance is not None:
+            settings["solver"] = _with_tolerance(settings.get("solver", "lowder"), args.tolerance)
         try:
             result = problem.solve(progress=progress, **settings)
         except Exception as error:
@@ -44,6 +51,15 @@ def run(args: argparse.Namespace) -> int:
                 result = result.model_copy(update={"message": "This is the best point so far."})
     print(result.model_dump_json() if args.json else result)
     return _exit_code(result, args.require_success)
+
+
+def _with_tolerance(solver: str | Solver, tolerance: float) -> Solver:
+    options = find(solver)
+    if "tolerance" not in type(options).model_fields:
+        raise UsageError(f"{options.label!r} takes no --tolerance; the solver lowder does")
+    if not 0 < tolerance < math.inf:
+        raise UsageError(f"--tolerance must be a positive number, got {tolerance}")
+    return options.model_copy(update={"tolerance": tolerance})
 
 
 def _exit_code(result: Result, requires_success: bool) -> ExitCode:

@@ -20,7 +20,7 @@ M = TypeVar("M", bound=Model)
 
 # The objective counts as unbounded once the steps are this many units long, or once the values are
 # about to overflow.
-ENDLESS_RADIUS, _BOTTOMLESS = 1e13, -1e200
+_ENDLESS_RADIUS, _BOTTOMLESS = 1e13, -1e200
 
 
 class Ending(Enum):
@@ -45,7 +45,8 @@ class Descent(Generic[M]):
     """Follows one piece downhill. With `swaps` it changes to any piece that becomes lower.
 
     Attributes:
-        has_met_curvature: Whether any step has ended short of the radius, or of its promise.
+        is_expanding: Whether the latest step reached the radius, and kept its promise.
+        has_met_curvature: Whether any step did not.
         width: How many points it may ask for at once.
         precision: Lets it end before δmin, once the model promises next to nothing.
     """
@@ -57,7 +58,7 @@ class Descent(Generic[M]):
         self.swaps: IndexSwaps[M] | None = None
         self.width = 1
         self.iterations = 0
-        self.has_met_curvature = False
+        self.has_met_curvature = self.is_expanding = False
         self._parameters = parameters
         self._cheap_steps = self._geometry_steps = self._critical_steps = 0
 
@@ -65,7 +66,7 @@ class Descent(Generic[M]):
         """Descend from a sampled model. After each poor step, `doubts_units` may end that."""
         p, radii = self._parameters, self.radii
         self._geometry_steps = self._critical_steps = 0
-        while radii.trust < ENDLESS_RADIUS and self.model.fun > _BOTTOMLESS:
+        while radii.trust < _ENDLESS_RADIUS and self.model.fun > _BOTTOMLESS:
             self.iterations += 1
             trial = self.model.propose(radii.trust)
             is_critical = radii.sample > p.beta * trial.stationarity or not trial.decrease > 0
@@ -108,7 +109,8 @@ class Descent(Generic[M]):
             lower = yield from self._lower_piece(trial.x)
         ratio = (before - (value if lower is None else lower.fun)) / trial.decrease
         ratio = -math.inf if math.isnan(ratio) else ratio
-        self.has_met_curvature |= ratio <= p.eta2 or trial.length < 0.9 * self.radii.trust
+        self.is_expanding = ratio > p.eta2 and trial.length >= 0.9 * self.radii.trust
+        self.has_met_curvature |= not self.is_expanding
         self._log("trust region" if lower is None else "index swap", trial, ratio)
         if lower is not None and ratio >= p.eta:
             self.radii.adjust(ratio, trial.length)

@@ -87,10 +87,15 @@ class Precision:
         rounding = math.ulp(at.fun) / 2 + sloped + curved
         return max(rounding, noise_in_f(noise, at))
 
+    def wanted(self, at: Expansion) -> float:
+        """The accuracy that the options ask for."""
+        return max(
+            max(_STATIONARY, 10 * self.delta_min) ** 2 * self.size(at), self.tolerance or 0.0
+        )
+
     def accuracy(self, at: Expansion) -> float:
         """The decrease that the test lets pass."""
-        wanted = max(_STATIONARY, 10 * self.delta_min) ** 2 * self.size(at)
-        return max(wanted, self.tolerance or 0.0, _HIDDEN * self.error(at))
+        return max(self.wanted(at), _HIDDEN * self.error(at))
 
     def negligible(self, at: Expansion) -> float:
         """The promise that ends a descent: far less, as a model knows less than a measurement."""

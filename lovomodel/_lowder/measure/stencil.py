@@ -199,7 +199,8 @@ class Stencil:
         bend = (changes[0] - changes[1] / t) / (1 - t)
         # Level on one side and higher on the other is the edge of a flat minimum, not a slope.
         is_edge = t < 0 and len(bend) == 1 and min(changes[0][0], changes[1][0]) == 0
-        is_edge = is_edge and not self.noise and not self.function.is_sum_of_squares
+        is_edge &= (self.noise or 0.0) <= 4 * math.ulp(self.centre[0])
+        is_edge &= not self.function.is_sum_of_squares
         return Line(step, 0 * bend if is_edge else changes[0] - bend, bend, points, t < 0)
 
     def _distance(self, point: Array) -> float:

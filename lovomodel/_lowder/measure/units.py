@@ -16,6 +16,8 @@ from lovomodel._problem.flat_problem import FlatProblem
 # A step is too long if its bend over its slope is above the last of these, and is then corrected
 # towards the first. The middle one is what the first samples should show, at least.
 _FAIR, _STRAIGHT, _CURVED = 0.03, 1e-3, 0.7
+# Without a second point, residuals that change by a tenth of their norm may have saturated.
+_SATURATED = 0.05
 # It is too short below these: for a plain value, and for residuals, whose straightness a step must
 # prove before a far longer unit may rest on it.
 _SHORT_FOR_VALUES, _SHORT_FOR_RESIDUALS = 1e-7, 3e-5
@@ -81,7 +83,7 @@ def revised_axes(
 
     Args:
         size: As in `measured_units`.
-        is_relative: Whether to leave out the factor that all the units have in common.
+        is_relative: Whether to ignore it if all the units have shrunk, as they do near the end.
     """
     steps, coordinates = measurement.steps, measurement.stencil.coordinates
     lengths = np.linalg.norm(steps, axis=1)
@@ -92,7 +94,7 @@ def revised_axes(
     is_measured = ~np.isnan(units) & ~is_declared
     if not is_measured.any():
         return None
-    common = float(np.median(units[is_measured])) if is_relative else 1.0
+    common = min(float(np.median(units[is_measured])), 1.0) if is_relative else 1.0
     widths = np.fmin.reduce((problem.region.upper - problem.region.lower) / moves, axis=1)
     units = np.where(is_measured, np.minimum(units / common, widths), 1.0)
     axes: Array = steps * (units / lengths)[:, None]
@@ -154,14 +156,15 @@ def _to_local(
     if line.change <= error:
         return LEAP if not stencil.noise else 10.0
     ratio = _nonlinearity(stencil, line)
-    if ratio > _CURVED:
+    is_one_sided = len(line.points) == 1 and guess.squares
+    if ratio > (_SATURATED if is_one_sided else _CURVED):
         # Where the slope vanishes, the same curvature at two lengths shows that both are local.
         expected = 0.0 if guess.squares else float(line.step @ guess.hessian @ line.step) / 2
         if previous is not None:
             expected = magnitude(previous.bend) * (norm(line.step) / norm(previous.step)) ** 2
         if expected / 3 < magnitude(line.bend) < 3 * expected:
             return 1.0
-        return _FAIR / ratio
+        return (_STRAIGHT if is_one_sided else _FAIR) / ratio
     if guess.squares:
         return 1.0 if ratio >= _SHORT_FOR_RESIDUALS else _FAIR / ratio
     if (bend := magnitude(line.bend)) <= error:  # its curvature is lost in noise or rounding

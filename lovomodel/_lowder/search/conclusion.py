@@ -13,7 +13,7 @@ from lovomodel._lowder.measure.inspection import Inspection, inspect
 from lovomodel._lowder.measure.measurement import Measurement, terms
 from lovomodel._lowder.measure.noise import estimate_noise, noise_in_f, noise_in_outputs
 from lovomodel._lowder.measure.optimality import Assessment, Precision, assess, stationarity
-from lovomodel._lowder.measure.stencil import Line, stencil_at
+from lovomodel._lowder.measure.stencil import Line, magnitude, stencil_at
 from lovomodel._lowder.models.model import Model
 from lovomodel._problem.status import Status
 
@@ -21,6 +21,7 @@ from lovomodel._problem.status import Status
 _REALISED = 0.01
 # A step that realises less than this may have met noise.
 _KEPT_PROMISE = 0.25
+_LOUD = 0.1
 
 
 class Verdict(NamedTuple):
@@ -57,7 +58,7 @@ def conclude(run: Resumable) -> Calls[Verdict]:
     while run.model.coordinates.dimension:
         model, precision, before = run.model, run.precision, run.model.fun
         guess = model.expansion()
-        if guess.squares and before <= precision.accuracy(guess):
+        if guess.squares and before <= precision.wanted(guess):
             return (yield from _exact_fit(model, precision))
         stencil = yield from stencil_at(model.function, model.coordinates, model.x)
         inspection = yield from inspect(stencil, guess, precision, is_retry, is_noise_fresh)
@@ -91,9 +92,10 @@ def _finds_noise(measurement: Measurement, test: Assessment, precision: Precisio
     least = max(noise_in_outputs(_REALISED * test.decrease, at), 3 * precision.noise)
     step = stencil.coordinates.offset(test.point - stencil.x)
     noise = (yield from estimate_noise(stencil, step, least)).deviation
-    if noise > least:
+    # Scatter as large as f itself comes from a step that left the smooth neighbourhood.
+    if is_found := noise > least and not (at.squares and noise_in_f(noise, at) > _LOUD * at.fun):
         precision.noise = noise
-    return noise > least
+    return is_found
 
 
 def _exact_fit(model: Model, precision: Precision) -> Calls[Verdict]:
@@ -127,6 +129,8 @@ def _obstacle(inspection: Inspection, test: Assessment, precision: Precision) ->
     def names(chosen: list[Line]) -> str:
         return _names(measurement, precision, [line.step for line in chosen])
 
+    if at.squares and at.fun <= test.accuracy and not precision.noise:
+        return ""  # zero but for rounding
     if failed := [ln for ln in lines if not ln.points or (ln.has_failures and not test.is_passed)]:
         return (
             f"Calls fail right beside this point, along {names(failed)}, so the optimality test "
@@ -143,7 +147,13 @@ def _obstacle(inspection: Inspection, test: Assessment, precision: Precision) ->
             f"The residuals no longer depend on {names(lost)} here, so the test cannot tell "
             "whether a better value exists. Choose another start, or add bounds."
         )
-    if precision.error(at) > precision.allowed_error(at) and any(line.change for line in lines):
+    is_loud = precision.error(at) > precision.allowed_error(at)
+    if at.squares and precision.accuracy(at) > precision.wanted(at):
+        # Steps that clear the noise must still be short enough for the residuals to be straight.
+        is_loud |= any(
+            magnitude(ln.bend) > magnitude(ln.slope) / 2 for ln in lines if precision.noise
+        )
+    if is_loud and any(line.change for line in lines):
         return _noise_advice(precision, at)
     if inspection.has_kink:
         return (

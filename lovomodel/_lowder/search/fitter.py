@@ -55,7 +55,7 @@ class Fitter:
 
     def is_exact(self, model: GaussNewton) -> bool:
         """Whether the kept residuals are so near zero that nothing can be lower to speak of."""
-        return model.fun <= self.precision.accuracy(model.expansion())
+        return model.fun <= self.precision.wanted(model.expansion())
 
     def descend(
         self, model: GaussNewton, tolerance: float, gradients: float, reach: float = 0.0
@@ -147,7 +147,6 @@ class _Finish:
         fitter.failed_tests += 1
         before, distance = model.fun, _distance(model)
         yield from fitter.units.learn_from_test(model, measurement)
-        yield from model.learn([test.point])
         yield from fitter.descend(model, _FINEST, 10 if self.precision.noise else 3)
         model.is_wary |= model.is_unfinished
         is_receding = model.is_unfinished and _distance(model) > 1.05 * distance

@@ -54,7 +54,7 @@ class LocalRun:
         radii = StepRadii(parameters) if self._is_quadratic else Radii(parameters)
         self.descent = Descent(model, radii, parameters, precision if self._is_quadratic else None)
         self.precision, self.origin = precision, model.fun
-        self._start, self._is_testing = model.x, False
+        self._start, self._is_testing, self._has_run_off = model.x, False, False
         self.rounds = self._young_since = 0
         self.ending: Ending | None = None
         self.verdict: Verdict | None = None
@@ -126,6 +126,8 @@ class LocalRun:
         """
         at, expected = self.model.expansion(), self.expected_decrease()
         n = len(at.gradient)
+        if self.descent.is_expanding and self.ending is None:
+            return math.inf
         if not n or expected == math.inf or self._is_young():
             return widest * expected
         smallest, largest = np.linalg.eigvalsh(at.hessian)[[0, -1]]
@@ -178,9 +180,18 @@ class LocalRun:
     def _descend(self) -> Calls[Ending]:
         """The paper's linear method takes its units as given, until the optimality test objects."""
         doubts = self._checks.are_due if self._is_quadratic else None
-        while (ending := (yield from self.descent.run(doubts))) is Ending.UNITS_IN_DOUBT:
-            yield from self._check_units(is_final=False)
+        while (ending := (yield from self.descent.run(doubts))) is not Ending.SETTLED:
+            if ending is Ending.UNITS_IN_DOUBT:
+                yield from self._check_units(is_final=False)
+            elif self._has_run_off or not (doubts and (yield from self._finds_larger_units())):
+                break
         return ending
+
+    def _finds_larger_units(self) -> Calls[bool]:
+        """Endless steps may only mean that the units were far too small. This is asked once."""
+        coordinates, self._has_run_off = self.model.coordinates, True
+        yield from self._checks.survey(seeks_flat=False)
+        return self.model.coordinates is not coordinates
 
     def _check_units(self, is_final: bool) -> Calls[None]:
         coordinates = self.model.coordinates

@@ -71,7 +71,7 @@ class UnitChecks:
         seeks_flat = not rises.all() and (is_final or not rises.any())
         is_quick = not seeks_flat and self._has_uneven_start(_SOMEWHAT_UNEVEN)
         if not (is_quick and (yield from self._check_start())):
-            yield from self._survey(seeks_flat)
+            yield from self.survey(seeks_flat)
             self.surveys, self._surveyed_at = self.surveys + 1, self._descent.iterations
         self.is_busy, self._is_start_checked = False, True
         self._has_sought_flat |= seeks_flat
@@ -116,7 +116,7 @@ class UnitChecks:
             log.info("%s keeps its units, which two more calls confirm", first.function)
         return is_plausible
 
-    def _survey(self, seeks_flat: bool) -> Calls[None]:
+    def survey(self, seeks_flat: bool) -> Calls[None]:
         """Until a step has gained anything, the first samples are half of this measurement."""
         model, p = self._descent.model, self._parameters
         guess, is_slow = model.expansion(), self._is_slow(1)

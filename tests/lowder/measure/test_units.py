@@ -95,6 +95,11 @@ def test_upper_bound_that_stands_for_infinity(problem, upper):
     assert (result.success, result.x[0]) == (True, pytest.approx(2, rel=1e-4))
 
 
+def test_answer_far_beyond_the_start_is_not_taken_for_unbounded(problem):
+    result = problem([lambda x: np.sum((x / 1e17 - [2, 3]) ** 2)], start=[1e3, 1e3]).solve()
+    assert (result.success, result.x.tolist()) == (True, pytest.approx([2e17, 3e17], rel=1e-5))
+
+
 def test_units_may_differ_between_components(problem, bowl):
     units = np.array([1e-4, 1, 1e4])
     components = [lambda x: 0.1 + bowl(x * units) / 50, lambda x: bowl(x / units)]
@@ -130,9 +135,9 @@ def test_error_in_a_far_test_of_an_idle_variable_does_not_end_the_run(problem):
 
 
 def test_variable_that_has_lost_its_effect_is_named():
-    data = 1 + np.exp(-SHARES) * (SHARES > 0)
+    data = 1 + np.exp(-SHARES)  # a falling curve, which this rising model fits best when flat
     problem = lm.Problem(
-        variables=[lm.Variable(name="level", start=1), lm.Variable(name="rate", start=1e5)],
+        variables=[lm.Variable(name="level", start=1), lm.Variable(name="rate", start=500)],
         components=[
             lm.Residuals(
                 function=lambda x: x[0] - np.exp(-abs(x[1]) * (1 + SHARES)) - data, size=40
@@ -141,7 +146,7 @@ def test_variable_that_has_lost_its_effect_is_named():
         keep=40,
     )
     result = problem.solve(lm.Lowder(explore=False))
-    assert result.status == "stalled" and "rate" in result.message or result.x[1] < 100
+    assert (result.status, "depend on rate" in result.message) == ("stalled", True)
 
 
 def test_flat_minimum_is_converged(problem):
