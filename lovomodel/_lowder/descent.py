@@ -20,7 +20,7 @@ M = TypeVar("M", bound=Model)
 
 # The objective counts as unbounded once the steps are this many units long, or once the values are
 # about to overflow.
-_ENDLESS_RADIUS, _BOTTOMLESS = 1e13, -1e200
+ENDLESS_RADIUS, _BOTTOMLESS = 1e13, -1e200
 
 
 class Ending(Enum):
@@ -66,7 +66,7 @@ class Descent(Generic[M]):
         """Descend from a sampled model. After each poor step, `doubts_units` may end that."""
         p, radii = self._parameters, self.radii
         self._geometry_steps = self._critical_steps = 0
-        while radii.trust < _ENDLESS_RADIUS and self.model.fun > _BOTTOMLESS:
+        while radii.trust < ENDLESS_RADIUS and self.model.fun > _BOTTOMLESS:
             self.iterations += 1
             trial = self.model.propose(radii.trust)
             is_critical = radii.sample > p.beta * trial.stationarity or not trial.decrease > 0

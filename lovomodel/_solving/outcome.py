@@ -16,7 +16,7 @@ _ADVICE = {
     Status.CONVERGED: "The optimality test passed. The point is a local answer; "
     "try other starts if a better one may exist.",
     Status.STALLED: "The solver could make no more progress, and the optimality test did not "
-    "pass. Check the black boxes for noise or kinks, or give each variable a scale.",
+    "pass. Check the black boxes for noise or kinks.",
     Status.UNBOUNDED: "The objective seems unbounded below. Add bounds or constraints, "
     "or check the sign of the components.",
     Status.BUDGET: "The budget is used up. Raise budget to go on; "

@@ -93,7 +93,7 @@ class Result(_Record):
         calls: The same, by black box's name.
         failures: How many of them failed.
         nit: The solver's iterations, or 0 if it does not say.
-        stationarity: The projected-gradient measure at `x`, relative to the problem's scale.
+        stationarity: π, about the distance from `x` to a stationary point in measured units.
         criticality: `"strong"` if `x` is stationary for every lowest component, `"weak"` if
             that is known for one of several that tie, else `None`.
         violation: The distance from `x` to the feasible set.

@@ -3,6 +3,7 @@ import os
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ import pytest
 import lovomodel as lm
 from lovomodel._solving.solver import Capabilities, Solver
 from lovomodel.benchmarks import Case, Runs, run, suite
+from lovomodel.benchmarks._rewriting import rewrite
 
 SAMPLE = Path(__file__).parent / "data" / "format-1"
 
@@ -250,3 +252,28 @@ def test_bad_arguments_are_refused_before_any_call(change, cause):
     with pytest.raises(lm.LovoError, match=cause):
         run(**{"suites": [bowls(calls)], "solvers": "cobyqa"} | change)
     assert not calls
+
+
+@pytest.mark.parametrize("kind", ["zeros", "ones", "offset", "loose"])
+@pytest.mark.parametrize("name", ["hs", "cx", "mix"])
+def test_a_rewriting_keeps_the_values_and_the_set(name, kind):
+    case, rng = suite(name)[5], np.random.default_rng(0)
+    flat, seen = case.problem._flat(), []
+    spy = replace(flat.black_boxes[0], function=lambda z: seen.append(z) or 0.0)
+    moved = rewrite(replace(flat, black_boxes=(spy,)), kind, rng, case._needs_bounds)
+    for x in moved.start, *(moved.start + moved.scale * rng.normal(size=(3, flat.n))):
+        moved.black_boxes[0].function(moved.region.project(x))
+    assert seen[0] == pytest.approx(flat.start, abs=1e-8)
+    assert name == "mix" or max(map(flat.region.distance, seen)) < 1e-6
+
+
+def test_rewritten_runs_are_saved_apart_and_compared_with_the_plain_ones(tmp_path):
+    runs = run({"mix": suite("mix")[:1]}, "lowder", folder=tmp_path, rewrite=["zeros", "plain"])
+    plain, zeros = runs
+    assert (plain.group, zeros.group, len(Runs.load(tmp_path))) == ("mix", "mix, zeros", 2)
+    level = plain.best + 1e-5 * (plain.start_value - plain.best)
+    ratio = zeros.calls_to_reach(level) / plain.calls_to_reach(level)
+    spent = zeros.nfev / zeros.gradient_calls
+    assert runs.table().split()[-3:] == [f"{ratio:.2f}", f"{spent:.1f}", "0"]
+    with pytest.raises(lm.UsageError, match="rewrite must be one or more of plain, zeros"):
+        run("mix", "lowder", rewrite="units")

@@ -21,30 +21,47 @@ _SATURATED = 0.05
 # It is too short below these: for a plain value, and for residuals, whose straightness a step must
 # prove before a far longer unit may rest on it.
 _SHORT_FOR_VALUES, _SHORT_FOR_RESIDUALS = 1e-7, 3e-5
+# A first step that rose this many times more than a fair one is too long. It is cut by that excess
+# to a power between those for a parabola and a line, but at most by the last factor.
+_EXCESS, _SHORTENING, _SHORTEST = 300.0, 0.75, 1e-5
 # A difference is resolved at this multiple of the outputs' rounding or noise.
 _RESOLVED = 30.0
 # The length, in units, of the line that tells noise from steps that are far too long.
 _NOISE_STEP = 1e-9
 # Units within this factor of each other are confirmed, as a model takes that much in its stride.
 _CONFIRMED = 10.0
-# A unit changes f by this share of what it can still fall. Chosen on seed 0 of MIX, rewritten.
-_SHARE_OF_FALL = 0.25
+# A unit changes f by this share of what it can still fall. Chosen on seeds 0 and 2 of MIX.
+_SHARE_OF_FALL = 0.06
 # Along a straight line, a unit changes f by at most so many times that.
 _STRAIGHT_UNIT = 100.0
 # In a fit, a unit changes the residuals by between these multiples of a typical amount.
 _WEAKEST, _STRONGEST = 0.3, 10.0
 
 
-def are_plausible(stencil: Stencil, steps: Array, rises: Array) -> Calls[bool]:
-    """Check the first samples with two calls: the step that showed most must not be too long, nor
-    the one that showed least too short."""
+def check_first_steps(stencil: Stencil, steps: Array, rises: Array) -> Calls[Array | None]:
+    """Check the first samples with two calls. Returns better steps, or `None` if these will do.
+
+    The step that showed least must not be too short, nor the one that showed most too long.
+    """
     sizes = np.abs(rises)
-    if not (sizes.any() and np.isfinite(sizes).all()):
-        return False
-    extremes = steps[[sizes.argmax(), np.where(sizes, sizes, np.inf).argmin()]]
-    lines = yield from stencil.lines(extremes, lambda *_: 1.0, is_two_sided=True)
-    loud, faint = (_nonlinearity(stencil, line) for line in lines)
-    return loud <= _CURVED and faint >= _STRAIGHT
+    if not sizes.any():
+        return steps
+
+    def line(index: np.intp) -> Calls[Line]:
+        return stencil.search(steps[index], lambda *_: 1.0, is_two_sided=True, limit=1.0)
+
+    faint = yield from line(np.where(sizes, sizes, np.inf).argmin())
+    ratio = _nonlinearity(stencil, faint)
+    if ratio >= _STRAIGHT and sizes.max() <= _EXCESS**2 * faint.change:
+        if _nonlinearity(stencil, (yield from line(sizes.argmax()))) <= _CURVED:
+            return None
+    # A step that rose far more than a fair one would is shortened before its second call.
+    fair = max(
+        magnitude(faint.slope) * _FAIR / max(ratio, EPS), magnitude(faint.bend) / max(ratio, 1.0)
+    )
+    factors = np.where((rises > _EXCESS * fair) & (fair > 0), (fair / rises) ** _SHORTENING, 1.0)
+    shortened: Array = steps * np.nan_to_num(factors, nan=1.0).clip(_SHORTEST)[:, None]
+    return shortened
 
 
 def survey(
@@ -125,7 +142,7 @@ def measured_units(measurement: Measurement, size: float | None = None) -> Array
             )
         units = np.minimum(np.sqrt(size / curvatures), _STRAIGHT_UNIT * size / np.abs(slopes))
     units = np.where([line.is_longest for line in lines], np.nan, units)
-    return np.where([line.change > 0 for line in lines], units.clip(1, None), np.nan)
+    return np.where([line.change > 0 for line in lines], units, np.nan)
 
 
 def followed_units(

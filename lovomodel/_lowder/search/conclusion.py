@@ -21,6 +21,7 @@ from lovomodel._problem.status import Status
 _REALISED = 0.01
 # A step that realises less than this may have met noise.
 _KEPT_PROMISE = 0.25
+# Scatter that is this share of a sum of squares comes from a step that was far too long.
 _LOUD = 0.1
 
 
@@ -92,7 +93,6 @@ def _finds_noise(measurement: Measurement, test: Assessment, precision: Precisio
     least = max(noise_in_outputs(_REALISED * test.decrease, at), 3 * precision.noise)
     step = stencil.coordinates.offset(test.point - stencil.x)
     noise = (yield from estimate_noise(stencil, step, least)).deviation
-    # Scatter as large as f itself comes from a step that left the smooth neighbourhood.
     if is_found := noise > least and not (at.squares and noise_in_f(noise, at) > _LOUD * at.fun):
         precision.noise = noise
     return is_found

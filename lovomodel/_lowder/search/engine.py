@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lovomodel._arrays import Array, Indices
+from lovomodel._arrays import Array, Indices, norm
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._lowder.calls import Calls
 from lovomodel._lowder.geometry.choice import coordinates_for
@@ -18,6 +18,12 @@ from lovomodel._lowder.parameters import Parameters
 from lovomodel._lowder.piece import Piece
 from lovomodel._lowder.search.local_run import LocalRun
 from lovomodel._problem.flat_problem import kept_indices, trimmed_sum
+
+# What a measurement at the start counts for beside a whole local run, and the unit as a share of
+# the distance that such a run travelled. Chosen on seeds 0 and 2 of MIX, rewritten.
+_FIRST_WEIGHT, _SHARE_OF_PATH = 0.3, 0.4
+# One local run changes the curvature behind a lent unit by at most this factor.
+_MOST_CHANGE = 100.0
 
 
 class Engine:
@@ -37,6 +43,7 @@ class Engine:
         self.evaluator, self.problem = evaluator, evaluator.problem
         self.parameters, self.is_quadratic, self.tolerance = parameters, is_quadratic, tolerance
         self.local_runs: list[LocalRun] = []
+        self._estimates: dict[bytes | None, float] = {}  # how many are behind measured units
         self._coordinates: dict[bytes | None, ScaledCoordinates] = {}
 
     def coordinates(self, support: Indices | None = None) -> ScaledCoordinates:
@@ -61,8 +68,10 @@ class Engine:
         if not self.is_quadratic:
             return LinearModel(piece, coordinates, x, fun)
         lent = None
-        if lender is not None and lender.coordinates is coordinates and lender.hessian.any():
-            lent = lender.hessian / np.abs(lender.hessian).max()
+        if lender and _key(lender.function.support) == _key(piece.support) and lender.hessian.any():
+            change = lender.coordinates.offset(coordinates.moves)
+            lent = change @ (lender.hessian / np.abs(lender.hessian).max()) @ change.T
+            lent /= np.abs(lent).max()
         return QuadraticModel(piece, coordinates, x, fun, known, lent)
 
     def lowest_model(self, x: Array, previous: SampledModel | None = None) -> SampledModel:
@@ -85,6 +94,7 @@ class Engine:
             precision.top = history[0][1]
         self.local_runs.append(LocalRun(model, parameters, precision, self._lend_units))
         self.local_runs[-1].descent.width = self.width(model, sharers=1)
+        self.local_runs[-1].checks.is_first = len(self.local_runs) == 1
         return self.local_runs[-1]
 
     def width(self, model: SampledModel, sharers: int) -> int:
@@ -108,8 +118,28 @@ class Engine:
         yield from lower.sample(radius)
         return lower
 
+    def refine_units(self, run: LocalRun) -> None:
+        """Average in what a local run has learnt, if the units had to be measured at all.
+
+        A measurement at the start sees one component from afar. The curvature at each minimum, and
+        the distance to it, make a better guess for the components that are still to come.
+        """
+        model, key = run.model, _key(run.model.function.support)
+        if key not in self._estimates or not run.has_learnt_curvature:
+            return
+        coordinates, self._estimates[key] = self._coordinates[key], self._estimates[key] + 1
+        change = model.coordinates.offset(coordinates.moves)
+        curvatures = np.einsum("ij,jk,ik->i", change, model.hessian, change)
+        if not (curvatures > 0).all():
+            return
+        factors = (np.median(curvatures) / curvatures).clip(1 / _MOST_CHANGE, _MOST_CHANGE) ** 0.5
+        travelled = norm(coordinates.offset(model.x - run.start) / factors)
+        factors *= np.clip(travelled * _SHARE_OF_PATH, _MOST_CHANGE**-0.5, _MOST_CHANGE**0.5)
+        self._coordinates[key] = coordinates.along(np.diag(factors ** (1 / self._estimates[key])))
+
     def _lend_units(self, model: SampledModel) -> None:
-        self._coordinates[_key(model.function.support)] = model.coordinates
+        key = _key(model.function.support)
+        self._coordinates[key], self._estimates[key] = model.coordinates, _FIRST_WEIGHT
 
 
 def _key(support: Indices | None) -> bytes | None:

@@ -37,7 +37,8 @@ class LocalRun:
         on_rescale: Told of each model whose variables have been given new units.
 
     Attributes:
-        origin: Its value at its start.
+        start: Where it began.
+        origin: Its value there.
         rounds: The batches that it has been served.
         requests: The batch that it is waiting for.
         verdict: What the optimality test said of its end, if that has been made.
@@ -54,17 +55,21 @@ class LocalRun:
         radii = StepRadii(parameters) if self._is_quadratic else Radii(parameters)
         self.descent = Descent(model, radii, parameters, precision if self._is_quadratic else None)
         self.precision, self.origin = precision, model.fun
-        self._start, self._is_testing, self._has_run_off = model.x, False, False
+        self.start, self._is_testing, self._has_run_off = model.x, False, False
         self.rounds = self._young_since = 0
         self.ending: Ending | None = None
         self.verdict: Verdict | None = None
-        self._checks = UnitChecks(self.descent, parameters, on_rescale)
+        self.checks = UnitChecks(self.descent, parameters, on_rescale)
         self._trace: deque[float] = deque(maxlen=model.coordinates.dimension // 2 + 3)
         self._begin(self._sample_and_descend(parameters.initial_sample_radius))
 
     @property
     def model(self) -> SampledModel:
         return self.descent.model
+
+    @property
+    def has_learnt_curvature(self) -> bool:
+        return self.rounds - self._young_since > 3 * (self.model.coordinates.dimension + 1)
 
     def advance(self) -> Calls[None]:
         outputs = yield self.requests
@@ -104,7 +109,7 @@ class LocalRun:
     def expected_decrease(self) -> float:
         """An estimate of how far its value can still fall, to be taken with a margin."""
         model = self.model
-        if self.rounds == 0 or self._checks.is_busy or self._is_testing:
+        if self.rounds == 0 or self.checks.is_busy or self._is_testing:
             return math.inf
         if self.ending is not None:
             return 0.0
@@ -113,7 +118,7 @@ class LocalRun:
             return max(2 * model.decrease, self._trace[0] - model.fun)
         # While it knows little curvature: the fall along the tangent, right across the region.
         reach = 2 * math.sqrt(n) * max(self.descent.radii.trust, 1.0)
-        is_bounded = self._checks.surveys or self.descent.has_met_curvature
+        is_bounded = self.checks.surveys or self.descent.has_met_curvature
         tangent = model.expansion()._replace(hessian=np.zeros((n, n)))
         return tangent.minimise(reach if is_bounded else _UNKNOWN_REACH)[1]
 
@@ -134,7 +139,7 @@ class LocalRun:
         condition = largest / smallest if smallest > 0 else math.inf
         margin = min(max(_MARGIN_PER_CONDITION * condition, narrowest), widest)
         # The tangent bounds a convex function, as far as the minimiser may plausibly lie.
-        travelled = norm(at.coordinates.offset(at.x - self._start))
+        travelled = norm(at.coordinates.offset(at.x - self.start))
         reach = max(2 * travelled, 1.0 if condition < _VALLEY else _VALLEY_REACH)
         return max(margin * expected, at._replace(hessian=np.zeros((n, n))).minimise(reach)[1])
 
@@ -146,7 +151,7 @@ class LocalRun:
         """Before it is parked: begin to check the units if they are in doubt, and say so."""
         if self.verdict or self.ending is Ending.UNBOUNDED:
             return False
-        if is_due := self._checks.are_due_before_parking(is_final):
+        if is_due := self.checks.are_due_before_parking(is_final):
             self._begin(self._check_and_descend(is_final))
         return is_due
 
@@ -179,10 +184,12 @@ class LocalRun:
 
     def _descend(self) -> Calls[Ending]:
         """The paper's linear method takes its units as given, until the optimality test objects."""
-        doubts = self._checks.are_due if self._is_quadratic else None
+        doubts = self.checks.are_due if self._is_quadratic else None
         while (ending := (yield from self.descent.run(doubts))) is not Ending.SETTLED:
             if ending is Ending.UNITS_IN_DOUBT:
                 yield from self._check_units(is_final=False)
+                if self.checks.is_endless:
+                    return Ending.UNBOUNDED
             elif self._has_run_off or not (doubts and (yield from self._finds_larger_units())):
                 break
         return ending
@@ -190,11 +197,11 @@ class LocalRun:
     def _finds_larger_units(self) -> Calls[bool]:
         """Endless steps may only mean that the units were far too small. This is asked once."""
         coordinates, self._has_run_off = self.model.coordinates, True
-        yield from self._checks.survey(seeks_flat=False)
-        return self.model.coordinates is not coordinates
+        yield from self.checks.survey(seeks_flat=False)
+        return self.model.coordinates is not coordinates and not self.checks.is_endless
 
     def _check_units(self, is_final: bool) -> Calls[None]:
         coordinates = self.model.coordinates
-        yield from self._checks.run(is_final)
+        yield from self.checks.run(is_final)
         if self.model.coordinates is not coordinates:
             self._young_since, self.precision.first_rise = self.rounds, 0.0

@@ -103,6 +103,8 @@ class Race:
                 if reason := self._reason_to_stop(run, rules):
                     log.info("%s %s", run.model.function, reason)
                     del running[run]
+                    if self._unentered.any():
+                        self._engine.refine_units(run)
                 elif run.rounds >= last_round:  # a slow descent must not hold up the rest
                     del running[run]
                     waiting.insert(0, run)

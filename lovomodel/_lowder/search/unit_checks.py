@@ -1,18 +1,19 @@
 """When a descent on plain values doubts its units, and what it does about that."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
-from lovomodel._arrays import Array
+from lovomodel._arrays import Array, norm
 from lovomodel._lowder.calls import Calls
-from lovomodel._lowder.descent import Descent
+from lovomodel._lowder.descent import ENDLESS_RADIUS, Descent
 from lovomodel._lowder.geometry.coordinates import units_of
 from lovomodel._lowder.log import log
 from lovomodel._lowder.measure.measurement import Measurement
-from lovomodel._lowder.measure.stencil import Stencil, stencil_at
+from lovomodel._lowder.measure.stencil import LEAP, Line, Stencil, stencil_at
 from lovomodel._lowder.measure.units import (
-    are_plausible,
+    check_first_steps,
     revised_axes,
     survey,
     with_weak_directions,
@@ -25,6 +26,8 @@ from lovomodel._lowder.parameters import Parameters
 _UNEVEN, _SOMEWHAT_UNEVEN = 300.0, 30.0
 # So do so many first samples that are all higher, as they would be if they were too far.
 _ALL_HIGHER = 3
+# A line is straight if its bend is less than this share of its slope.
+_STRAIGHT = 1e-7
 # So does a model whose Hessian has this condition number.
 _ILL_CONDITIONED = 1e4
 # In iterations per n + 1: when a model is mature, and when its condition is first looked at.
@@ -38,6 +41,8 @@ class UnitChecks:
         on_rescale: Told of each model whose variables get new units.
 
     Attributes:
+        is_first: Whether no other descent has put the units to the test.
+        is_endless: Whether the latest measurement found a line on which f falls without end.
         surveys: How many times the units have been measured.
         is_busy: Whether calls for that are under way.
     """
@@ -51,6 +56,7 @@ class UnitChecks:
         self._descent, self._parameters, self._on_rescale = descent, parameters, on_rescale
         self._first = descent.model
         self._start, self._origin = descent.model.x, descent.model.fun
+        self.is_first = self.is_endless = False
         self.surveys = self._surveyed_at = 0
         self.is_busy = self._is_start_checked = self._has_sought_flat = False
 
@@ -70,8 +76,9 @@ class UnitChecks:
         rises, self.is_busy = self._first.first_rises, True
         seeks_flat = not rises.all() and (is_final or not rises.any())
         is_quick = not seeks_flat and self._has_uneven_start(_SOMEWHAT_UNEVEN)
-        if not (is_quick and (yield from self._check_start())):
-            yield from self.survey(seeks_flat)
+        steps = (yield from self._check_start()) if is_quick else None
+        if steps is not None or not is_quick:
+            yield from self.survey(seeks_flat, steps)
             self.surveys, self._surveyed_at = self.surveys + 1, self._descent.iterations
         self.is_busy, self._is_start_checked = False, True
         self._has_sought_flat |= seeks_flat
@@ -98,6 +105,9 @@ class UnitChecks:
         sizes = np.abs(rises[rises != 0])
         if not sizes.size or sizes.max() > factor * sizes.min():
             return True
+        is_collapsed = self._descent.radii.trust <= self._parameters.initial_sample_radius
+        if self.is_first and is_collapsed and self._age() <= _MATURE:  # its steps were all too long
+            return True
         is_telling = sizes.size >= _ALL_HIGHER or factor < _UNEVEN
         return bool(is_telling and (rises >= 0).all() and not self._has_gained())
 
@@ -107,16 +117,19 @@ class UnitChecks:
         curvatures = np.abs(np.linalg.eigvalsh(self._descent.model.expansion().hessian))
         return bool(curvatures.max(initial=0.0) > _ILL_CONDITIONED * curvatures.min(initial=np.inf))
 
-    def _check_start(self) -> Calls[bool]:
+    def _check_start(self) -> Calls[Array | None]:
         first = self._first
         stencil = yield from stencil_at(first.function, first.coordinates, self._start)
-        is_plausible = yield from are_plausible(stencil, self._steps(stencil), first.first_rises)
-        yield from first.learn(stencil.called)
-        if is_plausible:
+        steps = self._steps(stencil)
+        if len(steps) != len(first.first_rises):
+            return steps
+        better = yield from check_first_steps(stencil, steps, first.first_rises)
+        if better is None:
+            yield from first.learn(stencil.called)
             log.info("%s keeps its units, which two more calls confirm", first.function)
-        return is_plausible
+        return better
 
-    def survey(self, seeks_flat: bool) -> Calls[None]:
+    def survey(self, seeks_flat: bool, steps: Array | None = None) -> Calls[None]:
         """Until a step has gained anything, the first samples are half of this measurement."""
         model, p = self._descent.model, self._parameters
         guess, is_slow = model.expansion(), self._is_slow(1)
@@ -124,7 +137,9 @@ class UnitChecks:
         if is_young and model is self._first and not self._has_gained():
             guess = guess._replace(x=self._start, fun=self._origin, hessian=0 * guess.hessian)
         stencil = yield from stencil_at(model.function, model.coordinates, guess.x)
-        measurement = yield from survey(stencil, guess, self._steps(stencil), seeks_flat)
+        if steps is None or model.coordinates is not self._first.coordinates:
+            steps = self._steps(stencil)
+        measurement = yield from survey(stencil, guess, steps, seeks_flat)
         # Later on, the distance that is left says nothing of how large the variables are.
         axes = revised_axes(measurement, model.function.problem, is_relative=not is_young)
         if axes is not None:
@@ -134,6 +149,7 @@ class UnitChecks:
             measurement = yield from with_weak_directions(measurement)
             if (axes := revised_axes(measurement, model.function.problem)) is not None:
                 rescale(model, measurement, axes)
+        self.is_endless = any(_falls_for_ever(measurement, line) for line in measurement.lines)
         if axes is None:
             log.info("%s keeps its units, which a measurement confirms", model.function)
         else:
@@ -143,6 +159,16 @@ class UnitChecks:
     def _steps(self, stencil: Stencil) -> Array:
         radius = self._parameters.initial_sample_radius
         return stencil.axes(np.full(stencil.coordinates.dimension, radius))
+
+
+def _falls_for_ever(measurement: Measurement, line: Line) -> bool:
+    """Whether a step grew for as long as it could, with no bound and no curvature in its way."""
+    stencil, slope = measurement.stencil, float(line.slope[0])
+    if not (abs(line.bend[0]) < _STRAIGHT * abs(slope) and (line.is_longest or line.is_unresolved)):
+        return False
+    beyond = -math.copysign(LEAP, slope) * line.step
+    room = stencil.coordinates.offset(stencil.coordinates.nearest(stencil.x, beyond) - stencil.x)
+    return not line.has_failures and norm(room) > max(norm(beyond) / 2, ENDLESS_RADIUS)
 
 
 def rescale(model: SampledModel, measurement: Measurement, axes: Array) -> None:

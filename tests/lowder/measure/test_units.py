@@ -36,7 +36,7 @@ def test_rewritten_problems_are_solved_in_little_more_than_the_plain_calls(kind)
     )
     assert all(run.status == "stopped" for run in runs)
     ratios = [new.nfev / old.nfev for old, new in zip(runs[:6], runs[6:], strict=True)]
-    assert np.exp(np.log(ratios).mean()) < 1.6
+    assert np.exp(np.log(ratios).mean()) < 1.5
 
 
 @pytest.mark.parametrize("kind", REWRITINGS)
