@@ -116,9 +116,8 @@ def values(seed):
         ratio = geometric_mean(r.nfev / calls for r, calls in zip(results, plain, strict=True))
         gaps = [c.problem.evaluate(r.x) - c.best for r, c in zip(results, cases, strict=True)]
         successes = sum(result.success for result in results)
-        print(
-            f"{factor:g} f + {constant:g}: {ratio:.2f} of the calls; {successes} successes, gap {max(gaps):.0e}"
-        )
+        figures = f"{ratio:.2f} of the calls; {successes} successes, gap {max(gaps):.0e}"
+        print(f"{factor:g} f + {constant:g}: {figures}")
 
 
 if __name__ == "__main__":

@@ -55,8 +55,8 @@ class Variable(Declaration):
         lower: Lower bounds. `None` and `-inf` mean none.
         upper: Upper bounds. An entry with `lower == upper` is fixed.
         start: By default the middle of the bounds, else the nearest point to zero.
-        scale: The size of a large but reasonable change. By default it is guessed from the
-            bounds and the start.
+        scale: The size of a large but reasonable change. The default solver measures it if
+            it is left out, and other solvers guess it from the bounds and start.
         log: Search by ratios, for a positive quantity that may span decades. Every other field,
             and every point in or out, stays in your units. The default start is then the
             geometric mean of the bounds, and `scale` is a change from the start.

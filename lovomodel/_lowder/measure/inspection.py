@@ -63,10 +63,8 @@ def inspect(
         step = np.linspace(1.0, 0.5, len(steps)) @ steps / math.sqrt(len(steps))
         rounding = replace(precision, noise=0.0).error(guess)
         negligible = noise_in_outputs(max(_NEGLIGIBLE * level, 3 * rounding), guess)
-        before, (noise, kink) = (
-            precision.noise,
-            (yield from estimate_noise(stencil, step, negligible)),
-        )
+        before = precision.noise
+        noise, kink = yield from estimate_noise(stencil, step, negligible)
         if guess.squares:  # an integrator's jumps are sparse, and a short line may miss them
             noise = max(noise, before)
         stencil.noise = precision.noise = noise

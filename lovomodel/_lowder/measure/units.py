@@ -52,9 +52,9 @@ def check_first_steps(stencil: Stencil, steps: Array, rises: Array) -> Calls[Arr
 
     faint = yield from line(np.where(sizes, sizes, np.inf).argmin())
     ratio = _nonlinearity(stencil, faint)
-    if ratio >= _STRAIGHT and sizes.max() <= _EXCESS**2 * faint.change:
-        if _nonlinearity(stencil, (yield from line(sizes.argmax()))) <= _CURVED:
-            return None
+    may_do = ratio >= _STRAIGHT and sizes.max() <= _EXCESS**2 * faint.change
+    if may_do and _nonlinearity(stencil, (yield from line(sizes.argmax()))) <= _CURVED:
+        return None
     # A step that rose far more than a fair one would is shortened before its second call.
     fair = max(
         magnitude(faint.slope) * _FAIR / max(ratio, EPS), magnitude(faint.bend) / max(ratio, 1.0)

@@ -26,12 +26,12 @@ from lovomodel._lowder.parameters import Parameters
 _UNEVEN, _SOMEWHAT_UNEVEN = 300.0, 30.0
 # So do so many first samples that are all higher, as they would be if they were too far.
 _ALL_HIGHER = 3
-# A line is straight if its bend is less than this share of its slope.
-_STRAIGHT = 1e-7
 # So does a model whose Hessian has this condition number.
 _ILL_CONDITIONED = 1e4
 # In iterations per n + 1: when a model is mature, and when its condition is first looked at.
 _MATURE, _PERIOD = 2, 5
+# A line is straight if its bend is less than this share of its slope.
+_STRAIGHT = 1e-7
 
 
 class UnitChecks:
@@ -94,9 +94,8 @@ class UnitChecks:
 
     def _has_gained(self) -> bool:
         """Whether any step has gone below the first samples."""
-        return self._descent.model.fun < self._origin + float(
-            self._first.first_rises.min(initial=0)
-        )
+        lowest = self._origin + float(self._first.first_rises.min(initial=0.0))
+        return self._descent.model.fun < lowest
 
     def _has_uneven_start(self, factor: float) -> bool:
         rises = self._first.first_rises
