@@ -27,7 +27,8 @@ from lovomodel._problem.flat_problem import FlatProblem, Slot, trimmed_sum
 from lovomodel._problem.transform import SMALLEST
 from lovomodel._sets import Box
 from lovomodel._sets.base import AnySet, ConvexSet, Part
-from lovomodel._sets.region import build_region, check_sets
+from lovomodel._sets.block import Member
+from lovomodel._sets.region import build_region, place_sets
 from lovomodel._solving.result import Result, Snapshot
 from lovomodel._solving.run import run
 from lovomodel._solving.settings import Settings
@@ -64,7 +65,7 @@ class Problem(Declaration):
     """
 
     # Slots keep the compiled forms out of copies, pickles and comparisons.
-    __slots__ = ("_compiled_form", "_flat_form")
+    __slots__ = ("_compiled_form", "_flat_form", "_placed_sets")
 
     variables: Items[Annotated[Variable, BeforeValidator(_is_variable)]]
     components: Components
@@ -110,7 +111,7 @@ class Problem(Declaration):
                 f"maximize=True does not go with Residuals, whose squares are errors to minimise; "
                 f"declare {fits[0]!r} as a ComponentVector, or leave maximize out"
             )
-        check_sets(self.constraints, self._layout())
+        self._members()
         _check_log([variable.name for variable in self.variables if variable.log], self._parts())
         self._warn_of_slips()
         return self
@@ -210,6 +211,17 @@ class Problem(Declaration):
         with closing(Evaluator(flat, Rules(budget=2 * len(flat.black_boxes)))) as evaluator:
             return flat.transform.signed(trimmed_sum(evaluator.values(flat.start), self.keep))
 
+    def __copy__(self) -> Self:
+        return self._with_own_sets(super().__copy__())
+
+    def __deepcopy__(self, memo: dict[int, Any] | None = None) -> Self:
+        return self._with_own_sets(super().__deepcopy__(memo))
+
+    def _with_own_sets(self, copy: Self) -> Self:
+        """A copy keeps the values that this problem read from cvxpy's parameters."""
+        object.__setattr__(copy, "_placed_sets", self._members())
+        return copy
+
     def __str__(self) -> str:
         return problem_as_text(self)
 
@@ -260,6 +272,14 @@ class Problem(Declaration):
             first += black_boxes[-1].size
         return tuple(black_boxes)
 
+    def _members(self) -> list[Member]:
+        """The sets as they were at the declaration."""
+        members: list[Member] | None = getattr(self, "_placed_sets", None)
+        if members is None:
+            members = place_sets(self.constraints, self._layout())
+            object.__setattr__(self, "_placed_sets", members)
+        return members
+
     def _flat(self) -> FlatProblem:
         """The plain minimisation from the declared start."""
         flat: FlatProblem | None = getattr(self, "_flat_form", None)
@@ -286,7 +306,7 @@ class Problem(Declaration):
             black_boxes=self._black_boxes(),
             keep=self.keep,
             maximize=self.maximize,
-            region=build_region(self.constraints, self._layout(), lower, upper),
+            region=build_region(self._members(), self._layout(), lower, upper),
             scale=scale,
             log=np.flatnonzero(is_log),
         )

@@ -14,7 +14,7 @@ from lovomodel._declaration import Declaration, Items, Names, to_array
 from lovomodel._dumping import dump_typed, read_typed
 from lovomodel._errors import UsageError
 from lovomodel._sets.block import Member
-from lovomodel._sets.region import Region, intersect_members
+from lovomodel._sets.region import Region, check_unshared, intersect_members
 from lovomodel._sets.shapes import Shape
 
 T = TypeVar("T")
@@ -112,16 +112,20 @@ class ConvexSet(Declaration):
     def _region(self, shape: int | tuple[int, ...]) -> Region:
         scope = np.arange(np.prod(shape, dtype=int)).reshape(shape)
 
-        def build() -> Region:
+        def build() -> tuple[list[Member], Region]:
             if len(self._views()) > 1:
                 raise UsageError("these sets are on different variables; use `Problem.project`")
-            try:
-                members = self._members({}, scope, "")
-            except ValueError as error:
-                raise UsageError(str(error)) from error.__cause__
-            return intersect_members(members, scope.size)
+            members = self._members({}, scope, "")
+            check_unshared(members)
+            return members, intersect_members(members, scope.size)
 
-        return self._once("region", scope.shape, build)
+        try:
+            members, region = self._once("region", scope.shape, build)
+            if any(m.reading and m.reading.shape() is not m.shape for m in members):
+                members, region = _COMPILED[id(self)]["region", scope.shape] = build()
+        except ValueError as error:
+            raise UsageError(str(error)) from error.__cause__
+        return region
 
     def _once(self, what: str, size: Hashable, build: Callable[[], T]) -> T:
         if id(self) not in _COMPILED:
@@ -158,23 +162,31 @@ def _read_set(value: Any) -> ConvexSet:
 AnySet: TypeAlias = Annotated[ConvexSet, PlainValidator(_read_set), WrapSerializer(dump_typed)]
 
 
-class SingleSet(ConvexSet):
-    """A set that is one shape."""
+class PlacedSet(ConvexSet):
+    """A set that is one member of a region."""
+
+    @abstractmethod
+    def _member(self, layout: Mapping[str, Indices], indices: Indices, label: str) -> Member:
+        """The set on these entries. Raises `ValueError` if it does not fit."""
+
+    def _members(self, layout: Mapping[str, Indices], scope: Indices, path: str) -> list[Member]:
+        indices, label = self._indices(layout, scope, path), self._label(path)
+        try:
+            return [self._member(layout, indices, label)]
+        except ValueError as error:
+            raise ValueError(f"{label}: {error}") from error.__cause__
+
+
+class SingleSet(PlacedSet):
+    """A set whose shape depends on its dimension alone."""
 
     @abstractmethod
     def _shape(self, size: int) -> Shape:
         """The set in this dimension. Raises `ValueError` if it does not fit."""
 
-    def _compiled(self, layout: Mapping[str, Indices], indices: Indices) -> Shape:
-        return self._once("shape", indices.size, lambda: self._shape(indices.size))
-
-    def _members(self, layout: Mapping[str, Indices], scope: Indices, path: str) -> list[Member]:
-        indices = self._indices(layout, scope, path)
-        try:
-            shape = self._compiled(layout, indices)
-        except ValueError as error:
-            raise ValueError(f"{self._label(path)}: {error}") from error.__cause__
-        return [Member(shape, indices.ravel(), self._label(path))]
+    def _member(self, layout: Mapping[str, Indices], indices: Indices, label: str) -> Member:
+        shape = self._once("shape", indices.size, lambda: self._shape(indices.size))
+        return Member(shape, indices.ravel(), label)
 
 
 class Intersection(ConvexSet):

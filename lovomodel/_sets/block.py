@@ -3,26 +3,32 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lovomodel._arrays import Array, Indices, norm
 from lovomodel._errors import ProjectionError
 from lovomodel._sets.compiled import CompiledShape
+from lovomodel._sets.interruption import checkpoint
 from lovomodel._sets.memo import Memo
 from lovomodel._sets.oracle import OracleShape, dykstra
 from lovomodel._sets.polyhedra import Polyhedron, nearest_with_ball
 from lovomodel._sets.program import Program, intersect
 from lovomodel._sets.shapes import BallShape, BoxShape, Shape, SimplexShape
 
+if TYPE_CHECKING:
+    from lovomodel._sets.written.reading import Reading
+
 
 @dataclass(frozen=True)
 class Member:
-    """A shape on some entries of a vector, and what the user calls it."""
+    """A shape on some entries of a vector, what the user calls it, and its cvxpy source if any."""
 
     shape: Shape
     indices: Indices
     label: str
+    reading: "Reading | None" = None
 
 
 class Block:
@@ -39,6 +45,11 @@ class Block:
         self.hulls: Memo[Array] = Memo(8)
         self._verified: Memo[bool] = Memo()
         self._is_lone = len(members) == 1 and self._spans(members[0]) and self._box_is_implied()
+        self.states_hull = self._is_lone and members[0].shape.states_hull
+        # Whether testing a point costs more than remembering it.
+        self._remembers = not self.is_explicit or any(
+            isinstance(m.shape, CompiledShape) for m in members
+        )
 
     @cached_property
     def program(self) -> Program:
@@ -58,14 +69,17 @@ class Block:
     def holds(self, x: Array) -> bool:
         if not self.box.holds(x):
             return False
-        if not self.is_explicit and self._verified.get(x):
+        if self._remembers and self._verified.get(x):
             return True
-        return self._members_hold(x)
+        if is_inside := self._members_hold(x):
+            self._verify(x)
+        return is_inside
 
     def project(self, y: Array) -> Array:
         """The nearest point, verified. It does not depend on what has been remembered."""
+        checkpoint()
         if self.box.holds(y) and self._members_hold(y):
-            return y
+            return self.vouch(y)
         x = y
         for _ in range(4):  # From far away, the first answer carries the rounding of y.
             x = self.tidy(self.nearest(x))
@@ -105,7 +119,8 @@ class Block:
 
     def vouch(self, x: Array) -> Array:
         """Record that x is known to be inside, which saves `holds` a solve."""
-        if not self.is_explicit:
+        if self._remembers and not self._verified.get(x):
+            self._verify(x)
             self._verified.put(x, True)
         return x
 
@@ -121,7 +136,7 @@ class Block:
         """
         z = np.concatenate([x, self.lift(x)])
         return [
-            norm(s) / (float(np.abs(cone.matrix).max()) or 1.0)
+            norm(s) / (float(abs(cone.matrix).max()) or 1.0)
             for cone in self.program.cones
             if not cone.is_linear and cone.margin(s := cone.slack(z)) <= norm(cone.rounding(z))
         ]
@@ -141,12 +156,22 @@ class Block:
             known += cuts
         return self.project(x)
 
+    def _verify(self, x: Array) -> None:
+        for member in self.members:
+            if violated := member.shape.violated(x[member.indices]):
+                raise ProjectionError(
+                    f"{member.label}: a point inside the form that cvxpy compiled violates "
+                    f"{violated}. Write that constraint another way, or rescale its variables"
+                )
+
     def _members_hold(self, x: Array, explicit_only: bool = False) -> bool:
-        return all(
-            member.shape.holds(x[member.indices])
-            for member in self.members
-            if member.shape.is_explicit or not explicit_only
-        )
+        if not all(m.shape.holds(x[m.indices]) for m in self.members if m.shape.is_explicit):
+            return False
+        if explicit_only or self.is_explicit:
+            return True
+        if not self._is_lone and not self.oracles and self.program.is_sparse:
+            return self._joint.holds(x)  # The projection will want this solve too.
+        return all(m.shape.holds(x[m.indices]) for m in self.members if not m.shape.is_explicit)
 
     def _onto(self, member: Member, y: Array) -> Array:
         x = y.copy()
@@ -163,7 +188,17 @@ class Block:
 
     def _intersect(self, members: Sequence[Member]) -> Program:
         parts = [(member.shape.program(), member.indices) for member in members]
-        return intersect(self.size, [(self.box.program(), np.arange(self.size)), *parts])
+        # A bound that a member states would be there twice, which makes its vertices degenerate.
+        lower, upper = self.box.lower.copy(), self.box.upper.copy()
+        for member in members:
+            for own, stated, none in zip(
+                (lower, upper), member.shape.bounds(), (-np.inf, np.inf), strict=True
+            ):
+                own[member.indices[own[member.indices] == stated]] = none
+        is_fixed = self.box.lower == self.box.upper
+        lower[is_fixed] = upper[is_fixed] = self.box.lower[is_fixed]
+        box = BoxShape(self.size, lower, upper)
+        return intersect(self.size, [(box.program(), np.arange(self.size)), *parts])
 
     @cached_property
     def _curved(self) -> list[Member]:

@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Literal, TypeAlias
 
 import numpy as np
 
 from lovomodel._arrays import EPS, Array, norm
+from lovomodel._sets.matrices import Matrix
 
 Kind: TypeAlias = Literal["zero", "nonnegative", "soc", "psd", "exp", "power"]
 
@@ -22,7 +23,7 @@ class Cone:
     """One conic constraint, in Clarabel's conventions. `power` is a power cone's exponent."""
 
     kind: Kind
-    matrix: Array
+    matrix: Matrix
     offset: Array
     power: float = 0.0
 
@@ -31,11 +32,16 @@ class Cone:
         return self.kind in ("zero", "nonnegative")
 
     def slack(self, z: Array) -> Array:
-        return self.matrix @ z + self.offset
+        slack: Array = self.matrix @ z + self.offset
+        return slack
+
+    @cached_property
+    def _magnitudes(self) -> Matrix:
+        return abs(self.matrix)
 
     def rounding(self, z: Array) -> Array:
         """The error to allow in each entry of the slack."""
-        terms = np.abs(self.matrix) @ np.maximum(np.abs(z), FLOOR)
+        terms = self._magnitudes @ np.maximum(np.abs(z), FLOOR)
         error: Array = ROUNDING * terms + 4 * EPS * np.abs(self.offset)
         return error
 
@@ -122,7 +128,11 @@ _DIAGONALS = math.sqrt(0.5) * np.array([[1.0, 1.0], [1.0, -1.0]])
 
 @cache
 def identity(kind: Kind, size: int) -> Array:
-    """The point of a second-order or PSD cone whose eigenvalues are all 1."""
+    """A point well inside a cone. In a symmetric cone, its eigenvalues are all 1."""
+    if kind == "nonnegative":
+        return np.ones(size)
+    if kind in ("exp", "power"):
+        return np.array([-1.0, 1.0, 1.0] if kind == "exp" else [1.0, 1.0, 0.0])
     if kind == "soc":
         return np.eye(1, size).ravel()
     order = math.isqrt(2 * size)

@@ -2,19 +2,19 @@
 
 import math
 from collections.abc import Callable, Mapping
-from functools import partial
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, model_validator
 
-from lovomodel._arrays import EPS, Array, Indices
+from lovomodel._arrays import Array, Indices
 from lovomodel._declaration import LowerLimits, Names, Numbers, UpperLimits, to_array
 from lovomodel._dumping import Function, dump_object, read_object
 from lovomodel._sets import shapes
-from lovomodel._sets.base import SingleSet
-from lovomodel._sets.compiled import by_name, compile_constraints
+from lovomodel._sets.base import PlacedSet, SingleSet
+from lovomodel._sets.block import Member
+from lovomodel._sets.factor import square_root
 from lovomodel._sets.oracle import OracleShape
 from lovomodel._sets.polyhedra import Polyhedron
 from lovomodel._sets.shapes import Shape
@@ -194,21 +194,10 @@ class Ellipsoid(SingleSet):
         return self
 
     def _factor(self) -> Array:
-        """F with FᵀF = matrix. Scaling to a unit diagonal keeps the tests free of units."""
         matrix = to_array(self.matrix)
         if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
             raise ValueError(f"`matrix` must be square, but its shape is {matrix.shape}")
-        roots = np.sqrt(np.abs(matrix.diagonal()))
-        roots[roots == 0] = roots.max() or 1.0
-        matrix = matrix / roots / roots[:, None]
-        if np.abs(matrix - matrix.T).max() > 1e-7:
-            raise ValueError("`matrix` is not symmetric; pass (M + M.T) / 2")
-        values, vectors = np.linalg.eigh(0.5 * (matrix + matrix.T))
-        if values[0] < -1e-12 * values[-1]:
-            raise ValueError("`matrix` has a negative eigenvalue; it must be positive semidefinite")
-        kept = values > len(values) * EPS * values[-1]
-        factor: Array = (vectors[:, kept] * np.sqrt(values[kept])).T * roots
-        return factor
+        return square_root(matrix)
 
     def _shape(self, size: int) -> Shape:
         factor = self._factor()
@@ -235,13 +224,13 @@ class PSDCone(SingleSet):
         return shapes.SemidefiniteShape(size)
 
 
-class Convex(SingleSet):
+class Convex(PlacedSet):
     """Any set that cvxpy can express.
 
     Attributes:
         constraints: Takes a flat `cvxpy.Variable` and returns a list of convex constraints. They
-            may use further cvxpy variables. It is called when the dimension becomes known, and
-            the data that it reads then are fixed from there on.
+            may use further cvxpy variables that are tied to it and to no other set. It is called
+            once for each dimension. Each new `Problem` reads the values of its `Parameter`s.
         inputs: Variable names. `constraints` then gets those as keywords, each a cvxpy expression
             in its declared shape. It implies `on`.
     """
@@ -260,20 +249,19 @@ class Convex(SingleSet):
             object.__setattr__(self, "on", inputs)
         return self
 
-    def _compiled(self, layout: Mapping[str, Indices], indices: Indices) -> Shape:
-        if self.inputs is None:
-            return super()._compiled(layout, indices)
-        names = [str(name) for name in self.inputs]
+    def _member(self, layout: Mapping[str, Indices], indices: Indices, label: str) -> Member:
+        from lovomodel._sets.written.reading import Reading
+
+        names = [] if self.inputs is None else [str(name) for name in self.inputs]
         if not layout and len(names) > 1:
             raise ValueError("several inputs take their shapes from a problem; use Problem.project")
         # Used alone, the one input has the shape of the point.
-        sizes = {name: (layout[name] if layout else indices).shape for name in names}
-        function, ndim = by_name(self.constraints, sizes), max(map(len, sizes.values()))
-        build = partial(compile_constraints, function, indices.size, ndim)
-        return self._once("shape", tuple(sizes.values()), build)
-
-    def _shape(self, size: int) -> Shape:
-        return compile_constraints(self.constraints, size)
+        inputs = {name: (layout[name] if layout else indices).shape for name in names}
+        key = indices.size, *inputs.values()
+        reading = self._once(
+            "reading", key, lambda: Reading(self.constraints, indices.size, inputs)
+        )
+        return Member(reading.shape(), indices.ravel(), label, reading)
 
 
 class Projection(SingleSet):

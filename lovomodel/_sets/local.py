@@ -12,6 +12,15 @@ import numpy as np
 
 from lovomodel._arrays import Array, norm
 from lovomodel._sets.cones import Cone, identity, osculate, spectrum
+from lovomodel._sets.matrices import (
+    Matrix,
+    compress,
+    divide_rows,
+    is_sparse,
+    row_maxima,
+    row_norms,
+    spread,
+)
 
 # Below this relative move, the osculating cone is closer to the true one than the solver can see.
 _OSCULATION_RANGE = 1e-4
@@ -20,7 +29,7 @@ _OSCULATION_RANGE = 1e-4
 def localise(
     cones: Iterable[Cone],
     base: Array,
-    directions: Array,
+    directions: Matrix,
     *,
     feasible: bool = False,
     relax: float = 0.0,
@@ -28,9 +37,9 @@ def localise(
     """The constraints on u that keep `base + directions @ u` in the cones, for u of order one.
 
     Args:
-        cones: Inequalities.
+        cones: The constraints.
         base: The point.
-        directions: One move a column.
+        directions: One move a column. It is sparse if the cones are.
         feasible: Take any violation at `base` for rounding, so that u = 0 is feasible.
         relax: Loosen each constraint by this share of its rounding allowance.
     """
@@ -38,26 +47,35 @@ def localise(
     for cone in cones:
         moved = Cone(cone.kind, cone.matrix @ directions, cone.slack(base), cone.power)
         loosening = relax * cone.rounding(base) if relax else np.zeros(cone.offset.size)
-        if cone.kind in ("exp", "power"):
-            moved = _simplify(moved)
-        if moved.kind == "nonnegative":
-            moved = _rows(
-                replace(moved, offset=moved.offset + loosening[-moved.offset.size :]), feasible
-            )
-        elif moved.kind in ("soc", "psd"):
-            moved = _symmetric(moved, norm(loosening), feasible)
-        if moved.matrix.any():
+        if cone.kind == "zero":  # Rounding could make redundant equalities disagree.
+            is_met = feasible | (np.abs(moved.offset) <= loosening)
+            moved = _rows(replace(moved, offset=np.where(is_met, 0.0, moved.offset)), False)
+        elif is_sparse(moved.matrix) and not cone.is_linear:
+            matrix, columns = compress(moved.matrix)
+            moved = _rescaled(replace(moved, matrix=matrix), loosening, feasible)
+            moved = replace(moved, matrix=spread(moved.matrix, columns, directions.shape[1], True))
+        else:
+            moved = _rescaled(moved, loosening, feasible)
+        if row_maxima(moved.matrix).any():
             local.append(moved)
     return local
 
 
-def without_constants(cones: Iterable[Cone], directions: Array, units: Array) -> list[Cone]:
+def _rescaled(cone: Cone, loosening: Array, feasible: bool) -> Cone:
+    if cone.kind in ("exp", "power"):
+        cone = _simplify(cone)
+    if cone.kind == "nonnegative":
+        return _rows(replace(cone, offset=cone.offset + loosening[-cone.offset.size :]), feasible)
+    return _symmetric(cone, norm(loosening), feasible) if cone.kind in ("soc", "psd") else cone
+
+
+def without_constants(cones: Iterable[Cone], directions: Matrix, units: Array) -> list[Cone]:
     """Drop the linear rows that only rounding moves along the directions, of length `units`."""
     kept = []
     for cone in cones:
         if cone.is_linear:
-            change = np.abs(cone.matrix @ directions).max(axis=1, initial=0.0)
-            moves = change > 1e-11 * (np.abs(cone.matrix) @ units)
+            change = row_maxima(cone.matrix @ directions)
+            moves = change > 1e-11 * (abs(cone.matrix) @ units)
             cone = Cone(cone.kind, cone.matrix[moves], cone.offset[moves])
         if cone.offset.size:
             kept.append(cone)
@@ -84,11 +102,11 @@ def within_reach(cones: Iterable[Cone], base: Array, bounded: Array, free: Array
 
 
 def _rows(cone: Cone, feasible: bool) -> Cone:
-    reach = np.sqrt((cone.matrix**2).sum(axis=1))
+    reach = row_norms(cone.matrix)
     slack = np.maximum(cone.offset, 0) if feasible else cone.offset
     keep = reach > 0
     size = (np.abs(slack) + reach)[keep]
-    return Cone(cone.kind, cone.matrix[keep] / size[:, None], slack[keep] / size)
+    return Cone(cone.kind, divide_rows(cone.matrix[keep], size), slack[keep] / size)
 
 
 def _symmetric(cone: Cone, loosening: float, feasible: bool) -> Cone:
@@ -108,7 +126,7 @@ def _symmetric(cone: Cone, loosening: float, feasible: bool) -> Cone:
 
 def _simplify(cone: Cone) -> Cone:
     """Osculate an exponential or power cone if the move is small, and else map it onto itself."""
-    s, reach = cone.offset, np.sqrt((cone.matrix**2).sum(axis=1))
+    s, reach = cone.offset, row_norms(cone.matrix)
     if cone.kind == "exp":
         room = np.array([s[1], s[1], s[2]])
     else:

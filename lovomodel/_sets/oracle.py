@@ -10,8 +10,9 @@ from lovomodel._arrays import Array, Indices, norm
 from lovomodel._declaration import to_array
 from lovomodel._errors import ProjectionError
 from lovomodel._sets.cones import FLOOR
+from lovomodel._sets.interruption import checkpoint
 from lovomodel._sets.program import Program
-from lovomodel._sets.shapes import Shape, is_near
+from lovomodel._sets.shapes import Shape
 
 _SWEEPS = 20_000
 
@@ -27,6 +28,7 @@ class OracleShape(Shape):
 
     def call(self, y: Array) -> Array:
         """One call, with no test of idempotence."""
+        checkpoint()
         try:
             answer = self.function(y.copy())
         except Exception as error:
@@ -51,7 +53,10 @@ class OracleShape(Shape):
         return again
 
     def holds(self, x: Array) -> bool:
-        return is_near(self.call(x), x, 1e-12)
+        """Entry by entry, so that a huge entry does not excuse an error in the others."""
+        sizes = np.abs(x)
+        floor = min(max(float(sizes.max()), FLOOR), 1.0)
+        return norm((self.call(x) - x) / np.maximum(sizes, floor)) <= 1e-12
 
     def program(self) -> Program:
         """No constraints are known beforehand; each projection reveals one."""

@@ -8,6 +8,7 @@ import numpy as np
 from lovomodel._arrays import EPS, Array, norm
 from lovomodel._sets.cones import FLOOR, ROUNDING
 from lovomodel._sets.conic import ConicProjector
+from lovomodel._sets.matrices import nonzeros
 from lovomodel._sets.program import Infeasible, Program, between, intersect
 from lovomodel._sets.shapes import BallShape, Shape
 
@@ -31,6 +32,7 @@ class Polyhedron(Shape):
         self._is_slab = len(matrix) == 1 or (
             len(sides) == len(matrix) == 2 and bool((matrix[0] == -matrix[1]).all())
         )
+        self.states_hull = self._is_affine
         self.method = "closed form" if self._is_affine or self._is_slab else "quadratic program"
 
     @classmethod
@@ -100,8 +102,9 @@ def simple_bounds(program: Program) -> tuple[Array, Array]:
     lower, upper = np.full(program.width, -np.inf), np.full(program.width, np.inf)
     for kind in "zero", "nonnegative":
         matrix, offset = program.rows(kind)
-        slopes, entries = matrix.sum(axis=1), np.abs(matrix).argmax(axis=1)
-        simple = ((matrix != 0).sum(axis=1) == 1) & ((np.abs(slopes) == 1) | (offset == 0))
+        rows, entries, slopes = nonzeros(matrix)
+        is_alone, offset = np.bincount(rows)[rows] == 1, offset[rows]
+        simple = is_alone & ((np.abs(slopes) == 1) | (offset == 0))
         levels = 0.0 - offset * np.sign(slopes)
         above, below = (simple & (side | (kind == "zero")) for side in (slopes > 0, slopes < 0))
         np.maximum.at(lower, entries[above], levels[above])

@@ -7,6 +7,16 @@ import numpy as np
 
 from lovomodel._arrays import Array, Indices
 from lovomodel._sets.cones import Cone
+from lovomodel._sets.matrices import (
+    Matrix,
+    divide_rows,
+    is_sparse,
+    nonzeros,
+    row_maxima,
+    spread,
+    stack,
+    to_dense,
+)
 
 
 class Infeasible(Exception):
@@ -26,14 +36,18 @@ class Program:
         return self.size + self.auxiliaries
 
     @property
+    def is_sparse(self) -> bool:
+        return any(is_sparse(cone.matrix) for cone in self.cones)
+
+    @property
     def inequalities(self) -> list[Cone]:
         return [cone for cone in self.cones if cone.kind != "zero"]
 
-    def rows(self, kind: str) -> tuple[Array, Array]:
+    def rows(self, kind: str) -> tuple[Matrix, Array]:
         """The matrix and offset of all the constraints of one linear kind."""
         cones = [cone for cone in self.cones if cone.kind == kind]
         return (
-            np.vstack([np.empty((0, self.width)), *(cone.matrix for cone in cones)]),
+            stack([np.empty((0, self.width)), *(cone.matrix for cone in cones)]),
             np.concatenate([np.empty(0), *(cone.offset for cone in cones)]),
         )
 
@@ -45,18 +59,37 @@ class Program:
         units = np.concatenate([scale, np.zeros(self.auxiliaries)])
         if not self.auxiliaries or not self.cones:
             return np.where(units > 0, units, 1.0)
-        sizes = [np.abs(cone.matrix) for cone in self.cones]
-        links = np.vstack(
-            [s if c.is_linear else s.max(axis=0) for s, c in zip(sizes, self.cones, strict=True)]
-        )
+        rows, columns, sizes = self._links()
         while True:
-            moves = (links * units).max(axis=1)
-            linked = (links > 0) & (moves > 0)[:, None] & (units == 0)
+            moves = np.zeros(rows.max(initial=0) + 1)
+            np.maximum.at(moves, rows, sizes * units[columns])
+            linked = (moves[rows] > 0) & (units[columns] == 0)
             if not linked.any():
                 return np.where(units > 0, units, 1.0)
-            ratios = np.divide(moves[:, None], links, out=np.ones(links.shape), where=linked)
-            new = linked.any(axis=0)
-            units[new] = np.exp(np.log(ratios).sum(axis=0)[new] / linked.sum(axis=0)[new])
+            logs = np.log(moves[rows[linked]] / sizes[linked])
+            counts = np.bincount(columns[linked], minlength=self.width)
+            new = counts > 0
+            units[new] = np.exp(np.bincount(columns[linked], logs, self.width)[new] / counts[new])
+
+    def _links(self) -> tuple[Indices, Indices, Array]:
+        """How strongly each linear row, or curved cone as a whole, depends on each entry of z."""
+        links, first = [], 0
+        for cone in self.cones:
+            rows, columns, values = nonzeros(cone.matrix)
+            sizes = np.abs(values)
+            if not cone.is_linear:
+                order = np.argsort(-sizes)
+                columns, largest = np.unique(columns[order], return_index=True)
+                rows, sizes = np.zeros(columns.size, dtype=np.intp), sizes[order[largest]]
+            links.append((first + rows, columns, sizes))
+            first += cone.offset.size
+        rows, columns, sizes = map(np.concatenate, zip(*links, strict=True))
+        return rows, columns, sizes
+
+    def equalities_of_x(self) -> Array:
+        """The dense rows of the equalities that have no auxiliary in them."""
+        matrix = self.rows("zero")[0]
+        return to_dense(matrix[row_maxima(matrix[:, self.size :]) == 0][:, : self.size])
 
 
 def between(matrix: Array, lower: Array, upper: Array) -> Program:
@@ -74,14 +107,13 @@ def between(matrix: Array, lower: Array, upper: Array) -> Program:
 def intersect(size: int, parts: Sequence[tuple[Program, Indices]]) -> Program:
     """Join programs, each on some entries of x. Their auxiliaries follow x, in order."""
     width = size + sum(program.auxiliaries for program, _ in parts)
-    cones, used = [], size
+    cones, used, sparse = [], size, any(program.is_sparse for program, _ in parts)
     for program, indices in parts:
         columns = np.concatenate([indices, np.arange(used, used + program.auxiliaries)])
         used += program.auxiliaries
-        for cone in program.cones:
-            matrix = np.zeros((cone.offset.size, width))
-            matrix[:, columns] = cone.matrix
-            cones.append(replace(cone, matrix=matrix))
+        cones += [
+            replace(c, matrix=spread(c.matrix, columns, width, sparse)) for c in program.cones
+        ]
     whole = Program(size, tuple(cones), width - size)
     linear = [
         Cone("zero", *unit_rows(*whole.rows("zero"))),
@@ -91,10 +123,10 @@ def intersect(size: int, parts: Sequence[tuple[Program, Indices]]) -> Program:
     return replace(whole, cones=tuple(cone for cone in linear + curved if cone.offset.size))
 
 
-def unit_rows(matrix: Array, offset: Array) -> tuple[Array, Array]:
+def unit_rows(matrix: Matrix, offset: Array) -> tuple[Matrix, Array]:
     """Scale each row, by a power of two so that nothing rounds, to a largest entry near 1."""
-    exponents = np.frexp(np.abs(matrix).max(axis=1, initial=0.0))[1] - 1
-    return np.ldexp(matrix, -exponents[:, None]), np.ldexp(offset, -exponents)
+    powers = np.ldexp(1.0, np.frexp(row_maxima(matrix))[1] - 1)
+    return divide_rows(matrix, powers), offset / powers
 
 
 def split_space(matrix: Array, tolerance: float = 1e-12) -> tuple[Array, Array]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import permutations
 from typing import Protocol
 
 import numpy as np
@@ -65,22 +66,42 @@ class Region:
         return 0.0 if self.contains(x) else norm(self.project(x) - x)
 
 
-def check_sets(sets: Sequence[Declared], layout: Mapping[str, Indices]) -> None:
-    """Raise `ValueError` for a set that does not fit the variables in `layout`."""
-    _members(sets, layout, sum(indices.size for indices in layout.values()))
+def place_sets(sets: Sequence[Declared], layout: Mapping[str, Indices]) -> list[Member]:
+    """The sets as they are now. Raises `ValueError` for one that does not fit the variables."""
+    scope = np.arange(sum(indices.size for indices in layout.values()))
+    members = [
+        member
+        for position, declared in enumerate(sets)
+        for member in declared._members(layout, scope, f"constraints[{position}]")
+    ]
+    check_unshared(members)
+    return members
+
+
+def check_unshared(members: Sequence[Member]) -> None:
+    """Each set is compiled alone, so a cvxpy variable of two would take a value in each."""
+    written = [(member, member.reading) for member in members if member.reading]
+    for (one, own), (other, theirs) in permutations(written, 2):
+        is_repeat = own is theirs and np.array_equal(one.indices, other.indices)
+        if (shared := own.borrowed.intersection(theirs.variables)) and not is_repeat:
+            raise ValueError(
+                f"{one.label} and {other.label} share the cvxpy variable "
+                f"{own.variables[min(shared)]}; put their constraints in one Convex, "
+                "or make the variable inside each function"
+            )
 
 
 def build_region(
-    sets: Sequence[Declared], layout: Mapping[str, Indices], lower: Array, upper: Array
+    members: Sequence[Member], layout: Mapping[str, Indices], lower: Array, upper: Array
 ) -> Region:
     """Intersect the bounds and sets, or raise `EmptySetError`."""
-    if not sets:
+    if not members:
         return Region(lower, upper)
     bounds = [
         Member(BoxShape(i.size, lower[i], upper[i]), i, f"the bounds of {name!r}")
         for name, i in zip(layout, map(np.ravel, layout.values()), strict=True)
     ]
-    return intersect_members(bounds + _members(sets, layout, lower.size), lower.size)
+    return intersect_members([*bounds, *members], lower.size)
 
 
 def intersect_members(members: Sequence[Member], size: int) -> Region:
@@ -95,14 +116,6 @@ def intersect_members(members: Sequence[Member], size: int) -> Region:
         f"no point satisfies {', '.join(labels[:-1])} and {labels[-1]} together; "
         "loosen or remove one of them"
     )
-
-
-def _members(sets: Sequence[Declared], layout: Mapping[str, Indices], size: int) -> list[Member]:
-    return [
-        member
-        for position, declared in enumerate(sets)
-        for member in declared._members(layout, np.arange(size), f"constraints[{position}]")
-    ]
 
 
 def _assemble(members: Sequence[Member], size: int) -> Region:

@@ -9,6 +9,7 @@ import numpy as np
 
 from lovomodel._arrays import EPS, Array, norm
 from lovomodel._sets.cones import FLOOR, ROUNDING, Cone, Kind, packing
+from lovomodel._sets.matrices import MOST_DENSE_AUXILIARIES, diagonal, stack
 from lovomodel._sets.program import Program, between
 
 
@@ -21,6 +22,8 @@ class Shape(ABC):
     method = "closed form"
     # Whether `holds` needs no solver.
     is_explicit = True
+    # Whether the equalities of its program are known to give its affine hull.
+    states_hull = False
 
     @abstractmethod
     def nearest(self, y: Array) -> Array:
@@ -47,11 +50,9 @@ class Shape(ABC):
         """Remove the rounding that a black box would notice."""
         return x
 
-
-def is_near(x: Array, y: Array, tolerance: float) -> bool:
-    """Compare entry by entry, so that a huge entry does not excuse an error in the others."""
-    sizes = np.abs(y)
-    return norm((x - y) / np.maximum(sizes, min(max(float(sizes.max()), FLOOR), 1.0))) <= tolerance
+    def violated(self, x: Array) -> str | None:
+        """A constraint as the user wrote it that x violates, although the shape holds x."""
+        return None
 
 
 @dataclass(eq=False)
@@ -80,6 +81,8 @@ class RoundShape(Shape):
 
     center: Array
     radius: float
+
+    states_hull = True
 
     @abstractmethod
     def gauge(self, offset: Array) -> float: ...
@@ -135,8 +138,9 @@ class L1BallShape(RoundShape):
         return np.abs(x - self.center)
 
     def program(self) -> Program:
-        eye, ones = np.eye(self.size), np.ones((1, self.size))
-        matrix = np.block([[-eye, eye], [eye, eye], [0 * ones, -ones]])
+        ones = np.ones((1, self.size))
+        eye = diagonal(ones[0]) if self.size > MOST_DENSE_AUXILIARIES else np.eye(self.size)
+        matrix = stack([stack(row, axis=1) for row in ([-eye, eye], [eye, eye], [0 * ones, -ones])])
         offset = np.concatenate([self.center, -self.center, [self.radius]])
         return Program(self.size, (Cone("nonnegative", matrix, offset),), self.size)
 
@@ -179,6 +183,9 @@ class EllipsoidShape(RoundShape):
 class SimplexShape(Shape):
     total: float
 
+    def __post_init__(self) -> None:
+        self.states_hull = self.total > 0
+
     def nearest(self, y: Array) -> Array:
         return _onto_simplex(y, self.total)
 
@@ -202,6 +209,8 @@ def _onto_simplex(y: Array, total: float) -> Array:
 
 
 class SecondOrderShape(Shape):
+    states_hull = True
+
     def nearest(self, y: Array) -> Array:
         length = norm(y[1:])
         if length <= abs(y[0]):
@@ -220,6 +229,8 @@ class SecondOrderShape(Shape):
 
 
 class SemidefiniteShape(Shape):
+    states_hull = True
+
     @property
     def order(self) -> int:
         return math.isqrt(self.size)

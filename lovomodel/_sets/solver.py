@@ -1,7 +1,7 @@
 """Minimise a quadratic over cones: Clarabel finds the face, and Newton's method the digits."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import accumulate, pairwise
@@ -11,6 +11,8 @@ import numpy as np
 
 from lovomodel._arrays import Array, norm
 from lovomodel._sets.cones import Cone, Kind, osculate, projection_derivative
+from lovomodel._sets.interruption import checkpoint
+from lovomodel._sets.matrices import Matrix, is_sparse, stack
 from lovomodel._sets.program import Infeasible
 
 # Gives the projection of a point onto a set, and the derivative of that projection.
@@ -28,9 +30,11 @@ class Condition:
 
 
 def interior_point(
-    hessian: Array, gradient: Array, cones: Sequence[Cone]
+    hessian: Matrix, gradient: Array, cones: Sequence[Cone]
 ) -> tuple[Array, list[Array]]:
     """Minimise g·u + ½ u·Hu for a semidefinite H. Returns u, or NaN, and the multipliers.
+
+    A sparse H is diagonal.
 
     Raises:
         Infeasible: If the solver proves that the cones have no common point.
@@ -43,18 +47,45 @@ def interior_point(
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-9
     settings.presolve_enable = settings.chordal_decomposition_enable = False
     settings.max_threads = 1
-    solution = clarabel.DefaultSolver(
-        _sparse(np.triu(hessian)),
+    solver = clarabel.DefaultSolver(
+        _by_columns(hessian if is_sparse(hessian) else np.triu(hessian)),
         gradient,
-        _sparse(-np.vstack([np.empty((0, gradient.size)), *(cone.matrix for cone in cones)])),
+        _by_columns(-stack([np.empty((0, gradient.size)), *(cone.matrix for cone in cones)])),
         np.concatenate([np.empty(0), *(cone.offset for cone in cones)]),
         [_clarabel_cone(clarabel, cone) for cone in cones if cone.offset.size],
         settings,
-    ).solve()
+    )
+    solution = _solve_interruptibly(solver)
     if str(solution.status).endswith("PrimalInfeasible"):
         raise Infeasible
     dual = np.array(solution.z)
     return np.array(solution.x), [dual[part] for part in _slices([c.offset for c in cones])]
+
+
+def _solve_interruptibly(solver: Any) -> Any:
+    """Clarabel drops what its callback raises, so that is kept, and raised once it has stopped."""
+    raised: list[BaseException] = []
+
+    # Python handles a pending Ctrl-C as soon as it runs again. A generator resumes within its `try`.
+    def watch() -> Generator[bool, Any, None]:
+        try:
+            while True:
+                yield False
+                checkpoint()
+        except GeneratorExit:
+            raise
+        except BaseException as error:
+            raised.append(error)
+        while True:
+            yield True
+
+    watcher = watch()
+    next(watcher)
+    solver.set_termination_callback(watcher.send)
+    solution = solver.solve()
+    if raised:
+        raise raised.pop()
+    return solution
 
 
 def polish(
@@ -106,6 +137,7 @@ def _newton(
     derivative, unit = system[n:, n:], np.eye(len(system))
     best, least = u, math.inf
     for _ in range(12):
+        checkpoint()
         s = matrix @ u + offset
         shifted = s - y
         for condition, part in zip(active, parts, strict=True):
@@ -135,9 +167,11 @@ def _slices(vectors: Sequence[Array]) -> list[slice]:
     return [slice(*ends) for ends in pairwise(accumulate((v.size for v in vectors), initial=0))]
 
 
-def _sparse(matrix: Array) -> Any:
+def _by_columns(matrix: Matrix) -> Any:
     from scipy.sparse import csc_matrix
 
+    if is_sparse(matrix):
+        return csc_matrix(matrix)
     columns, rows = np.nonzero(matrix.T)
     starts = np.searchsorted(columns, np.arange(matrix.shape[1] + 1))
     data = matrix[rows, columns], rows.astype(np.int32), starts.astype(np.int32)
@@ -147,6 +181,8 @@ def _sparse(matrix: Array) -> Any:
 def _clarabel_cone(clarabel: Any, cone: Cone) -> Any:
     size = cone.offset.size
     match cone.kind:
+        case "zero":
+            return clarabel.ZeroConeT(size)
         case "nonnegative":
             return clarabel.NonnegativeConeT(size)
         case "soc":

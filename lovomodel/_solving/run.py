@@ -1,7 +1,7 @@
 """One run of one solver, from the user's settings to the result."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 
@@ -13,6 +13,7 @@ from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._evaluation.rules import Rules
 from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._problem.status import Status, Stop
+from lovomodel._sets.interruption import checked_by
 from lovomodel._solving.outcome import build_result
 from lovomodel._solving.registry import resolve
 from lovomodel._solving.result import Result, Snapshot
@@ -66,7 +67,8 @@ def _drive(solver: Solver, evaluator: Evaluator, seed: int, report: Report) -> N
     try:
         try:
             evaluator.values(evaluator.problem.start)
-            solver._run(evaluator, seed, report)
+            with checked_by(_limits(evaluator)):
+                solver._run(evaluator, seed, report)
         except Stop as stop:
             # A solver that holds a verdict was only spending spare calls.
             if stop.status is not Status.BUDGET or report.status is None:
@@ -79,6 +81,18 @@ def _drive(solver: Solver, evaluator: Evaluator, seed: int, report: Report) -> N
         if ENCLOSING_CALL.get() is not None:
             raise  # this run is inside a black box, and Ctrl-C is meant for the outer run too
         report.status, report.message = Status.INTERRUPTED, ""
+
+
+def _limits(evaluator: Evaluator) -> Callable[[], None]:
+    """What ends a run between calls ends it within a computation on its sets too."""
+    enclosing = ENCLOSING_CALL.get()
+
+    def check() -> None:
+        # A black box may use sets of its own, and a call that has begun is never cut short.
+        if ENCLOSING_CALL.get() is enclosing:
+            evaluator._check_may_call()
+
+    return check
 
 
 def _rules(problem: FlatProblem, settings: Settings) -> Rules:

@@ -2,20 +2,28 @@
 
 import copy
 from dataclasses import replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from lovomodel._arrays import Array, Indices, norm
+from lovomodel._lowder.geometry.convex.active_set import Polytope
 from lovomodel._lowder.geometry.convex.hull import hidden_normals, make_frame
 from lovomodel._lowder.geometry.convex.probe import Probe
+from lovomodel._lowder.geometry.convex.splitting import Splitting
 from lovomodel._lowder.geometry.convex.subproblem import Model, Subproblem
 from lovomodel._lowder.geometry.subproblems import ball_step
 from lovomodel._sets.block import Block
-from lovomodel._sets.local import localise, within_reach, without_constants
+from lovomodel._sets.interruption import checkpoint
+from lovomodel._sets.local import localise, within_reach
+from lovomodel._sets.matrices import is_sparse, stack, to_dense
 from lovomodel._sets.program import intersect
 from lovomodel._sets.region import Region
 from lovomodel._sets.shapes import BoxShape
+
+# Up to this dimension a conic solve takes a few milliseconds, and nothing less exact is tried.
+_SMALL = 30
 
 
 class ConvexCoordinates:
@@ -24,8 +32,8 @@ class ConvexCoordinates:
     Only directions that change x[support] have a coordinate. A step moves other variables where
     a set ties them to these, and leaves the rest exactly as they are.
 
-    The hull is probed over lengths of `hull_scale`, by default `scale`. That takes many
-    projections, which all coordinates with the same `hull_scale` share.
+    A hull that the sets do not state is probed over lengths of `hull_scale`, by default `scale`.
+    That takes many projections, which all coordinates with the same `hull_scale` share.
     """
 
     def __init__(
@@ -54,11 +62,11 @@ class ConvexCoordinates:
         program = intersect(self._moving.size, [(box.program(), self._position[alone]), *parts])
         normals = self._normals(start, scale if hull_scale is None else hull_scale)[:, self._moving]
         self._frame = frame = make_frame(program, scale[self._moving], normals, seen[self._moving])
-        directions = np.hstack([frame.moves, frame.free])
-        self._cones = without_constants(program.inequalities, directions, frame.units)
+        self._cones = frame.constraints(program)
         self._coordinates = np.zeros((start.size, self.dimension))
         self._coordinates[self._moving] = frame.basis / scale[self._moving, None]
         self._is_cheap_to_test = all(block.is_explicit or block.oracles for block in self._blocks)
+        self._sees_all = bool(seen[self._moving].all())
 
     @property
     def dimension(self) -> int:
@@ -75,10 +83,22 @@ class ConvexCoordinates:
         twin._frame = replace(self._frame, moves=self._frame.moves @ axes.T)
         twin._coordinates = self._coordinates @ np.linalg.inv(axes / lengths[:, None]) / lengths
         twin._scale = np.minimum(self._scale, np.linalg.norm(twin.moves, axis=0))
+        for cached in "_polytope", "_splitting":
+            vars(twin).pop(cached, None)
         return twin
 
     def nearest(self, x: Array, offset: Array) -> Array:
-        return self.step(x, -offset, np.eye(offset.size), 2 * norm(offset))
+        if not offset.any():
+            return x.copy()
+        radius = 2 * norm(offset)
+        point = self._if_inside(x, offset, radius)
+        if point is None:
+            point = self._isotropic_step(x, -offset, 1.0, radius)
+        return (
+            self._conic_step(x, -offset, np.eye(offset.size), radius, offset)
+            if point is None
+            else point
+        )
 
     def offset(self, difference: Array) -> Array:
         return difference @ self._coordinates
@@ -86,20 +106,18 @@ class ConvexCoordinates:
     def step(self, x: Array, gradient: Array, hessian: Array | None, radius: float) -> Array:
         if not self.dimension or radius <= 0:
             return x.copy()
-        curvature = np.zeros((gradient.size, gradient.size)) if hessian is None else hessian
-        unconstrained = ball_step(gradient, curvature, radius)
-        if self._is_cheap_to_test:
-            trial = self._moved(x, self._frame.moves @ unconstrained)
-            if self._region.contains(trial):
-                return self._settle(trial, radius, None)
-        model = Model(gradient, hessian, radius)
-        if model.is_flat:
-            return x.copy()
-        point = self._constrained_step(x, model, unconstrained)
-        length = norm(self.offset(point - x))
-        if length > 1.001 * radius:  # A repair has left the ball; the chord is inside the set.
-            point = self._settle(x + (radius / length) * (point - x), radius, None)
-        return point
+        unconstrained = ball_step(gradient, hessian, radius)
+        point = self._if_inside(x, unconstrained, radius)
+        if point is None and hessian is None:
+            point = self._isotropic_step(x, gradient, 0.0, radius)
+        elif point is None and hessian is not None and self.dimension > _SMALL and self._polytope:
+            d = self._polytope.step(x[self._moving], gradient, hessian, radius)
+            point = self._reached(x, d, radius)
+        return (
+            self._conic_step(x, gradient, hessian, radius, unconstrained)
+            if point is None
+            else point
+        )
 
     def stationarity(self, x: Array, gradient: Array) -> float:
         enough = 2 * norm(gradient)
@@ -110,21 +128,76 @@ class ConvexCoordinates:
                 return length
             radius = min(enough, 1e3 * radius)
 
-    def _constrained_step(self, x: Array, model: Model, unconstrained: Array) -> Array:
+    def _if_inside(self, x: Array, d: Array, radius: float) -> Array | None:
+        checkpoint()
+        if not self._is_cheap_to_test:
+            return None
+        trial = self._moved(x, self._frame.moves @ d)
+        return self._settle(trial, radius, None) if self._region.contains(trial) else None
+
+    def _isotropic_step(
+        self, x: Array, gradient: Array, curvature: float, radius: float
+    ) -> Array | None:
+        """The step for a Hessian of `curvature`·I, as for sample points, if no solver is needed."""
+        if not gradient.any():
+            return x.copy()
+        method = self._polytope or self._splitting
+        d = method.isotropic_step(x[self._moving], gradient, curvature, radius) if method else None
+        return self._reached(x, d, radius)
+
+    def _reached(self, x: Array, d: Array | None, radius: float) -> Array | None:
+        if d is None:
+            return None
+        return self._in_ball(
+            x, self._settle(self._moved(x, self._frame.moves @ d), radius, None), radius
+        )
+
+    def _in_ball(self, x: Array, point: Array, radius: float) -> Array:
+        length = norm(self.offset(point - x))
+        if length > 1.001 * radius:  # A repair has left the ball; the chord is inside the set.
+            return self._settle(x + (radius / length) * (point - x), radius, None)
+        return point
+
+    @cached_property
+    def _polytope(self) -> Polytope | None:
+        is_flat = all(cone.is_linear for cone in self._cones)
+        is_explicit = all(b.is_explicit and not b.program.auxiliaries for b in self._blocks)
+        if not (is_flat and is_explicit and self._cones) or self._frame.free.shape[1]:
+            return None
+        return Polytope(*self._cones, moves=self._frame.moves)
+
+    @cached_property
+    def _splitting(self) -> Splitting | None:
+        is_closed = all(block.method == "closed form" for block in self._blocks)
+        if self.dimension <= _SMALL or not (is_closed and self._sees_all):
+            return None
+        moving = self._moving
+        blocks = [(block, self._position[block.indices]) for block in self._blocks]
+        box = BoxShape(moving.size, self._region.lower[moving], self._region.upper[moving])
+        return Splitting(box, blocks, self._frame.moves[: moving.size], self._coordinates[moving])
+
+    def _conic_step(
+        self, x: Array, gradient: Array, hessian: Array | None, radius: float, unconstrained: Array
+    ) -> Array:
+        model = Model(gradient, hessian, radius)
+        if model.is_flat:
+            return x.copy()
         frame, lifts = self._frame, [block.lift(x[block.indices]) for block in self._blocks]
         base = np.concatenate([x[self._moving], *lifts])
-        free = model.radius * model.widths.max() * frame.free
-        directions = np.hstack([frame.moves @ model.stretch, free])
-        near = within_reach(self._cones, base, model.radius * frame.moves, free)
+        free = radius * model.widths.max() * frame.free
+        directions, near = stack([frame.moves @ model.stretch, free], axis=1), self._cones
+        if not is_sparse(free):
+            near = within_reach(near, base, radius * frame.moves, free)
         probes = [
-            Probe(oracle, x[entries], directions[self._position[entries]])
+            Probe(oracle, x[entries], to_dense(directions[self._position[entries]]))
             for block in self._blocks
             for oracle, entries in ((shape, block.indices[i]) for shape, i in block.oracles)
         ]
         cones = localise(near, base, directions, feasible=True)
         subproblem = Subproblem(model, cones, probes, directions.shape[1])
         move = directions @ subproblem.solve(model.variables(unconstrained))
-        return self._settle(self._moved(x, move), model.radius, (base + move)[self._moving.size :])
+        point = self._settle(self._moved(x, move), radius, (base + move)[self._moving.size :])
+        return self._in_ball(x, point, radius)
 
     def _moved(self, x: Array, move: Array) -> Array:
         point = x.copy()

@@ -1,13 +1,22 @@
 """The affine hull of a set, and coordinates in it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lovomodel._arrays import Array, norm
 from lovomodel._sets.block import Block
-from lovomodel._sets.program import Program, split_space, unit_rows
+from lovomodel._sets.cones import Cone, identity
+from lovomodel._sets.local import localise, without_constants
+from lovomodel._sets.matrices import Matrix, diagonal, stack
+from lovomodel._sets.program import Infeasible, Program, between, split_space, unit_rows
+from lovomodel._sets.solver import interior_point
+
+# A margin this far above the solver's tolerance is real. Thinner sets are probed.
+_CLEAR_MARGIN = 1e-6
+# It is also so many times the rounding of each constraint.
+_CLEAR_ROUNDING = 1e4
 
 
 @dataclass(frozen=True)
@@ -23,12 +32,19 @@ class Frame:
 
     basis: Array
     moves: Array
-    free: Array
+    free: Matrix
     units: Array
+
+    def constraints(self, program: Program) -> list[Cone]:
+        """Those that the moves can break. A sparse program's equalities may be among them."""
+        cones = program.cones if program.is_sparse else program.inequalities
+        return without_constants(cones, stack([self.moves, self.free], axis=1), self.units)
 
 
 def make_frame(program: Program, scale: Array, normals: Array, seen: NDArray[np.bool_]) -> Frame:
     """Coordinates along the equalities and across `normals` that change the entries `seen`."""
+    if program.is_sparse:
+        return _sparse_frame(program, scale, normals, seen)
     units = program.units(scale)
     padded = np.pad(normals, ((0, 0), (0, program.auxiliaries)))
     rows = np.vstack([program.rows("zero")[0], padded]) * units
@@ -44,11 +60,53 @@ def make_frame(program: Program, scale: Array, normals: Array, seen: NDArray[np.
     return Frame(basis, tangent @ moves, tangent @ free, units)
 
 
+def _sparse_frame(program: Program, scale: Array, normals: Array, seen: NDArray[np.bool_]) -> Frame:
+    """Each auxiliary moves alone, as a basis that mixed them would be dense."""
+    rows, count = program.equalities_of_x(), program.auxiliaries
+    own = make_frame(between(rows, *np.zeros((2, len(rows)))), scale, normals, seen)
+    units, below = program.units(scale), ((0, count), (0, 0))
+    free = stack([np.pad(own.free, below), diagonal(units)[:, program.size :]], axis=1)
+    return Frame(own.basis, np.pad(own.moves, below), free, units)
+
+
 def hidden_normals(block: Block, start: Array, scale: Array) -> Array:
-    """Rows for the directions in which the set is flat although no equality says so."""
+    """Rows for the directions in which the set is flat although no equality of x says so."""
     key = np.concatenate([start, scale])
-    normals = block.hulls.get(key)
-    return block.hulls.put(key, _probe(block, start, scale)) if normals is None else normals
+    if (normals := block.hulls.get(key)) is None:
+        is_stated = block.states_hull or _has_interior(block, start, scale)
+        normals = np.empty((0, block.size)) if is_stated else _probe(block, start, scale)
+    return block.hulls.put(key, normals)
+
+
+def _has_interior(block: Block, x: Array, scale: Array) -> bool:
+    """Slater's condition: if all inequalities can be strict, the equalities give the hull."""
+    if block.oracles:
+        return False
+    program = block.program
+    frame = make_frame(program, scale, np.empty((0, x.size)), np.full(x.size, True))
+    directions, cones = stack([frame.moves, frame.free], axis=1), frame.constraints(program)
+    base = np.concatenate([x, block.lift(x)])
+    count, local = directions.shape[1], localise(cones, base, directions, feasible=True)
+    if not count or any(cone.kind == "zero" for cone in local):
+        return False
+    # The last variable is the margin. The curvature keeps it and the move bounded.
+    shifted = [
+        replace(c, matrix=stack([c.matrix, -identity(c.kind, c.offset.size)[:, None]], axis=1))
+        for c in local
+    ]
+    gradient = -np.eye(1, count + 1, count)[0]
+    try:
+        u = interior_point(diagonal(np.append(np.full(count, 1e-3), 1.0)), gradient, shifted)[0]
+    except Infeasible:
+        return False
+    z = base + directions @ u[:-1]
+    # In its own scaling, a gap that rounding has opened looks as wide as any.
+    return bool(u[-1] > _CLEAR_MARGIN) and all(_is_well_inside(cone, z) for cone in cones)
+
+
+def _is_well_inside(cone: Cone, z: Array) -> bool:
+    slack, error = cone.slack(z), _CLEAR_ROUNDING * cone.rounding(z)
+    return bool((slack > error).all() if cone.is_linear else cone.margin(slack) > norm(error))
 
 
 def _probe(block: Block, centre: Array, scale: Array) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 from lovomodel._arrays import Array, norm
 from lovomodel._lowder.geometry.convex.probe import Probe
 from lovomodel._sets.cones import Cone
+from lovomodel._sets.matrices import diagonal, is_sparse, spread
 from lovomodel._sets.program import Infeasible
 from lovomodel._sets.solver import interior_point, polish
 
@@ -56,8 +57,8 @@ class Subproblem:
         self._model, self._probes, self._size = model, probes, size
         self._solves_left = _SOLVES
         count = model.gradient.size
-        ball = np.zeros((count + 1, size))
-        ball[1:, :count] = np.diag(model.widths)
+        self._is_sparse = any(is_sparse(cone.matrix) for cone in cones)
+        ball = spread(np.diag(model.widths, -1)[:, :count], np.arange(count), size, self._is_sparse)
         self._cones = [Cone("soc", ball, np.eye(1, count + 1)[0]), *cones]
         self._gradient, self._curvatures = map(self._padded, (model.gradient, model.curvatures))
         self._concave = np.minimum(self._curvatures, 0)
@@ -88,7 +89,8 @@ class Subproblem:
 
     def _solve_convex(self, gradient: Array) -> tuple[Array, bool]:
         """Also says whether the answer is stationary for the model itself."""
-        hessian = np.diag(self._curvatures - self._concave + self._damping)
+        curvatures = self._curvatures - self._concave + self._damping
+        hessian = diagonal(curvatures) if self._is_sparse else np.diag(curvatures)
         u = np.zeros(self._size)
         for attempt in range(self._solves_left):
             self._solves_left -= 1
@@ -109,6 +111,8 @@ class Subproblem:
 
     def _polish(self, u: Array, multipliers: Sequence[Array]) -> Array | None:
         """Newton's method restores the curvature that the convex problem left out."""
+        if self._is_sparse:
+            return None  # Its algebra is dense.
         count = len(self._cones)
         probed = list(map(Probe.condition, self._probes, multipliers[count:]))
         tolerance = max([1e-12, *(10 * probe.noise for probe in self._probes)])

@@ -4,7 +4,7 @@ import pytest
 
 import lovomodel as lm
 from lovomodel._lowder.geometry.convex.coordinates import ConvexCoordinates
-from lovomodel._sets.region import build_region
+from lovomodel._sets.region import build_region, place_sets
 
 N = 4
 A = np.random.default_rng(0).normal(size=(7, N))
@@ -13,7 +13,7 @@ LAYOUT = {"a": np.arange(2), "b": np.arange(2, 4)}
 
 
 def make(declared, scale=SCALE, support=None):
-    region = build_region([declared], LAYOUT, np.full(N, -np.inf), np.full(N, np.inf))
+    region = build_region(place_sets([declared], LAYOUT), LAYOUT, np.full(N, -np.inf), np.full(N, np.inf))
     start = region.project(np.array([-2.0, 3.0, 1.0, -1.0]))
     return region, ConvexCoordinates(region, scale, start, support), start
 

@@ -1,0 +1,100 @@
+"""The few operations that differ between NumPy's arrays and SciPy's sparse ones."""
+
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from lovomodel._arrays import Array, Indices
+
+# A two-dimensional `Array`, or a SciPy sparse array.
+Matrix: TypeAlias = Any
+
+# With more auxiliaries than this, a program is sparse. On a CVaR limit of 60 scenarios both forms
+# take about the same time for a call, and the dense one projects to more digits.
+MOST_DENSE_AUXILIARIES = 60
+
+
+def is_sparse(matrix: Matrix) -> bool:
+    return not isinstance(matrix, np.ndarray)
+
+
+def to_sparse(matrix: Matrix) -> Matrix:
+    from scipy.sparse import csr_array
+
+    return matrix if isinstance(matrix, csr_array) else csr_array(matrix)
+
+
+def to_dense(matrix: Matrix) -> Array:
+    dense: Array = matrix.toarray() if hasattr(matrix, "toarray") else np.asarray(matrix)
+    return dense
+
+
+def diagonal(values: Array) -> Matrix:
+    """A sparse diagonal matrix."""
+    entries = np.arange(values.size)
+    return from_entries(entries, entries, values, (values.size, values.size))
+
+
+def nonzeros(matrix: Matrix) -> tuple[Indices, Indices, Array]:
+    """The rows, columns and values of the entries that are not zero."""
+    if not is_sparse(matrix):
+        rows, columns = np.nonzero(matrix)
+        return rows, columns, matrix[rows, columns]
+    matrix = to_sparse(matrix)
+    rows, kept = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr)), matrix.data != 0
+    return rows[kept], matrix.indices[kept], matrix.data[kept]
+
+
+def from_entries(rows: Indices, columns: Indices, values: Array, shape: tuple[int, int]) -> Matrix:
+    from scipy.sparse import csr_array
+
+    return csr_array((values, (rows, columns)), shape=shape)
+
+
+def row_maxima(matrix: Matrix) -> Array:
+    """The largest magnitude in each row."""
+    largest: Array = np.zeros(matrix.shape[0])
+    if is_sparse(matrix):
+        rows, _, values = nonzeros(matrix)
+        np.maximum.at(largest, rows, np.abs(values))
+    else:
+        largest = np.abs(matrix).max(axis=1, initial=0.0)
+    return largest
+
+
+def row_norms(matrix: Matrix) -> Array:
+    norms: Array = np.sqrt((matrix * matrix).sum(axis=1))
+    return norms
+
+
+def divide_rows(matrix: Matrix, divisors: Array) -> Matrix:
+    return diagonal(1 / divisors) @ matrix if is_sparse(matrix) else matrix / divisors[:, None]
+
+
+def stack(matrices: Sequence[Matrix], axis: int = 0) -> Matrix:
+    """Sparse if any of them is."""
+    if not any(map(is_sparse, matrices)):
+        return np.concatenate(matrices, axis=axis)
+    from scipy.sparse import hstack, vstack
+
+    return (hstack if axis else vstack)([to_sparse(matrix) for matrix in matrices], format="csr")
+
+
+def spread(matrix: Matrix, columns: Indices, width: int, sparse: bool) -> Matrix:
+    """A wider matrix that has this one in these columns, and zeros in the rest."""
+    if sparse:
+        rows, own, values = nonzeros(matrix)
+        return from_entries(rows, columns[own], values, (matrix.shape[0], width))
+    wide = np.zeros((matrix.shape[0], width))
+    wide[:, columns] = matrix
+    return wide
+
+
+def compress(matrix: Matrix) -> tuple[Array, Indices]:
+    """The columns that are not zero as a dense matrix, and which they are. `spread` undoes it."""
+    rows, columns, values = nonzeros(matrix)
+    used, own = np.unique(columns, return_inverse=True)
+    dense = np.zeros((matrix.shape[0], used.size))
+    dense[rows, own] = values
+    return dense, used

@@ -1,0 +1,1 @@
+"""Sets written in cvxpy. Importing a module of this package loads cvxpy."""

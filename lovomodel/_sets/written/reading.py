@@ -1,0 +1,115 @@
+"""From the user's function of a cvxpy variable to a shape."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import cvxpy as cp
+
+from lovomodel._sets.compiled import CompiledShape
+from lovomodel._sets.matrices import to_dense
+from lovomodel._sets.polyhedra import Polyhedron
+from lovomodel._sets.presolve import presolve
+from lovomodel._sets.program import Program
+from lovomodel._sets.shapes import Shape
+from lovomodel._sets.written.atoms import exact, factored, nodes
+from lovomodel._sets.written.conic_form import CVXPY_LOCK, conic_form
+from lovomodel._sets.written.domain import domain_bounds
+from lovomodel._sets.written.verification import Verifier
+
+
+class Reading:
+    """What one call of the user's function gave. Raises `ValueError` unless that is a set.
+
+    Args:
+        inputs: The shapes of the parts of x that the function takes by name; else it takes x.
+
+    Attributes:
+        variables: The cvxpy variables in the constraints, by their ids.
+        borrowed: The ids of those that existed before the call, which other sets may hold too.
+    """
+
+    def __init__(
+        self, function: Callable[..., Any], size: int, inputs: Mapping[str, tuple[int, ...]]
+    ) -> None:
+        self._ndim = max(map(len, inputs.values()), default=1)
+        with CVXPY_LOCK:
+            self._x = cp.Variable(size, name="x")
+            self._constraints = _call(function, self._x, inputs)
+        self.variables = {v.id: v.name() for c in self._constraints for v in c.variables()}
+        self.borrowed = {number for number in self.variables if number < self._x.id}
+        _check_tied(self._x, self._constraints)
+        self._parameters = [n for n in nodes(self._constraints) if isinstance(n, cp.Parameter)]
+        self._compiled: tuple[list[bytes], Shape] | None = None
+
+    def shape(self) -> Shape:
+        """The set at the present values of its parameters: the same object until they change."""
+        with CVXPY_LOCK:
+            values = [
+                b"" if p.value is None else to_dense(p.value).tobytes() for p in self._parameters
+            ]
+            if self._compiled is None or self._compiled[0] != values:
+                self._compiled = values, self._compile()
+            return self._compiled[1]
+
+    def _compile(self) -> Shape:
+        x = self._x
+        if not self._constraints:
+            return Polyhedron(x.size, Program(x.size, ()))
+        stated = [exact(constraint) for constraint in self._constraints]
+        constraints = [factored(constraint) for constraint in stated]
+        for given, constraint in zip(self._constraints, constraints, strict=True):
+            if not constraint.is_dcp():
+                raise ValueError(
+                    f"{given!s:.200} is not convex by cvxpy's rules (DCP); "
+                    "write it as convex <= concave, or affine == affine"
+                )
+        program = conic_form(x, constraints, self._ndim)
+        program = program if program.is_sparse else presolve(program)
+        if not program.auxiliaries and all(cone.is_linear for cone in program.cones):
+            return Polyhedron(x.size, program)
+        domain = domain_bounds(x, constraints, self._ndim)
+        return CompiledShape(x.size, program, domain, Verifier(x, stated))
+
+
+def _call(function: Callable[..., Any], x: Any, inputs: Mapping[str, tuple[int, ...]]) -> list[Any]:
+    try:
+        given = function(**_by_name(x, inputs)) if inputs else function(x)
+        constraints = list(given) if isinstance(given, list | tuple | Iterator) else [given]
+    except Exception as error:
+        raise ValueError(
+            f"`constraints` failed on a cvxpy variable of {x.size} entries: "
+            f"{type(error).__name__}: {error}"
+        ) from error
+    for constraint in constraints:
+        if not isinstance(constraint, cp.Constraint):
+            raise ValueError(f"`constraints` must return cvxpy constraints, not {constraint!r:.80}")
+    return constraints
+
+
+def _by_name(x: Any, inputs: Mapping[str, tuple[int, ...]]) -> dict[str, Any]:
+    named, first = {}, 0
+    for name, shape in inputs.items():
+        last = first + math.prod(shape)
+        named[name] = x[first:last].reshape(shape, order="C") if shape else x[first]
+        first = last
+    return named
+
+
+def _check_tied(x: Any, constraints: Sequence[Any]) -> None:
+    """A constraint that no chain of shared variables links to x would say nothing about x."""
+    tied = {x.id}
+    loose = [(c, ids) for c in constraints if (ids := {v.id for v in c.variables()})]
+    while loose:
+        rest = []
+        for constraint, ids in loose:
+            if tied.isdisjoint(ids):
+                rest.append((constraint, ids))
+            else:
+                tied |= ids
+        if len(rest) == len(loose):
+            raise ValueError(
+                f"{rest[0][0]!s:.200} is not tied to the problem's variables; write it in the "
+                "function's argument, or add a constraint such as x == w for your cvxpy variable w"
+            )
+        loose = rest
