@@ -8,5 +8,6 @@ from lovomodel_adapters._msp import Msp
 from lovomodel_adapters._nelder_mead import NelderMead
 from lovomodel_adapters._nevergrad import Nevergrad
 from lovomodel_adapters._nomad import Nomad
+from lovomodel_adapters._slsqp import Slsqp
 
-__all__ = ["Bobyqa", "Cobyqa", "Dfols", "Msp", "NelderMead", "Nevergrad", "Nomad", "Split"]
+__all__ = ["Bobyqa", "Cobyqa", "Dfols", "Msp", "NelderMead", "Nevergrad", "Nomad", "Slsqp", "Split"]

@@ -8,13 +8,16 @@ from lovomodel_adapters._radii import RadiusOptions
 
 # NLopt's SUCCESS and XTOL_REACHED. No other limit is set, and its errors are exceptions.
 _STATUS = {1: Status.CONVERGED, 4: Status.CONVERGED}
+# NLopt sizes its first steps by the distance to a bound or to zero, and takes them for the units.
+# They stand if they lie between these multiples of the scale.
+_FAIR_STEPS = 0.1, 2.0
 
 
 class Bobyqa(RadiusOptions):
     """BOBYQA on the objective, as if it were smooth.
 
     Attributes:
-        initial_radius: The length of the first steps, in units of `scale` where one is given.
+        initial_radius: The length of the first steps, relative to the variables' scales.
         final_radius: It has converged once its trust region is this small.
     """
 
@@ -31,10 +34,11 @@ class Bobyqa(RadiusOptions):
         optimizer.set_lower_bounds(task.lower)
         optimizer.set_upper_bounds(task.upper)
         optimizer.set_xtol_abs(self.final_radius)
-        if self.initial_radius:
-            # BOBYQA refuses a step above half the width of the bounds.
-            step = np.minimum(self.initial_radius, 0.49 * (task.upper - task.lower))
-            optimizer.set_initial_step(step)
+        step = optimizer.get_initial_step(task.start)
+        is_fair = (_FAIR_STEPS[0] * task.scale <= step) & (step <= _FAIR_STEPS[1] * task.scale)
+        step = self.initial_radius or np.where(is_fair, step, task.scale / 2)
+        # BOBYQA refuses a step above half the width of the bounds.
+        optimizer.set_initial_step(np.minimum(step, 0.49 * (task.upper - task.lower)))
         try:
             optimizer.optimize(task.start)
         except nlopt.RoundoffLimited:

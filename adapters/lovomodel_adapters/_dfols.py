@@ -44,13 +44,11 @@ class Dfols(RadiusOptions):
     def minimize(self, task: Task) -> Status:
         import dfols
 
-        # Model parameters differ in size, and DFO-LS has one radius for them all.
-        unit = np.exp2(np.round(np.log2(task.scale)))
-        lower, upper = task.lower / unit, task.upper / unit
+        lower, upper = task.lower, task.upper
         radius = min(self.initial_radius or 0.1, 0.49 * float(np.min(upper - lower)))
         outcome = dfols.solve(
-            lambda x: task.residuals(x * unit),
-            task.start / unit,
+            task.residuals,
+            task.start,
             bounds=(np.maximum(lower, -1e20), np.minimum(upper, 1e20)),
             rhobeg=radius,
             rhoend=min(self.final_radius, radius / 10),

@@ -1,10 +1,18 @@
-"""Keeping a tiny objective clear of a package's absolute tolerances."""
+"""Keeping the objective clear of a package's absolute tolerances and limits."""
 
 import numpy as np
 
 from lovomodel.adapter import Task
 
 _TINY = 1e-6
+# COBYQA cuts values off at 1e30, and MS-P's linear programs refuse entries above 1e15.
+_HUGE = 1e10
+
+
+def reduction(task: Task) -> float:
+    """As `magnification`, and below 1 for values that are too large."""
+    size = abs(task.objective(task.start))
+    return _HUGE / size if size > _HUGE else magnification(task)
 
 
 def magnification(task: Task) -> float:

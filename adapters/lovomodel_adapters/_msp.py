@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from lovomodel import Status
 from lovomodel.adapter import Adapter, Capabilities, Task
-from lovomodel_adapters._magnification import magnification
+from lovomodel_adapters._magnification import reduction
 
 # Any other flag is the stationarity measure when the radius reached its minimum.
 _STATUS = {-2: Status.STALLED, -1: Status.STALLED}  # the subproblem or the model broke down
@@ -34,7 +34,7 @@ class Msp(Adapter):
         # MS-P cannot take one variable. Steps along an unused second one cost no calls.
         spare = (0, int(task.n == 1))
         size = len(task.components(task.start))
-        factor = magnification(task)
+        factor = reduction(task)
         # It counts repeated points, which are free, against its limit.
         limit = max(min(10 * task.evaluations, _MOST_ENTRIES // (size + task.n)), 10 * task.n + 10)
         points, *_, flag = run_MSP(

@@ -19,7 +19,7 @@ class NelderMead(RadiusOptions):
     """Nelder-Mead on the objective, restarted until that no longer moves the point.
 
     Attributes:
-        initial_radius: The edge of the first simplex, in units of `scale` where one is given.
+        initial_radius: The edge of the first simplex, relative to the variables' scales.
         final_radius: It has converged once its simplex is this small.
         adaptive: Use Gao and Han's coefficients, which depend on the dimension.
     """

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from typing import Any, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from lovomodel import Status
 from lovomodel.adapter import Adapter, Capabilities, Task
@@ -26,8 +26,8 @@ class Nomad(Adapter):
     """NOMAD on the objective.
 
     Attributes:
-        initial_frame: The length of the first steps, in units of `scale` where one is given.
-            By default NOMAD chooses it from the bounds and the start.
+        initial_frame: The length of the first steps, relative to the variables' scales.
+            By default a fifth, which is NOMAD's own choice between two bounds.
         final_frame: It has converged once its steps are this short.
         quadratic_search: Try the minimiser of a quadratic model before each poll. This saves
             calls, and takes most of NOMAD's own time.
@@ -44,6 +44,15 @@ class Nomad(Adapter):
     final_frame: float = Field(default=1e-8, gt=0, allow_inf_nan=False)
     quadratic_search: bool = True
     quadratic_poll: bool = True
+
+    @model_validator(mode="after")
+    def _check_frames(self) -> Self:
+        if self.initial_frame is not None and self.initial_frame < self.final_frame:
+            raise ValueError("initial_frame must not be below final_frame")
+        return self
+
+    def _final_radius(self) -> float:
+        return self.final_frame
 
     def fallback(self) -> Self | None:
         # NOMAD 4.6 aborts on a flat quadratic model, as when all the values of a poll tie.
@@ -72,20 +81,20 @@ class Nomad(Adapter):
         raise RuntimeError(reason)
 
     def _parameters(self, task: Task) -> list[str]:
-        parameters = [
+        # Beside a single bound, NOMAD would take a tenth of the distance to it.
+        frames = [self.initial_frame or max(scale / 5, self.final_frame) for scale in task.scale]
+        return [
             f"DIMENSION {task.n}",
             "BB_OUTPUT_TYPE OBJ",
             "DISPLAY_DEGREE 0",
             f"SEED {task.seed % _SEEDS}",
             f"LOWER_BOUND {_vector(task.lower)}",
             f"UPPER_BOUND {_vector(task.upper)}",
+            f"INITIAL_FRAME_SIZE {_vector(frames)}",
             f"MIN_FRAME_SIZE * {self.final_frame!r}",
             f"QUAD_MODEL_SEARCH {str(self.quadratic_search).lower()}",
             f"DIRECTION_TYPE ORTHO N+1 {'QUAD' if self.quadratic_poll else 'NEG'}",
         ]
-        if self.initial_frame:
-            parameters.append(f"INITIAL_FRAME_SIZE * {self.initial_frame!r}")
-        return parameters
 
 
 def _vector(bounds: Iterable[float]) -> str:

@@ -8,7 +8,7 @@ from lovomodel.adapter import Adapter
 
 
 class RadiusOptions(Adapter):
-    """Both radii are in the solver's units, which are the variables' `scale` where one is given.
+    """Both radii are relative to the variables' scales.
 
     Attributes:
         initial_radius: The length of the first steps. By default the solver's own choice.
@@ -23,3 +23,6 @@ class RadiusOptions(Adapter):
         if self.initial_radius is not None and self.initial_radius <= self.final_radius:
             raise ValueError("initial_radius must be above final_radius")
         return self
+
+    def _final_radius(self) -> float:
+        return self.final_radius

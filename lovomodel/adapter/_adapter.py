@@ -7,10 +7,12 @@ from abc import abstractmethod
 from contextlib import nullcontext
 from typing import ClassVar, NamedTuple
 
+from lovomodel._arrays import Array
 from lovomodel._errors import SolverUnavailableError
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._problem.status import Status
 from lovomodel._solving.solver import Report, Solver
+from lovomodel.adapter._confirmation import confirm
 from lovomodel.adapter._hosting import Gate, muted, random_state_kept
 from lovomodel.adapter._isolation import ChildDiedError, run_isolated
 from lovomodel.adapter._oracle import Finished, Oracle
@@ -48,7 +50,7 @@ class Adapter(Solver):
         """Run the package on `task`, and say why it ended. Import the package in here.
 
         The best point is tracked for you. Return `Status.CONVERGED` only if the package's
-        convergence test passed, since that makes `Result.success` true.
+        convergence test passed. It is then checked with further calls.
         """
 
     def check(self) -> None:
@@ -69,13 +71,25 @@ class Adapter(Solver):
             raise self._unavailable(str(error)) from error
 
     def _run(self, evaluator: Evaluator, seed: int, report: Report) -> None:
-        report.status, report.message, *_ = self._search(Oracle(evaluator, report), seed)
+        oracle = Oracle(evaluator, report)
+        ending = self._search(oracle, seed)
+        report.status, report.message, *_ = self._confirmed(evaluator, oracle.scale, ending)
+
+    def _final_radius(self) -> float:
+        """How closely, in scales, the options ask for the answer."""
+        return 0.0
+
+    def _confirmed(self, evaluator: Evaluator, scale: Array, ending: Ending) -> Ending:
+        if ending.status is not Status.CONVERGED:
+            return ending
+        status, message = confirm(evaluator, self.label, scale, self._final_radius())
+        return Ending(status, message or ending.message)
 
     def _search(self, oracle: Oracle, seed: int) -> Ending:
         if not len(oracle.coordinates.free):
             return Ending(Status.CONVERGED, "Every variable is fixed, so the start is the answer.")
         gate = Gate(oracle.ask)
-        task = oracle.task(seed, gate)
+        task = oracle.task(seed, gate, self.capabilities.convex_sets)
         if task.evaluations < 2:
             return Ending(Status.BUDGET)
         try:

@@ -9,6 +9,7 @@ import dataclasses
 import faulthandler
 import gc
 import importlib
+import locale
 import os
 import pickle
 import random
@@ -33,6 +34,8 @@ T = TypeVar("T")
 _BOOT = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
 _POLL_SECONDS = 0.2
 _PR_SET_PDEATHSIG = 1
+# A new interpreter may print as it starts. All that it writes after this is a message.
+_READY = b"\0lovomodel is ready\0"
 
 
 class ChildDiedError(Exception):
@@ -63,6 +66,16 @@ class _Channel:
         poll = select.poll()
         poll.register(self.reader, select.POLLIN)
         return bool(poll.poll(1000 * _POLL_SECONDS))
+
+    def skip_banner(self, wait: Callable[[], object]) -> None:
+        """Read up to `_READY`. The child then waits for its order, so no message is read too."""
+        tail = b""
+        while _READY not in tail:
+            while not self.is_ready():
+                wait()
+            if not (chunk := os.read(self.reader.fileno(), 4096)):
+                raise ChildDiedError("its process ended as it started")
+            tail = tail[-len(_READY) :] + chunk
 
     def close(self) -> None:
         self.reader.close()
@@ -128,6 +141,7 @@ def _spawned(job: Callable[[Task], object], task: Task) -> Iterator[_Channel]:
     assert process.stdin is not None
     channel = _Channel(process.stdout, process.stdin)
     try:
+        channel.skip_banner(lambda: task._ask("objective", []))
         channel.send(order)
         yield channel
     finally:
@@ -144,6 +158,8 @@ def serve() -> NoReturn:
     """The main function of a spawned child."""
     channel = _Channel(os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb"))
     _silence()
+    channel.writer.write(_READY)
+    channel.writer.flush()
     job, task = pickle.loads(channel.receive())
     _work(job, task, channel)
 
@@ -164,6 +180,9 @@ def _work(job: Callable[[Task], object], task: Task, channel: _Channel) -> NoRet
         # If the parent is killed, a busy child must not live on, holding the journal's lock.
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     _silence()
+    locale.setlocale(
+        locale.LC_NUMERIC, "C"
+    )  # NOMAD reads its numbers with the locale's decimal mark
     random.seed(task.seed)
     np.random.seed(task.seed)  # noqa: NPY002
     channel.send((None, job(dataclasses.replace(task, _ask=ask))))

@@ -1,15 +1,18 @@
 """Answering an outside solver's questions from the evaluator."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from lovomodel._arrays import Array
-from lovomodel._evaluation.evaluator import Evaluator
+from lovomodel._evaluation.evaluator import Evaluator, Tentative
 from lovomodel._problem.flat_problem import kept_indices, trimmed_sum
 from lovomodel._problem.status import Status, Stop
 from lovomodel._solving.solver import Report
-from lovomodel.adapter._coordinates import Coordinates
+from lovomodel.adapter._constraints import scipy_constraints
+from lovomodel.adapter._coordinates import Coordinates, free_entries
+from lovomodel.adapter._scales import revised_scale
 from lovomodel.adapter._surrogates import DistancePenalty, StandIn
 from lovomodel.adapter._task import Ask, Quantity, Task
 
@@ -21,6 +24,10 @@ _PROJECTED = (
 _PATIENCE = 100
 # So many scales from the start, the start is lost in rounding.
 _RUNAWAY = 1e15
+# A move of so many scales onto the set is rounding.
+_ROUNDING = 1e-12
+# Values beyond this are scaled down to it, so that a solver can take their squares and cubes.
+_LARGE = 1e50
 
 
 class Finished(Stop):
@@ -36,6 +43,7 @@ class Oracle:
 
     Attributes:
         lowest: The lowest value that the solver has found.
+        scale: The unit of each entry of x.
     """
 
     def __init__(
@@ -54,23 +62,29 @@ class Oracle:
             black_box = problem.black_boxes[self._black_boxes[0]]
             self._rows = slice(component - black_box.first, component - black_box.first + 1)
             support = black_box.support
-        self.coordinates = Coordinates(problem, support)
         self._last_call = evaluator.nfev + allowance
         self._repeats = 0
         start_values = self._values(
             evaluator.evaluate([(problem.start, b) for b in self._black_boxes])
         )
-        self.lowest = trimmed_sum(start_values, problem.keep)
-        self._penalty = DistancePenalty(self.coordinates.start, self.lowest)
+        self.lowest = first = trimmed_sum(start_values, problem.keep)
+        free = free_entries(problem, support)
+        self.scale = revised_scale(problem, free, self._try)
+        self.coordinates = Coordinates(problem, free, self.scale)
+        is_large = _LARGE < abs(first) < math.inf
+        self._shrink = 4.0 ** -round(math.log(abs(first) / _LARGE, 4)) if is_large else 1.0
+        self._penalty = DistancePenalty(self.coordinates.start, self._shrink * first, self._probe)
         self._objective, self._components = StandIn(), StandIn()
-        self._objective.fill(np.array([self.lowest]))
-        self._components.fill(start_values)
+        self._objective.fill(np.array([self._shrink * first]))
+        self._components.fill(self._shrink * start_values)
         self._widths = [0] * len(self._black_boxes)
-        if not problem.region.is_box:
-            self.note(_PROJECTED)
 
-    def task(self, seed: int, ask: Ask) -> Task:
+    def task(self, seed: int, ask: Ask, takes_sets: bool) -> Task:
         evaluator, coordinates = self._evaluator, self.coordinates
+        region = evaluator.problem.region
+        constraints = scipy_constraints(region, coordinates)
+        if not region.is_box and not (takes_sets and constraints):
+            self.note(_PROJECTED)
         calls = int(min(evaluator.rules.budget, self._last_call)) - evaluator.nfev
         return Task(
             start=coordinates.start.copy(),
@@ -82,10 +96,13 @@ class Oracle:
             workers=math.ceil(evaluator.width / len(self._black_boxes)),
             seed=seed % 2**31,
             _ask=ask,
+            constraints=constraints,
         )
 
     def ask(self, quantity: Quantity, points: list[Array]) -> list[Array]:
         """One batch of calls. With no points, this only checks the time limit."""
+        if quantity == "projection":
+            return [self.coordinates.reduce(self._project(point)) for point in points]
         evaluator = self._evaluator
         room = max(0, (self._last_call - evaluator.nfev) / len(self._black_boxes))
         feasible = [self._project(point) for point in points[: int(min(room, len(points)))]]
@@ -124,12 +141,22 @@ class Oracle:
                 "or give each variable bounds or a scale.",
             )
         region = self._evaluator.problem.region
-        if region.contains(y):
-            return y
-        x = region.project(y)
-        if region.is_box and not np.allclose(self.coordinates.reduce(x), point, 1e-12, 1e-12):
-            self.note(_PROJECTED)
-        return x
+        return y if region.contains(y) else region.project(y)
+
+    def _probe(self) -> Iterator[tuple[Array, float]]:
+        """The start moved by a scale along each axis, and the objective where that projects to."""
+        start = self.coordinates.start
+        for step in np.vstack([np.eye(start.size), -np.eye(start.size)]):
+            yield start + step, self._shrink * self._try(self._project(start + step))
+
+    def _try(self, x: Array) -> float:
+        """The value at a point that the solver did not ask for, or `inf` if no calls are left."""
+        if self._evaluator.nfev + len(self._black_boxes) >= self._last_call:
+            return math.inf
+        outputs = self._evaluator.evaluate([Tentative((x, index)) for index in self._black_boxes])
+        value = trimmed_sum(self._values(outputs), self._evaluator.problem.keep)
+        self.lowest = min(self.lowest, value)
+        return value
 
     def _values(self, outputs: list[Array]) -> Array:
         black_boxes = self._evaluator.problem.black_boxes
@@ -146,6 +173,9 @@ class Oracle:
         if value < self.lowest:
             self.lowest = value
             self._check_runaway(nearest)
+        if (np.abs(nearest - point) > _ROUNDING * (1 + np.abs(point))).any():
+            self.note(_PROJECTED)
+        values, value = self._shrink * values, self._shrink * value
         with np.errstate(over="ignore"):
             penalty = self._penalty(point, nearest, value)
         if quantity == "components":
@@ -174,7 +204,7 @@ class Oracle:
         for block, width in zip(blocks, self._widths, strict=True):
             here = sound[(first <= sound) & (sound < first + len(block))]
             if block.shape[1] == width:
-                rows[here, :width] = block[here - first]
+                rows[here, :width] = math.sqrt(self._shrink) * block[here - first]
             else:
                 rows[here, 0] = np.sqrt(values[here])
             first += len(block)
@@ -185,6 +215,5 @@ class Oracle:
     def _check_runaway(self, point: Array) -> None:
         coordinates = self.coordinates
         step = (point - coordinates.start) / coordinates.scale
-        is_open = np.isinf(np.where(step > 0, coordinates.upper, coordinates.lower))
-        if (is_open & (np.abs(step) > _RUNAWAY)).any():
+        if (coordinates.is_unbounded(step) & (np.abs(step) > _RUNAWAY)).any():
             raise Stop(Status.UNBOUNDED)

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, PlainSerializer, PlainValidator
 
+from lovomodel._arrays import Array
 from lovomodel._errors import SolverUnavailableError
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._problem.flat_problem import FlatProblem
@@ -80,6 +81,7 @@ class Split(Solver):
         problem = evaluator.problem
         allowance = self.gradients * (problem.n + 1)
         searches: dict[int, tuple[float, Ending]] = {}
+        scales: dict[int, Array] = {}
         for component in np.argsort(evaluator.values(problem.start), kind="stable").tolist():
             if evaluator.nfev >= evaluator.rules.budget:
                 raise Stop(Status.BUDGET)
@@ -89,8 +91,14 @@ class Split(Solver):
             is_defined = oracle.lowest < math.inf
             state = _STATES.get(ending.status, "stalled") if is_defined else "failed"
             report.states[component] = state
-            searches[component] = (oracle.lowest, ending)
-        report.status, report.message, *_ = self._verdict(evaluator, searches)
+            searches[component], scales[component] = (oracle.lowest, ending), oracle.scale
+        claimed = self._verdict(evaluator, searches)
+        lowest = int(evaluator.values(evaluator.best.x).argmin())
+        report.status, report.message, *_ = self._inner._confirmed(
+            evaluator, scales[lowest], claimed
+        )
+        if report.status is not claimed.status:
+            report.states[lowest] = _STATES.get(report.status, "stalled")
 
     def _verdict(self, evaluator: Evaluator, searches: dict[int, tuple[float, Ending]]) -> Ending:
         """The ending of the search whose component is lowest at the best point."""

@@ -1,6 +1,7 @@
 """Values for the points where the black boxes give none: failures, and points outside the set."""
 
 import math
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -10,10 +11,18 @@ from lovomodel._arrays import Array
 _LARGEST = 1e150
 # Stands for a failure until some call has succeeded.
 _UNKNOWN = 1e20
+# A value this many times larger than all before it, and than 1, leaves them no digit in a model.
+_HUGE = 1e15
+# The weight of the penalty is measured over a step of at least this many scales, and from a change
+# of at least this share of the value.
+_FAIR_STEP, _REAL_CHANGE = 0.01, 1e-12
 
 
 class StandIn:
-    """Replaces failures by a value just worse than all seen: a huge one would wreck a model."""
+    """Replaces failures by a value just worse than all seen: a huge one would wreck a model.
+
+    For that reason, a value that is huge beside all seen counts as a failure too.
+    """
 
     def __init__(self) -> None:
         self._low: Array = np.array(np.inf)
@@ -21,7 +30,8 @@ class StandIn:
 
     def fill(self, values: Array) -> Array:
         """A finite copy of `values`. Each entry has a range of its own."""
-        is_known = values < np.inf
+        # Before any value is seen, the limit is infinite.
+        is_known = values < _HUGE * np.maximum(np.maximum(-self._low, np.abs(self._high)), 1.0)
         known = np.where(is_known, np.clip(values, -_LARGEST, _LARGEST), np.nan)
         self._low, self._high = np.fmin(self._low, known), np.fmax(self._high, known)
         if is_known.all():
@@ -38,24 +48,41 @@ class StandIn:
 class DistancePenalty:
     """A multiple of the squared distance to the set, which is smooth across an equality.
 
-    The weight is the first change seen in the objective, over the squared step that made it.
-    So it follows the objective's units, and ignores a constant offset.
+    The weight is a change in the objective, over the squared step from the start that made it. So
+    it follows the objective's units, and ignores a constant offset. It is fixed at its first use,
+    since a solver cannot model a function that changes.
+
+    Args:
+        probe: Evaluates further points one by one, in case those seen have shown no change.
     """
 
-    def __init__(self, start: Array, start_value: float) -> None:
-        self._first = (start, start_value)
-        self._weight = 0.0
+    def __init__(
+        self, start: Array, start_value: float, probe: Callable[[], Iterable[tuple[Array, float]]]
+    ) -> None:
+        self._first, self._probe = (start, start_value), probe
+        self._weight, self._is_fixed = 0.0, False
 
     def __call__(self, point: Array, nearest: Array, value: float) -> float:
-        if not self._weight and value < math.inf:
-            self._calibrate(point, value)
         gap = point - nearest
-        return min(self._weight * float(gap @ gap), _LARGEST) if self._weight else 0.0
+        if not self._is_fixed:
+            self._learn(point, value)
+            if np.abs(gap).max() <= _REAL_CHANGE:
+                return 0.0
+            self._fix()
+        return min(self._weight * float(gap @ gap), _LARGEST)
 
-    def _calibrate(self, point: Array, value: float) -> None:
+    def _fix(self) -> None:
+        probes = iter(self._probe())
+        while not self._weight and (probed := next(probes, None)):
+            self._learn(*probed)
+        self._weight, self._is_fixed = self._weight or 1.0, True
+
+    def _learn(self, point: Array, value: float) -> None:
         first, first_value = self._first
         step, change = point - first, abs(value - first_value)
         if first_value == math.inf:
             self._first = (point, value)
-        elif change > 1e-14 * abs(value) and step @ step > 0:
+        elif (
+            not self._weight and _REAL_CHANGE * abs(value) < change and step @ step >= _FAIR_STEP**2
+        ):
             self._weight = min(change / float(step @ step), _LARGEST)

@@ -2,20 +2,20 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lovomodel._arrays import Array
 
-Quantity = Literal["objective", "objective or inf", "components", "residuals"]
+Quantity = Literal["objective", "objective or inf", "components", "residuals", "projection"]
 Ask = Callable[[Quantity, list[Array]], list[Array]]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Task:
-    """A bound-constrained problem in the free variables, in units that make 1 a fair first step.
+    """The problem in its free variables, in units that make 1 a fair first step.
 
     Its methods take any point. One outside the feasible set is projected, and a penalty on the
     distance is added. A failed value is replaced by a finite one that is worse than all seen.
@@ -31,6 +31,8 @@ class Task:
             enforced for you; this is for solvers that plan by it.
         workers: How many points `objectives` needs to keep every worker busy.
         seed: The seed for the solver's random choices, below 2³¹.
+        constraints: The sets beyond the bounds, as SciPy's `LinearConstraint` and
+            `NonlinearConstraint`. Empty if those cannot state them all. They need not be used.
     """
 
     start: Array
@@ -42,6 +44,7 @@ class Task:
     workers: int
     seed: int
     _ask: Ask = field(repr=False)
+    constraints: tuple[Any, ...] = ()
 
     @property
     def n(self) -> int:
@@ -66,6 +69,10 @@ class Task:
         Their sum of squares is the objective. This needs `Capabilities(residuals_only=True)`.
         """
         return self._at("residuals", [x])[0]
+
+    def project(self, x: ArrayLike) -> Array:
+        """The feasible point at which the other methods evaluate x. It costs no call."""
+        return self._at("projection", [x])[0]
 
     def _at(self, quantity: Quantity, points: Iterable[ArrayLike]) -> list[Array]:
         return self._ask(quantity, [np.array(x, dtype=float).reshape(self.n) for x in points])

@@ -1,0 +1,115 @@
+"""Checking an outside solver's `converged` with the native solver's measurement."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from lovomodel._arrays import Array
+from lovomodel._evaluation.evaluator import Evaluator
+from lovomodel._lowder.calls import Calls, drive, tentatively
+from lovomodel._lowder.geometry.choice import coordinates_for
+from lovomodel._lowder.measure.expansion import Expansion
+from lovomodel._lowder.measure.inspection import inspect
+from lovomodel._lowder.measure.optimality import Precision, assess
+from lovomodel._lowder.measure.stencil import stencil_at
+from lovomodel._lowder.piece import Piece
+from lovomodel._problem.flat_problem import kept_indices
+from lovomodel._problem.status import Status, Stop
+
+# A decrease is clear if it is above this share of the size of f: a tenth of the benchmarks' test.
+_CLEAR = 1e-6
+# Where f tends to zero, any decrease is a large share of it. So one is not clear if it is a small
+# share of the solver's gain and lies within this many scales, ...
+_NEARBY = 1e-5
+# ... or is lost in the rounding of that gain, or changes only the eighth digit of each entry.
+_ROUNDING, _LAST_DIGITS = 1e-14, 1e-7
+# The search along the measured step tries so many lengths, each this many times the last.
+_LENGTHS, _GROWTH = 6, 4.0
+
+_UNCHECKED = (
+    "The solver's own test passed, but the budget ran out while that was being checked. "
+    "Raise budget to go on; with a journal, no call is paid for twice."
+)
+
+
+class Confirmation(NamedTuple):
+    status: Status
+    message: str = ""
+
+
+def confirm(evaluator: Evaluator, label: str, scale: Array, final_radius: float) -> Confirmation:
+    """Only a call that is clearly lower refutes the claim, so a minimum at a kink passes."""
+    if not math.isfinite(evaluator.best.fun):
+        return Confirmation(Status.CONVERGED)  # The result reports that no call succeeded.
+    claim, ending = _Claim(evaluator, scale, final_radius), Confirmation(Status.CONVERGED)
+    try:
+        drive(evaluator, claim.test())
+    except Stop as stop:
+        if stop.status is not Status.BUDGET:
+            raise
+        ending = Confirmation(Status.BUDGET, _UNCHECKED)
+    if not claim.is_refuted():
+        return ending
+    return Confirmation(
+        Status.STALLED,
+        f"{label!r} ended as converged, but a check found a point nearby that is better by "
+        f"{claim.fun - evaluator.best.fun:.3g}. Start again from this point, try another solver, "
+        "or give each variable a scale.",
+    )
+
+
+class _Claim:
+    """That the best point so far is a local minimiser, as far as steps of `final_radius` show."""
+
+    def __init__(self, evaluator: Evaluator, scale: Array, final_radius: float) -> None:
+        self._scale = scale
+        self._evaluator, self._problem, self._radius = evaluator, evaluator.problem, final_radius
+        self.x, self.fun = evaluator.best.x, evaluator.best.fun
+        top = next(value for _, value in evaluator.best.history if value < math.inf)
+        self._precision = Precision(self._problem, final_radius, top=top)
+        self._share = max(_CLEAR, (10 * final_radius) ** 2)
+        self._gain = top - self.fun
+        self._passing = max(self._share * min(self._gain, abs(self.fun)), 4 * math.ulp(self.fun))
+
+    def is_refuted(self) -> bool:
+        best = self._evaluator.best
+        decrease, move = self.fun - best.fun, np.abs(best.x - self.x)
+        is_nearby = (move <= max(_NEARBY, 10 * self._radius) * self._scale).all()
+        return not (
+            decrease <= max(self._passing, _ROUNDING * self._gain)
+            or (is_nearby and decrease <= self._share * self._gain)
+            or (move <= _LAST_DIGITS * np.minimum(np.abs(self.x), 1.0)).all()
+        )
+
+    def test(self) -> Calls[None]:
+        problem, x, precision = self._problem, self.x, self._precision
+        piece = Piece(problem, kept_indices(self._evaluator.known_values(x), problem.keep))
+        coordinates = coordinates_for(problem, piece.support, self._scale)
+        if not (n := coordinates.dimension):
+            return
+        stencil = yield from stencil_at(piece, coordinates, x)
+        guess = Expansion(coordinates, x, self.fun, np.zeros(n), np.zeros((n, n)))
+        measurement, has_kink = yield from inspect(stencil, guess, precision)
+        found = assess(measurement, precision)
+        self._passing = max(self._passing, found.accuracy)
+        if found.is_passed or self.is_refuted():
+            return
+        yield from tentatively(self._follow(piece, found.point - x))
+        if n > 1 and not has_kink and not self.is_refuted():
+            # In a narrow valley, only the coupling of the variables shows the way down.
+            measurement = yield from measurement.with_cross_terms(0.0)
+            yield from tentatively(self._follow(piece, assess(measurement, precision).point - x))
+
+    def _follow(self, piece: Piece, step: Array) -> Calls[None]:
+        """Lengthen a step while that pays, or shorten one that does not."""
+        lowest, length = self.fun, 1.0
+        for _ in range(_LENGTHS):
+            (value,) = yield from piece.values(
+                [self._problem.region.project(self.x + length * step)]
+            )
+            has_paid = lowest < self.fun
+            if self.is_refuted() or (has_paid and value >= lowest):
+                return
+            length *= _GROWTH if value < lowest and length >= 1 else 1 / _GROWTH
+            lowest = min(lowest, value)
