@@ -1,7 +1,9 @@
 """Any optimiser of nevergrad's registry."""
 
 import difflib
+import random
 import sys
+from contextlib import suppress
 from typing import Any, Self
 
 import numpy as np
@@ -57,6 +59,7 @@ class Nevergrad(Adapter):
         import nevergrad as ng
 
         _prepare_child_process()
+        _seed_other_packages()
         groups = _group_by_bounds(task)
         parts = [self._parameter(task, group) for group in groups]
         space = parts[0] if len(parts) == 1 else ng.p.Tuple(*parts)
@@ -98,3 +101,20 @@ def _prepare_child_process() -> None:
     # The cma package would spend a second on importing it, for plots that nobody sees.
     modules: dict[str, Any] = sys.modules
     modules.setdefault("matplotlib", None)
+
+
+def _seed_other_packages() -> None:
+    """nevergrad runs `cma.fmin` and NLopt without a seed, and both then take one from the clock."""
+    # NumPy's generator is seeded already, and cma would seed it again.
+    np.random.seed = lambda seed=None: None  # noqa: NPY002
+    with suppress(ImportError):
+        import nlopt
+
+        unseeded = nlopt.opt
+
+        def opt(*arguments: Any) -> Any:
+            # Each thread has its own generator, and nevergrad starts one for NLopt.
+            nlopt.srand(random.getrandbits(31))
+            return unseeded(*arguments)
+
+        nlopt.opt = opt

@@ -25,11 +25,28 @@ def fit_scale(region: Region, start: Array, infer: Callable[[Array, Array, Array
         # Entries that share a set with ordinary ones are near zero by chance, not in small units.
         if sizes.max() >= 0.1:
             clean[block.indices[(sizes >= 1e-3) & (sizes < 0.1)]] = 0.0
+            if block.oracles:
+                clean[block.indices[_mixed_with_ordinary(block, start[block.indices])]] = 0.0
     scale = infer(clean, region.lower, region.upper)
     for block in region.blocks:
         x, units = start[block.indices], scale[block.indices]
         scale[block.indices] = np.maximum(_extent(block, x, units) * units, 1e-8 * np.abs(x))
     return scale
+
+
+def _mixed_with_ordinary(block: Block, x: Array) -> list[int]:
+    """The tiny entries that the set trades against ordinary ones, as a simplex does.
+
+    A projector rounds such entries like the ordinary ones, so steps in tiny units would be noise.
+    """
+    is_ordinary, mixed = np.abs(x) >= 0.1, []
+    for entry in np.flatnonzero((x != 0) & (np.abs(x) < 1e-3)).tolist():
+        for length in 0.1, -0.1:
+            move = np.abs(block.project(x + length * np.eye(1, x.size, entry)[0]) - x)
+            if min(move[entry], move[is_ordinary].max()) >= _SMALL * abs(length):
+                mixed.append(entry)
+                break
+    return mixed
 
 
 def _extent(block: Block, x: Array, units: Array) -> float:

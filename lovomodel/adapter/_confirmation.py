@@ -19,11 +19,13 @@ from lovomodel._problem.status import Status, Stop
 
 # A decrease is clear if it is above this share of the size of f: a tenth of the benchmarks' test.
 _CLEAR = 1e-6
-# Where f tends to zero, any decrease is a large share of it. So one is not clear if it is a small
+# Where f tends to zero, any decrease is a large share of it. So one is not clear if it is that
 # share of the solver's gain and lies within this many scales, ...
 _NEARBY = 1e-5
-# ... or is lost in the rounding of that gain, or changes only the eighth digit of each entry.
-_ROUNDING, _LAST_DIGITS = 1e-14, 1e-7
+# ... or is this share of the gain wherever it lies, or changes only each entry's eighth digit.
+_NEGLIGIBLE, _LAST_DIGITS = 1e-10, 1e-7
+# After a very poor start, the gain counts only as far as f rises within this many scales.
+_SURROUNDINGS = 0.1
 # The search along the measured step tries so many lengths, each this many times the last.
 _LENGTHS, _GROWTH = 6, 4.0
 
@@ -66,33 +68,39 @@ class _Claim:
         self._scale = scale
         self._evaluator, self._problem, self._radius = evaluator, evaluator.problem, final_radius
         self.x, self.fun = evaluator.best.x, evaluator.best.fun
-        top = next(value for _, value in evaluator.best.history if value < math.inf)
-        self._precision = Precision(self._problem, final_radius, top=top)
         self._share = max(_CLEAR, (10 * final_radius) ** 2)
-        self._gain = top - self.fun
-        self._passing = max(self._share * min(self._gain, abs(self.fun)), 4 * math.ulp(self.fun))
+        self._gain = next(v for _, v in evaluator.best.history if v < math.inf) - self.fun
+        self._accuracy = 4 * math.ulp(self.fun)
 
     def is_refuted(self) -> bool:
         best = self._evaluator.best
         decrease, move = self.fun - best.fun, np.abs(best.x - self.x)
         is_nearby = (move <= max(_NEARBY, 10 * self._radius) * self._scale).all()
+        size = min(self._gain, abs(self.fun))
         return not (
-            decrease <= max(self._passing, _ROUNDING * self._gain)
+            decrease <= max(self._accuracy, self._share * size, _NEGLIGIBLE * self._gain)
             or (is_nearby and decrease <= self._share * self._gain)
             or (move <= _LAST_DIGITS * np.minimum(np.abs(self.x), 1.0)).all()
         )
 
     def test(self) -> Calls[None]:
-        problem, x, precision = self._problem, self.x, self._precision
+        problem, x = self._problem, self.x
         piece = Piece(problem, kept_indices(self._evaluator.known_values(x), problem.keep))
         coordinates = coordinates_for(problem, piece.support, self._scale)
         if not (n := coordinates.dimension):
             return
+        if self._gain > abs(self.fun):
+            step = _SURROUNDINGS * np.linspace(1.0, 0.5, n) / math.sqrt(n)
+            values = yield from tentatively(
+                piece.values([coordinates.nearest(x, d) for d in (step, -step)])
+            )
+            self._gain = min([self._gain, *(abs(v - self.fun) for v in values if v != self.fun)])
+        precision = Precision(problem, self._radius, top=self.fun + self._gain)
         stencil = yield from stencil_at(piece, coordinates, x)
         guess = Expansion(coordinates, x, self.fun, np.zeros(n), np.zeros((n, n)))
         measurement, has_kink = yield from inspect(stencil, guess, precision)
         found = assess(measurement, precision)
-        self._passing = max(self._passing, found.accuracy)
+        self._accuracy = max(self._accuracy, found.accuracy)
         if found.is_passed or self.is_refuted():
             return
         yield from tentatively(self._follow(piece, found.point - x))

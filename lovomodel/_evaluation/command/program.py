@@ -13,6 +13,7 @@ from typing import IO, NamedTuple
 
 from lovomodel._evaluation.call import ENCLOSING_CALL
 from lovomodel._evaluation.command.text import decode
+from lovomodel._evaluation.command.watchdog import watchdog
 from lovomodel._evaluation.processes import describe_exit, family, kill_all
 
 _POLL_SECONDS = 0.02
@@ -35,6 +36,7 @@ def run_program(
         tempfile.TemporaryFile() as given,
         tempfile.TemporaryFile() as stdout,
         tempfile.TemporaryFile() as stderr,
+        watchdog() as watch,
     ):
         given.write(stdin)
         given.seek(0)
@@ -48,6 +50,7 @@ def run_program(
             start_new_session=True,
         )
         try:
+            watch(process.pid)
             has_ended = _wait(process, timeout)
         finally:
             _end(process)

@@ -54,7 +54,10 @@ class ExecutorPool:
     """Keeps at most `width` calls in the executor at once."""
 
     def __init__(self, black_boxes: Sequence[BlackBox], executor: Any, width: int | None) -> None:
-        self.width = width or _natural_width(executor)
+        self._client = getattr(executor, "_client", executor)
+        if self._is_closed():
+            raise UsageError("The Dask client is closed. Pass one that is running.")
+        self.width = width or _natural_width(executor, self._client)
         is_dask_client = hasattr(executor, "get_executor")
         self._executor = executor.get_executor(pure=False) if is_dask_client else executor
         # Dask reports a call as cancelled even when it is running.
@@ -69,31 +72,45 @@ class ExecutorPool:
         parcel = self._parcels[call.black_box]
         try:
             future = self._executor.submit(call_black_box, parcel, call.x.copy(), self._run)
-        except RuntimeError as error:  # shut down or broken
-            raise Stop(
-                Status.FAILED,
-                f"The executor takes no more calls ({type(error).__name__}: {error}). Go on with "
-                "a new one; workers=N alone and Dask both replace a worker that dies.",
-            ) from error
+        except Exception as error:  # Shut down, broken or closed; Dask has errors of its own.
+            if not isinstance(error, RuntimeError | OSError) and not self._is_closed():
+                raise
+            raise _refusal(f"{type(error).__name__}: {error}") from error
         self._running[future] = (ticket, self._black_boxes[call.black_box].name)
 
     def collect(self, wait: bool) -> dict[int, Outcome]:
         if wait:
             futures.wait(self._running, _WAKE_SECONDS, futures.FIRST_COMPLETED)
-        ended = {}
-        for future in [future for future in self._running if future.done()]:
-            ticket, name = self._running.pop(future)
-            ended[ticket] = _outcome(future, name)
-        return ended
+        done = [future for future in self._running if future.done()]
+        outcomes = {future: _outcome(future, self._running[future][1]) for future in done}
+        if self._is_closed():
+            # Its calls may never end, and their loss is no fault of a black box.
+            outcomes = {future: given for future, given in outcomes.items() if not given.is_lost}
+            if wait and not outcomes:
+                raise _refusal("the Dask client is closed")
+        return {self._running.pop(future)[0]: outcome for future, outcome in outcomes.items()}
 
     def abandon(self) -> list[int]:
         self._abandoned.set()
         running, self._running = self._running, {}
+        if self._is_closed():
+            return [ticket for ticket, _ in running.values()]
         unbegun = [future for future in running if future.cancel() and self._cancels_truly]
         return [ticket for future, (ticket, _) in running.items() if future not in unbegun]
 
     def close(self) -> None:
         self.abandon()
+
+    def _is_closed(self) -> bool:
+        return getattr(self._client, "status", None) in ("closing", "closed")
+
+
+def _refusal(cause: str) -> Stop:
+    return Stop(
+        Status.FAILED,
+        f"The executor takes no more calls ({cause}). Go on with a new one; "
+        "workers=N alone and Dask both replace a worker that dies.",
+    )
 
 
 def _outcome(future: futures.Future[Outcome], name: str) -> Outcome:
@@ -106,9 +123,8 @@ def _outcome(future: futures.Future[Outcome], name: str) -> Outcome:
     return Outcome(cause=cause, error=error, is_lost=True)
 
 
-def _natural_width(executor: Any) -> int:
+def _natural_width(executor: Any, client: Any) -> int:
     # `Executor` has no public way to ask.
-    client = getattr(executor, "_client", executor)
     if hasattr(client, "nthreads"):
         return max(1, int(sum(client.nthreads().values())))
     return int(getattr(executor, "_max_workers", None) or os.cpu_count() or 1)
