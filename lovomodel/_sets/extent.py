@@ -6,10 +6,14 @@ import numpy as np
 
 from lovomodel._arrays import Array
 from lovomodel._sets.block import Block
+from lovomodel._sets.matrices import nonzeros
 from lovomodel._sets.region import Region
 
 # A set counts as small once no probe gets this share of its length.
 _SMALL = 0.02
+# Many entries that divide a total change by so many equal shares of it. With 10, samples on a
+# simplex of 80 still had room on both sides; with 40 they had not, and a bowl took 1.8 times the calls.
+_SHARES = 5
 
 
 def fit_scale(region: Region, start: Array, infer: Callable[[Array, Array, Array], Array]) -> Array:
@@ -29,9 +33,25 @@ def fit_scale(region: Region, start: Array, infer: Callable[[Array, Array, Array
                 clean[block.indices[_mixed_with_ordinary(block, start[block.indices])]] = 0.0
     scale = infer(clean, region.lower, region.upper)
     for block in region.blocks:
-        x, units = start[block.indices], scale[block.indices]
+        x = start[block.indices]
+        units = np.minimum(scale[block.indices], _shares(block, x))
         scale[block.indices] = np.maximum(_extent(block, x, units) * units, 1e-8 * np.abs(x))
     return scale
+
+
+def _shares(block: Block, x: Array) -> Array:
+    """A limit on the units of entries above lower bounds, if a row limits the sum of many."""
+    limits, lower = np.full(x.size, np.inf), block.box.lower
+    for cone in block.program.cones if x.size > 2 * _SHARES else ():
+        rows, columns, values = nonzeros(cone.matrix)
+        for row in np.flatnonzero(np.bincount(rows) > 2 * _SHARES) if cone.is_linear else ():
+            entries, weights = columns[rows == row], values[rows == row]
+            is_sum = (weights < 0).all() or (cone.kind == "zero" and (weights > 0).all())
+            if is_sum and entries.max() < x.size and np.isfinite(lower[entries]).all():
+                total = abs(cone.offset[row] + weights @ lower[entries])
+                shares = _SHARES * total / entries.size / np.abs(weights)
+                limits[entries] = np.minimum(limits[entries], shares if total else np.inf)
+    return np.maximum(limits, x - lower)
 
 
 def _mixed_with_ordinary(block: Block, x: Array) -> list[int]:
