@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from lovomodel._arrays import EPS, Array, norm
+from lovomodel._arrays import EPS, Array, Indices, norm
 from lovomodel._sets.matrices import Matrix
 
 Kind: TypeAlias = Literal["zero", "nonnegative", "soc", "psd", "exp", "power"]
@@ -20,12 +20,19 @@ FLOOR = 1e-2
 
 @dataclass(frozen=True)
 class Cone:
-    """One conic constraint, in Clarabel's conventions. `power` is a power cone's exponent."""
+    """One conic constraint, in Clarabel's conventions.
+
+    Attributes:
+        power: A power cone's exponent.
+        columns: The entries of z that the matrix takes, if not all. `localise` sets this for the
+            small cones of a sparse program, as a sparse matrix for each would take far longer.
+    """
 
     kind: Kind
     matrix: Matrix
     offset: Array
     power: float = 0.0
+    columns: Indices | None = None
 
     @property
     def is_linear(self) -> bool:

@@ -5,12 +5,12 @@ sphere is lost in that, unless the cone is first mapped onto itself so that the 
 point, and its change over the move, are both of order one.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from lovomodel._arrays import Array, norm
+from lovomodel._arrays import Array, Indices, norm
 from lovomodel._sets.cones import Cone, identity, osculate, spectrum
 from lovomodel._sets.matrices import (
     Matrix,
@@ -19,7 +19,7 @@ from lovomodel._sets.matrices import (
     is_sparse,
     row_maxima,
     row_norms,
-    spread,
+    stack,
 )
 
 # Below this relative move, the osculating cone is closer to the true one than the solver can see.
@@ -27,7 +27,7 @@ _OSCULATION_RANGE = 1e-4
 
 
 def localise(
-    cones: Iterable[Cone],
+    cones: Sequence[Cone],
     base: Array,
     directions: Matrix,
     *,
@@ -44,21 +44,25 @@ def localise(
         relax: Loosen each constraint by this share of its rounding allowance.
     """
     local = []
-    for cone in cones:
-        moved = Cone(cone.kind, cone.matrix @ directions, cone.slack(base), cone.power)
+    for cone, (matrix, columns) in zip(cones, _products(cones, directions), strict=True):
+        moved = Cone(cone.kind, matrix, cone.slack(base), cone.power)
         loosening = relax * cone.rounding(base) if relax else np.zeros(cone.offset.size)
         if cone.kind == "zero":  # Rounding could make redundant equalities disagree.
             is_met = feasible | (np.abs(moved.offset) <= loosening)
             moved = _rows(replace(moved, offset=np.where(is_met, 0.0, moved.offset)), False)
-        elif is_sparse(moved.matrix) and not cone.is_linear:
-            matrix, columns = compress(moved.matrix)
-            moved = _rescaled(replace(moved, matrix=matrix), loosening, feasible)
-            moved = replace(moved, matrix=spread(moved.matrix, columns, directions.shape[1], True))
         else:
             moved = _rescaled(moved, loosening, feasible)
         if row_maxima(moved.matrix).any():
-            local.append(moved)
+            local.append(moved if columns is None else replace(moved, columns=columns))
     return local
+
+
+def _products(cones: Sequence[Cone], directions: Matrix) -> Iterator[tuple[Matrix, Indices | None]]:
+    """Each matrix times the directions. In a sparse program, a curved cone's is compressed."""
+    small = [cone.matrix for cone in cones if is_sparse(directions) and not cone.is_linear]
+    parts = compress(stack(small) @ directions, [m.shape[0] for m in small]) if small else None
+    for cone in cones:
+        yield (cone.matrix @ directions, None) if cone.is_linear or not parts else next(parts)
 
 
 def _rescaled(cone: Cone, loosening: Array, feasible: bool) -> Cone:

@@ -1,6 +1,7 @@
 """The few operations that differ between NumPy's arrays and SciPy's sparse ones."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -37,7 +38,7 @@ def diagonal(values: Array) -> Matrix:
 
 
 def nonzeros(matrix: Matrix) -> tuple[Indices, Indices, Array]:
-    """The rows, columns and values of the entries that are not zero."""
+    """The rows, columns and values of the entries that are not zero, row by row."""
     if not is_sparse(matrix):
         rows, columns = np.nonzero(matrix)
         return rows, columns, matrix[rows, columns]
@@ -91,10 +92,15 @@ def spread(matrix: Matrix, columns: Indices, width: int, sparse: bool) -> Matrix
     return wide
 
 
-def compress(matrix: Matrix) -> tuple[Array, Indices]:
-    """The columns that are not zero as a dense matrix, and which they are. `spread` undoes it."""
+def compress(matrix: Matrix, heights: Sequence[int]) -> Iterator[tuple[Array, Indices]]:
+    """For each group of so many rows, its columns that are not zero, and which those are."""
     rows, columns, values = nonzeros(matrix)
-    used, own = np.unique(columns, return_inverse=True)
-    dense = np.zeros((matrix.shape[0], used.size))
-    dense[rows, own] = values
-    return dense, used
+    firsts = np.cumsum([0, *heights])
+    for first, height, ends in zip(
+        firsts, heights, pairwise(np.searchsorted(rows, firsts)), strict=False
+    ):
+        part = slice(*ends)
+        used = np.unique(columns[part])
+        dense = np.zeros((height, used.size))
+        dense[rows[part] - first, np.searchsorted(used, columns[part])] = values[part]
+        yield dense, used

@@ -12,7 +12,7 @@ import numpy as np
 from lovomodel._arrays import Array, norm
 from lovomodel._sets.cones import Cone, Kind, osculate, projection_derivative
 from lovomodel._sets.interruption import checkpoint
-from lovomodel._sets.matrices import Matrix, is_sparse, stack
+from lovomodel._sets.matrices import Matrix, from_entries, is_sparse, nonzeros, stack
 from lovomodel._sets.program import Infeasible
 
 # Gives the projection of a point onto a set, and the derivative of that projection.
@@ -50,7 +50,7 @@ def interior_point(
     solver = clarabel.DefaultSolver(
         _by_columns(hessian if is_sparse(hessian) else np.triu(hessian)),
         gradient,
-        _by_columns(-stack([np.empty((0, gradient.size)), *(cone.matrix for cone in cones)])),
+        _by_columns(-_stacked(cones, gradient.size)),
         np.concatenate([np.empty(0), *(cone.offset for cone in cones)]),
         [_clarabel_cone(clarabel, cone) for cone in cones if cone.offset.size],
         settings,
@@ -165,6 +165,20 @@ def _project(kind: Kind, s: Array) -> tuple[Array, Array]:
 
 def _slices(vectors: Sequence[Array]) -> list[slice]:
     return [slice(*ends) for ends in pairwise(accumulate((v.size for v in vectors), initial=0))]
+
+
+def _stacked(cones: Sequence[Cone], width: int) -> Matrix:
+    if all(cone.columns is None for cone in cones):
+        return stack([np.empty((0, width)), *(cone.matrix for cone in cones)])
+    entries, first = [], 0
+    for cone in cones:
+        rows, columns, values = nonzeros(cone.matrix)
+        entries.append(
+            (first + rows, columns if cone.columns is None else cone.columns[columns], values)
+        )
+        first += cone.offset.size
+    rows, columns, values = map(np.concatenate, zip(*entries, strict=True))
+    return from_entries(rows, columns, values, (first, width))
 
 
 def _by_columns(matrix: Matrix) -> Any:

@@ -89,13 +89,18 @@ class _Claim:
         coordinates = coordinates_for(problem, piece.support, self._scale)
         if not (n := coordinates.dimension):
             return
+        step = _SURROUNDINGS * np.linspace(1.0, 0.5, n) / math.sqrt(n)
+        values = yield from tentatively(
+            piece.values([coordinates.nearest(x, d) for d in (step, -step)])
+        )
+        rise = min((abs(v - self.fun) for v in values if v != self.fun), default=math.inf)
         if self._gain > abs(self.fun):
-            step = _SURROUNDINGS * np.linspace(1.0, 0.5, n) / math.sqrt(n)
-            values = yield from tentatively(
-                piece.values([coordinates.nearest(x, d) for d in (step, -step)])
-            )
-            self._gain = min([self._gain, *(abs(v - self.fun) for v in values if v != self.fun)])
-        precision = Precision(problem, self._radius, top=self.fun + self._gain)
+            self._gain = min(self._gain, rise)
+        if self.is_refuted():
+            return
+        # The measurement sizes its steps by the gain, of which a start at the answer has none.
+        size = max(self._gain, min(rise, abs(self.fun))) or min(rise, 1.0)
+        precision = Precision(problem, self._radius, top=self.fun + max(size, math.ulp(self.fun)))
         stencil = yield from stencil_at(piece, coordinates, x)
         guess = Expansion(coordinates, x, self.fun, np.zeros(n), np.zeros((n, n)))
         measurement, has_kink = yield from inspect(stencil, guess, precision)

@@ -49,8 +49,8 @@ def task_of(declared):
 
 def test_the_task_drops_fixed_variables_and_huge_bounds():
     task = task_of(problem(start=[1, 2, 3], lower=[0, 2, -1e20], upper=[4, 2, 1e20]))
-    assert task.start.tolist() == [1, 3]
-    assert (task.lower.tolist(), task.upper.tolist()) == ([0, -np.inf], [4, np.inf])
+    assert task.start.tolist() == [1 / 2, 3 / 4]  # over half the width, and about the start
+    assert (task.lower.tolist(), task.upper.tolist()) == ([0, -np.inf], [2, np.inf])
 
 
 def test_rescaling_keeps_the_start_and_bounds_exact():
@@ -82,8 +82,35 @@ def test_the_penalty_grows_with_the_distance_and_ignores_an_offset(offset):
     assert result.message.count("penalty") == 1
 
 
+def test_the_penalty_has_a_weight_though_no_value_has_changed_yet():
+    values = []
+    declared = problem(lambda x: x[0], [lm.Simplex()], start=[1, 0], scale=1)
+    declared.solve(Scripted(script=lambda task: values.extend(task.objectives([[2, 0], [3, 0]]))))
+    assert values[0] > 1.01
+    assert values[1] - 1 == pytest.approx(4 * (values[0] - 1))
+
+
+def test_the_constraints_are_the_set_in_the_tasks_units():
+    declared = problem(constraints=[lm.Simplex(), lm.Ball(radius=0.8)], start=[0.5, 0.5], scale=4)
+    equality, ball = task_of(declared).constraints
+    for x, is_on_line, is_in_ball in ([0.4, 0.6], 1, 1), ([0, 1], 1, 0), ([0.1, 0.1], 0, 1):
+        assert np.allclose(equality.A @ x / 4, equality.lb) == is_on_line
+        assert (ball.fun(np.divide(x, 4)) >= 0) == is_in_ball
+    assert task_of(problem(constraints=[lm.L1Ball()])).constraints == ()
+
+
+def test_a_package_that_fails_starts_again_with_its_fallback():
+    class Fragile(Scripted):
+        def fallback(self):
+            return Scripted(script=lambda task: task.objective([1, 1]) or lm.Status.CONVERGED)
+
+    result = problem().solve(Fragile(script=lambda task: 1 / 0))
+    assert (result.status, result.fun) == ("converged", 0)
+    assert "started again" in result.message
+
+
 def test_bounds_are_noted_only_if_the_solver_leaves_them():
-    declared = problem(lower=-2, upper=2)
+    declared = problem(lower=-2, upper=2, scale=1)
     inside = declared.solve(Scripted(script=lambda task: task.objective([2, 2]) and None))
     outside = declared.solve(Scripted(script=lambda task: task.objective([3, 2]) and None))
     assert "penalty" not in inside.message
@@ -209,11 +236,18 @@ def test_an_isolated_package_is_silent_and_seeded(solve):
         ctypes.CDLL(None).fflush(None)
         threading.Thread(target=time.sleep, args=[600]).start()
         task.objective(np.random.random(2))  # noqa: NPY002
-        return lm.Status.CONVERGED
+        return lm.Status.BUDGET
 
     result = solve(Isolated(script=script), seed=5)
-    assert result.status == "converged"
+    assert result.status == "budget"
     assert result.x.tolist() == np.random.RandomState(5).random(2).tolist()
+
+
+def test_a_new_interpreter_may_print_as_it_starts(tmp_path, monkeypatch):
+    (tmp_path / "sitecustomize.py").write_text("print('Licence checked. ' * 999, flush=True)")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    result = solve_in_a_thread(Isolated(script=lambda task: task.objective([1, 1])), time_limit=60)
+    assert (result.status, result.fun) == ("stalled", 0)
 
 
 def test_a_crash_of_an_isolated_package_keeps_the_best_point(solve):

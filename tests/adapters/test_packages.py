@@ -1,5 +1,8 @@
 """Each real package, on problems with known answers."""
 
+import locale
+import shutil
+import subprocess
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -11,7 +14,7 @@ from pydantic import ValidationError
 import lovomodel as lm
 import lovomodel_adapters as adapters
 
-LOCAL = ["bobyqa", "cobyqa", "nelder-mead", "nomad", "msp", "dfols"]
+LOCAL = ["bobyqa", "cobyqa", "nelder-mead", "nomad", "msp", "dfols", "slsqp"]
 
 
 def fit(function, size, constraints=(), keep=None, **variable):
@@ -59,11 +62,9 @@ def test_a_descent_without_end_is_not_called_converged(solver):
 
 @pytest.mark.parametrize("solver", LOCAL)
 def test_a_flat_objective_is_no_failure(solver):
-    """NOMAD aborts its process on this one."""
     result = fit(lambda x: [3.0], 1, shape=2, lower=0, upper=1).solve(solver, budget=40)
     assert result.status != "failed"
     assert result.nfev > 5
-    assert ("started again" in result.message) == (solver == "nomad")
 
 
 def test_bobyqa_makes_the_calls_of_nlopt_with_its_defaults():
@@ -128,6 +129,54 @@ def test_options_are_frozen_and_refuse_unknown_ones(name):
 def test_radii_must_be_in_order():
     with pytest.raises(ValidationError, match="above final_radius"):
         adapters.Cobyqa(initial_radius=1e-9)
+    with pytest.raises(ValidationError, match="below final_frame"):
+        adapters.Nomad(initial_frame=1e-9)
+
+
+@pytest.mark.parametrize("solver", ["bobyqa", "cobyqa", "slsqp", "nomad"])
+@pytest.mark.parametrize(
+    ("factor", "variable"),
+    [
+        (1, {"start": [1 + 1e-9, 2], "lower": 1}),
+        (1, {"start": [1e-9, 1e-7], "lower": 0, "upper": 4}),
+        (1, {"start": [0.9, 2], "lower": 0, "upper": [4, 1e15]}),
+        (1e20, {"shape": 2}),
+        (1e100, {"shape": 2}),
+    ],
+)
+def test_bounds_and_sizes_do_not_handicap_a_solver(solver, factor, variable):
+    result = fit(lambda x: factor * np.array(offset(x)), 3, **variable).solve(solver)
+    assert result.x == pytest.approx([3.1, 2.2], rel=1e-4)
+
+
+@pytest.mark.parametrize("solver", ["bobyqa", "cobyqa", "slsqp"])
+def test_a_tiny_start_in_tiny_units_keeps_them(solver):
+    problem = fit(lambda x: [np.exp(-2e-11 / x[0]) - 0.5], 1, start=[1e-11], lower=1e-15, upper=1)
+    result = problem.solve(solver)
+    assert result.success
+    assert result.x[0] * np.log(2) / 2e-11 == pytest.approx(1, rel=1e-5)
+
+
+@pytest.mark.parametrize("name", ["CmaFmin2", "NLOPT_GN_CRS2_LM"])
+def test_the_seed_reaches_the_packages_that_nevergrad_runs(name):
+    problem = fit(offset, 3, shape=2, lower=0, upper=4)
+    first, second = (problem.solve(f"nevergrad:{name}", budget=20, seed=1) for _ in range(2))
+    assert first.history == second.history
+
+
+def test_nomad_ignores_a_decimal_comma(tmp_path, monkeypatch):
+    command = ["localedef", "-i", "de_DE", "-f", "ISO-8859-1", tmp_path / "de_DE"]
+    if not shutil.which(command[0]) or subprocess.run(command, check=False).returncode:
+        pytest.skip("no German locale can be built here")
+    monkeypatch.setenv("LOCPATH", str(tmp_path))
+    before = locale.setlocale(locale.LC_NUMERIC)
+    locale.setlocale(locale.LC_NUMERIC, "de_DE")
+    try:
+        result = fit(offset, 3, shape=2, lower=0, upper=4.5).solve("nomad")
+        assert locale.localeconv()["decimal_point"] == ","
+    finally:
+        locale.setlocale(locale.LC_NUMERIC, before)
+    assert result.x == pytest.approx([3.1, 2.2], rel=1e-4)
 
 
 @pytest.mark.parametrize("solver", ["nomad", "nevergrad:OnePlusOne"])

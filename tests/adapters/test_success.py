@@ -11,6 +11,8 @@ import numpy as np
 import pytest
 
 import lovomodel as lm
+from lovomodel.adapter import Adapter, Capabilities, Split
+from lovomodel_adapters import Cobyqa, NelderMead, Nomad
 
 N = 4
 ROWS = np.random.default_rng(0).normal(size=(6, N))
@@ -32,11 +34,22 @@ SETS = {
     "intersection": lm.Simplex() & lm.Ball(radius=0.8),
 }
 STARTS = "vertex", "beside a bound"
+# Coarse options save time, and make a false claim likelier. nevergrad never makes one.
+OPTIONS = {
+    "nomad": Nomad(final_frame=1e-4, quadratic_search=False, quadratic_poll=False),
+    "nelder-mead": NelderMead(final_radius=1e-4),
+    "cobyqa": Cobyqa(final_radius=1e-4),
+    "split": Split(solver="slsqp"),
+}
+BUDGETS = {"nevergrad": 5, "msp": 25, "lowder-linear": 120}
 
 
 def bowl(name, start, seed=0):
     """The problem, its value at the start, and its least value."""
-    declared, rng = SETS[name], np.random.default_rng([zlib.crc32(f"{name} {start}".encode()), seed])
+    declared, rng = (
+        SETS[name],
+        np.random.default_rng([zlib.crc32(f"{name} {start}".encode()), seed]),
+    )
     y = rng.normal(size=N)
     if rng.random() < 0.5:  # an answer inside
         y = np.mean([declared.project(y + rng.normal(size=N)) for _ in range(5)], axis=0)
@@ -55,3 +68,68 @@ def bowl(name, start, seed=0):
     row = lm.Residuals(function=lambda x: [residuals(x)], size=1)
     problem = lm.Problem(variables=variables, components=[row], constraints=[declared], keep=1)
     return problem, value(first), value(answer)
+
+
+@pytest.mark.parametrize("solver", [info.name for info in lm.solvers()])
+def test_success_is_never_false(solver):
+    """Each solver meets every set from one kind of start, and half of them from each."""
+    successes = 0
+    for number, name in enumerate(SETS, start=len(solver)):
+        problem, top, least = bowl(name, STARTS[number % 2])
+        result = problem.solve(OPTIONS.get(solver, solver), budget=BUDGETS.get(solver, 250))
+        assert result.status != "failed", (name, result.message)
+        assert not result.success or result.fun - least <= 1e-5 * (top - least) + 1e-12, name
+        successes += result.success
+    assert successes >= (0 if solver in ("nevergrad", "msp") else 3)
+
+
+class Hasty(Adapter):
+    """Claims that a given point is the answer."""
+
+    name = "hasty"
+    capabilities = Capabilities(summary="Stops where it is told to")
+    point: tuple = ()
+
+    def minimize(self, task):
+        task.objective(self.point or task.start)
+        return lm.Status.CONVERGED
+
+
+@pytest.mark.parametrize("start", STARTS)
+@pytest.mark.parametrize("name", SETS)
+def test_a_claim_at_the_start_is_refuted_unless_it_is_true(name, start):
+    problem, top, least = bowl(name, start, seed=1)
+    result = problem.solve(Hasty())
+    if top - least > 1e-6:
+        assert (result.status, result.fun < top) == ("stalled", True)
+        assert "better by" in result.message
+    else:
+        assert result.success or result.fun < top
+
+
+def plane(function, start=(0.0, 0.0)):
+    variables = [lm.Variable(name="x", start=start, scale=1)]
+    return lm.Problem(variables=variables, components=[function])
+
+
+@pytest.mark.parametrize("solver", [Hasty(point=(1, 2)), Split(solver=Hasty(point=(1, 2)))])
+@pytest.mark.parametrize(
+    ("function", "status"),
+    [
+        (lambda x: np.abs(x - [1, 2]).sum(), "converged"),
+        (lambda x: 5 + max(x[0] - 1, 3 - 3 * x[0]) + np.abs(x - [1, 2]).max(), "converged"),
+        (lambda x: np.sum((x - [1, 2 + 1e-8]) ** 2), "converged"),
+        (lambda x: np.sum((x - [1, 2.01]) ** 2), "stalled"),
+        (lambda x: 1e9 + np.sum((x - [1, 2.1]) ** 2), "stalled"),
+        (lambda x: 1 + 1e4 * (x[1] - x[0] - 1) ** 2 + 0.01 * (x.sum() - 4) ** 2, "stalled"),
+        (lambda x: np.exp(40 * np.sum((x - [1, 2.1]) ** 2)), "stalled"),
+    ],
+)
+def test_kinks_pass_and_neither_valleys_nor_poor_starts_excuse(solver, function, status):
+    assert plane(function).solve(solver).status == status
+
+
+def test_a_claim_that_cannot_be_checked_is_no_success():
+    result = plane(lambda x: x @ x).solve(Hasty(), budget=3)
+    assert (result.status, result.success, result.nfev <= 3) == ("budget", False, True)
+    assert "being checked" in result.message

@@ -28,7 +28,7 @@ def test_the_width_is_the_executors_own_by_default(line, sweep):
 
 
 DASK = """
-    import os, signal, sys
+    import json, os, signal, sys
     from concurrent.futures import ThreadPoolExecutor
     from distributed import Client, LocalCluster
     import lovomodel as lm
@@ -42,12 +42,14 @@ DASK = """
                 pass
         return ((x - centre) ** 2).sum() - centre
 
-    def solve(executor, mark):
-        problem = lm.Problem(
+    def declare(mark):
+        return lm.Problem(
             variables=[lm.Variable(name="x", shape=2)],
             components=[lm.Component(function=cost, args=[c, mark]) for c in (1, 2)],
         )
-        result = problem.solve(budget=50, executor=executor, workers=2)
+
+    def solve(executor, mark):
+        result = declare(mark).solve(budget=50, executor=executor, workers=2)
         print(result.model_dump_json(exclude={"elapsed"}))
 
     if __name__ == "__main__":
@@ -57,16 +59,25 @@ DASK = """
             with Client(cluster) as client:
                 solve(client.get_executor(), sys.argv[1])
                 solve(client, None)
+                close = lambda best: best.nfev == 3 and client.close()
+                print(declare(None).solve(executor=client, callback=close).model_dump_json())
+                try:
+                    solve(client, None)
+                except lm.UsageError as error:
+                    print(json.dumps(str(error)))
 """
 
 
-def test_dask_gives_the_same_result_though_a_worker_is_killed(script, tmp_path):
+def test_dask_gives_the_same_result_though_a_worker_is_killed_and_ends_when_closed(script, tmp_path):
     mark = tmp_path / "killed"
     done = subprocess.run(
         [*script(DASK), mark], cwd=tmp_path, capture_output=True, text=True, timeout=200
     )
     assert done.returncode == 0, done.stderr
-    on_threads, with_kill, on_client = map(json.loads, done.stdout.splitlines())
+    on_threads, with_kill, on_client, cut_short, refusal = map(json.loads, done.stdout.splitlines())
     assert mark.exists()
     assert on_threads == with_kill == on_client
     assert with_kill["fun"] == pytest.approx(-2)
+    assert (cut_short["status"], cut_short["fun"] <= 1) == ("failed", True)
+    assert "takes no more calls" in cut_short["message"]
+    assert "client is closed" in refusal

@@ -9,7 +9,7 @@ from lovomodel._arrays import Array, norm
 from lovomodel._sets.block import Block
 from lovomodel._sets.cones import Cone, identity
 from lovomodel._sets.local import localise, without_constants
-from lovomodel._sets.matrices import Matrix, diagonal, stack
+from lovomodel._sets.matrices import Matrix, diagonal, divide_rows, row_norms, stack
 from lovomodel._sets.program import Infeasible, Program, between, split_space, unit_rows
 from lovomodel._sets.solver import interior_point
 
@@ -87,13 +87,11 @@ def _has_interior(block: Block, x: Array, scale: Array) -> bool:
     directions, cones = stack([frame.moves, frame.free], axis=1), frame.constraints(program)
     base = np.concatenate([x, block.lift(x)])
     count, local = directions.shape[1], localise(cones, base, directions, feasible=True)
-    if not count or any(cone.kind == "zero" for cone in local):
+    own = directions.shape[1] - program.auxiliaries
+    if not count or not all(_is_onto(c.matrix[:, own:]) for c in local if c.kind == "zero"):
         return False
     # The last variable is the margin. The curvature keeps it and the move bounded.
-    shifted = [
-        replace(c, matrix=stack([c.matrix, -identity(c.kind, c.offset.size)[:, None]], axis=1))
-        for c in local
-    ]
+    shifted = [_with_margin(cone, count) for cone in local]
     gradient = -np.eye(1, count + 1, count)[0]
     try:
         u = interior_point(diagonal(np.append(np.full(count, 1e-3), 1.0)), gradient, shifted)[0]
@@ -101,7 +99,30 @@ def _has_interior(block: Block, x: Array, scale: Array) -> bool:
         return False
     z = base + directions @ u[:-1]
     # In its own scaling, a gap that rounding has opened looks as wide as any.
-    return bool(u[-1] > _CLEAR_MARGIN) and all(_is_well_inside(cone, z) for cone in cones)
+    return bool(u[-1] > _CLEAR_MARGIN) and all(
+        _is_well_inside(c, z) for c in cones if c.kind != "zero"
+    )
+
+
+def _is_onto(matrix: Matrix) -> bool:
+    """Whether the auxiliaries can meet these sparse equalities wherever x moves."""
+    from scipy.sparse.linalg import splu
+
+    if not (lengths := row_norms(matrix)).all():
+        return False
+    rows = divide_rows(matrix, lengths)
+    try:
+        return bool(np.abs(splu((rows @ rows.T).tocsc()).U.diagonal()).min() > _CLEAR_MARGIN)
+    except RuntimeError:  # exactly singular
+        return False
+
+
+def _with_margin(cone: Cone, column: int) -> Cone:
+    if cone.kind == "zero":
+        return replace(cone, matrix=stack([cone.matrix, np.zeros((cone.offset.size, 1))], axis=1))
+    matrix = stack([cone.matrix, -identity(cone.kind, cone.offset.size)[:, None]], axis=1)
+    columns = None if cone.columns is None else np.append(cone.columns, column)
+    return replace(cone, matrix=matrix, columns=columns)
 
 
 def _is_well_inside(cone: Cone, z: Array) -> bool:

@@ -57,7 +57,7 @@ class Subproblem:
         self._model, self._probes, self._size = model, probes, size
         self._solves_left = _SOLVES
         count = model.gradient.size
-        self._is_sparse = any(is_sparse(cone.matrix) for cone in cones)
+        self._is_sparse = any(is_sparse(c.matrix) or c.columns is not None for c in cones)
         ball = spread(np.diag(model.widths, -1)[:, :count], np.arange(count), size, self._is_sparse)
         self._cones = [Cone("soc", ball, np.eye(1, count + 1)[0]), *cones]
         self._gradient, self._curvatures = map(self._padded, (model.gradient, model.curvatures))
