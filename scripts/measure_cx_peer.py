@@ -1,6 +1,6 @@
-"""Split COBYQA on the suite CX, given the constraints themselves and free to call outside them.
+"""Split COBYQA and SLSQP on the suite CX, given the constraints and free to call outside them.
 
-`split:cobyqa` keeps its calls inside by projection, which costs it calls. This peer is stronger.
+`split:cobyqa` and `split:slsqp` keep their calls inside, which these peers need not do.
 
 Usage: python scripts/measure_cx_peer.py SEED
 """
@@ -16,6 +16,7 @@ import lovomodel as lm
 from lovomodel.benchmarks import Case, suite
 
 TOLERANCE, GRADIENTS = 1e-5, (1, 2, 5, 10, 20, 100)
+SOLVERS, PEERS = ("lowder", "split:slsqp"), ("COBYQA", "SLSQP")
 
 
 class Solved(Exception):
@@ -43,13 +44,17 @@ def scipy_constraints(region: lm.ConvexSet, n: int) -> list:
     raise TypeError(region)
 
 
-def peer_calls(case: Case, start: np.ndarray, target: float) -> float:
+def peer_calls(method: str, case: Case, start: np.ndarray, target: float) -> float:
     """The calls until a value at or below `target`, at a point within 1e-6 of the set."""
     problem, n = case.problem, len(start)
     functions = sorted((c.function for c in problem.components), key=lambda f: f(start))
     constraints = [c for region in problem.constraints for c in scipy_constraints(region, n)]
     has_simplex = any(isinstance(region, lm.Simplex) for region in problem.constraints)
     calls = len(functions)
+    options = {
+        "COBYQA": {"final_tr_radius": 1e-8, "maxfev": 100 * (n + 1)},
+        "SLSQP": {"ftol": 1e-10, "maxiter": 100},
+    }
 
     def counted(x: np.ndarray, function) -> float:
         nonlocal calls
@@ -65,10 +70,10 @@ def peer_calls(case: Case, start: np.ndarray, target: float) -> float:
                 counted,
                 start,
                 args=(function,),
-                method="COBYQA",
+                method=method,
                 bounds=[(0, None)] * n if has_simplex else None,
                 constraints=constraints,
-                options={"final_tr_radius": 1e-8, "maxfev": 100 * (n + 1)},
+                options=options[method],
             )
     except Solved:
         return calls
@@ -81,15 +86,20 @@ def main(seed: int) -> None:
     for case in suite("cx", seed):
         first = case.problem.solve(budget=len(case.problem.components))
         target = case.best + TOLERANCE * (first.fun - case.best)
-        history = case.problem.solve(target=target, seed=seed).history
-        ours = next((step.nfev for step in history if step.fun <= target), math.inf)
-        gradient = first.nfev * (len(first.x) + 1)
-        rows.append((ours / gradient, peer_calls(case, first.x, target) / gradient))
+        runs = (case.problem.solve(solver, target=target, seed=seed) for solver in SOLVERS)
+        ours = [next((s.nfev for s in run.history if s.fun <= target), math.inf) for run in runs]
+        theirs = [peer_calls(method, case, first.x, target) for method in PEERS]
+        rows.append(np.array(ours + theirs) / (first.nfev * (len(first.x) + 1)))
     costs = np.array(rows)
-    for name, column in zip(("lowder", "split COBYQA"), costs.T, strict=True):
-        print(f"{name:13}", *(f"{100 * np.mean(column <= g):4.0f}" for g in GRADIENTS))
-    ours, peer = costs[np.isfinite(costs).all(axis=1)].T
-    print(f"calls over the peer's: {np.exp(np.mean(np.log(ours / peer))):.2f}")
+    print(f"{'gradients':13}", *(f"{g:4}" for g in GRADIENTS), " lowder's calls over its")
+    for name, column in zip([*SOLVERS, *(f"free {p}" for p in PEERS)], costs.T, strict=True):
+        both = np.isfinite(column) & np.isfinite(costs[:, 0])
+        ratio = np.exp(np.mean(np.log(costs[both, 0] / column[both])))
+        print(
+            f"{name:13}",
+            *(f"{100 * np.mean(column <= g):4.0f}" for g in GRADIENTS),
+            f" {ratio:.2f}",
+        )
 
 
 if __name__ == "__main__":

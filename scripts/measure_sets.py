@@ -1,4 +1,4 @@
-"""Print the cost table of docs/sets.md: CPU time of a projection and of a solve, for each set.
+"""Print the cost tables of docs/sets.md: CPU time of a projection and of a solve, for each set.
 
 Run with one BLAS thread: OPENBLAS_NUM_THREADS=1 python scripts/measure_sets.py
 """
@@ -77,6 +77,64 @@ def cvxpy_time() -> float:
     return projection_time(project)
 
 
+def cpu_time(work: Callable[[], Any]) -> tuple[Any, float]:
+    began = time.process_time()
+    return work(), time.process_time() - began
+
+
+def solve_bowl(
+    declared: lm.ConvexSet, start: np.ndarray, centre: np.ndarray, weights: Any = 1, **settings: Any
+) -> tuple[lm.Result, float]:
+    problem = lm.Problem(
+        variables=[lm.Variable(name="x", start=start)],
+        components=[lambda x: np.sum(weights * (x - centre) ** 2)],
+        constraints=[declared],
+    )
+    return cpu_time(lambda: problem.solve(**settings))
+
+
+def large_simplex() -> None:
+    rng, start = np.random.default_rng(0), np.full(200, 1 / 200)
+    centre = rng.normal(start, 2 * start)
+    for name, weights in ("round", 1), ("uneven", rng.uniform(1, 3, 200)):
+        sets = lm.Simplex(), lm.Box(lower=0, upper=1)
+        runs = (solve_bowl(declared, start, centre, weights, budget=1000) for declared in sets)
+        ours, box = (seconds / result.nfev for result, seconds in runs)
+        print(f"Simplex of 200, {name} bowl: {1e3 * ours:.1f} ms a call, {ours / box:.1f} of a box")
+
+
+def large_psd_cone() -> None:
+    matrix = np.random.default_rng(0).normal(size=(15, 15))
+    for name, start in ("identity", np.eye(15)), ("zero", np.zeros((15, 15))):
+        centre = (matrix + matrix.T).ravel() / 2
+        first, _ = solve_bowl(lm.PSDCone(), start, centre, time_limit=3)
+        result, seconds = solve_bowl(lm.PSDCone(), start, centre, budget=500)
+        print(
+            f"PSDCone of 15×15 from {name}: {first.nfev} calls in {first.elapsed:.1f} s "
+            f"under time_limit=3; {1e3 * seconds / result.nfev:.0f} ms a call over {result.nfev}"
+        )
+
+
+def large_cvar() -> None:
+    losses = np.random.default_rng(0).normal(-5e-4, [0.01, 0.015, 0.02, 0.03, 0.005], (760, 5))
+    y, w = np.array([0, 0.1, 0.3, 0.6, 0]), cp.Variable(5)
+
+    def limit(w: Any) -> list[Any]:
+        level, excess = cp.Variable(), cp.Variable(760, nonneg=True)
+        return [excess >= losses @ w - level, level + cp.sum(excess) / 38 <= 0.015]
+
+    peer = cp.Problem(cp.Minimize(cp.sum_squares(w - y)), [w >= 0, cp.sum(w) == 1, *limit(w)])
+    tolerances = dict.fromkeys(["tol_gap_abs", "tol_gap_rel", "tol_feas"], 1e-12)
+    declared = lm.Simplex() & lm.Convex(constraints=limit)
+    theirs = cpu_time(lambda: peer.solve(cp.CLARABEL, **tolerances))[1]
+    ours = cpu_time(lambda: declared.project(y))[1]
+    result, seconds = solve_bowl(declared, np.full(5, 0.2), y)
+    print(
+        f"CVaR of 760 scenarios: first projection {ours / theirs:.1f} of cvxpy's; "
+        f"{result.status} after {result.nfev} calls in {seconds:.1f} s"
+    )
+
+
 def main() -> None:
     peer = cvxpy_time()
     print(f"cvxpy's re-solve: {1e3 * peer:.2f} ms\n")
@@ -86,6 +144,10 @@ def main() -> None:
         once, per_call = projection_time(declared.project), time_per_call(declared)
         cells = name, declared.method(N), f"{1e3 * once:.2f}", f"{once / peer:.2f}"
         print("|", " | ".join(cells), f"| {1e3 * per_call:.1f} |")
+    print()
+    large_simplex()
+    large_psd_cone()
+    large_cvar()
 
 
 if __name__ == "__main__":

@@ -106,7 +106,7 @@ def _prepare_child_process() -> None:
 def _seed_other_packages() -> None:
     """nevergrad runs `cma.fmin` and NLopt without a seed, and both then take one from the clock."""
     # NumPy's generator is seeded already, and cma would seed it again.
-    np.random.seed = lambda seed=None: None  # noqa: NPY002
+    np.random.seed = lambda seed=None: None
     with suppress(ImportError):
         import nlopt
 

@@ -62,10 +62,16 @@ class Slsqp(Adapter):
     ) -> Any:
         from scipy.optimize import Bounds, minimize
 
+        def value(x: Any) -> float:
+            return differences.value(x) / slope * _SLOPE
+
+        def gradient(x: Any) -> Any:
+            return differences.gradient(x) / slope * _SLOPE
+
         return minimize(
-            lambda x: differences.value(x) / slope * _SLOPE,
+            value,
             start,
-            jac=lambda x: differences.gradient(x) / slope * _SLOPE,
+            jac=gradient,
             method="SLSQP",
             bounds=Bounds(task.lower, task.upper),
             constraints=list(task.constraints),

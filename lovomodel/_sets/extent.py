@@ -4,15 +4,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lovomodel._arrays import Array
+from lovomodel._arrays import Array, Indices
 from lovomodel._sets.block import Block
 from lovomodel._sets.matrices import nonzeros
 from lovomodel._sets.region import Region
 
 # A set counts as small once no probe gets this share of its length.
 _SMALL = 0.02
-# Many entries that divide a total change by so many equal shares of it. With 10, samples on a
-# simplex of 80 still had room on both sides; with 40 they had not, and a bowl took 1.8 times the calls.
+# Many entries that divide a total change by so many equal shares of it. Bowls on a simplex of 80
+# took the same calls with 1 to 10, and up to 1.8 times as many with 40.
 _SHARES = 5
 
 
@@ -29,8 +29,8 @@ def fit_scale(region: Region, start: Array, infer: Callable[[Array, Array, Array
         # Entries that share a set with ordinary ones are near zero by chance, not in small units.
         if sizes.max() >= 0.1:
             clean[block.indices[(sizes >= 1e-3) & (sizes < 0.1)]] = 0.0
-            if block.oracles:
-                clean[block.indices[_mixed_with_ordinary(block, start[block.indices])]] = 0.0
+            tiny = np.flatnonzero((clean[block.indices] != 0) & (sizes < 1e-3))
+            clean[block.indices[_traded(block, start[block.indices], tiny)]] = 0.0
     scale = infer(clean, region.lower, region.upper)
     for block in region.blocks:
         x = start[block.indices]
@@ -45,22 +45,23 @@ def _shares(block: Block, x: Array) -> Array:
     for cone in block.program.cones if x.size > 2 * _SHARES else ():
         rows, columns, values = nonzeros(cone.matrix)
         for row in np.flatnonzero(np.bincount(rows) > 2 * _SHARES) if cone.is_linear else ():
-            entries, weights = columns[rows == row], values[rows == row]
+            part = slice(*np.searchsorted(rows, [row, row + 1]))
+            entries, weights = columns[part], values[part]
             is_sum = (weights < 0).all() or (cone.kind == "zero" and (weights > 0).all())
             if is_sum and entries.max() < x.size and np.isfinite(lower[entries]).all():
                 total = abs(cone.offset[row] + weights @ lower[entries])
                 shares = _SHARES * total / entries.size / np.abs(weights)
                 limits[entries] = np.minimum(limits[entries], shares if total else np.inf)
-    return np.maximum(limits, x - lower)
+    return np.asarray(np.maximum(limits, x - lower), dtype=float)
 
 
-def _mixed_with_ordinary(block: Block, x: Array) -> list[int]:
+def _traded(block: Block, x: Array, tiny: Indices) -> list[int]:
     """The tiny entries that the set trades against ordinary ones, as a simplex does.
 
-    A projector rounds such entries like the ordinary ones, so steps in tiny units would be noise.
+    They share its rounding, and are what an interior-point solver gives for zero.
     """
     is_ordinary, mixed = np.abs(x) >= 0.1, []
-    for entry in np.flatnonzero((x != 0) & (np.abs(x) < 1e-3)).tolist():
+    for entry in tiny.tolist():
         for length in 0.1, -0.1:
             move = np.abs(block.project(x + length * np.eye(1, x.size, entry)[0]) - x)
             if min(move[entry], move[is_ordinary].max()) >= _SMALL * abs(length):

@@ -66,7 +66,7 @@ def _solve_interruptibly(solver: Any) -> Any:
     """Clarabel drops what its callback raises, so that is kept, and raised once it has stopped."""
     raised: list[BaseException] = []
 
-    # Python handles a pending Ctrl-C as soon as it runs again. A generator resumes within its `try`.
+    # Python raises a pending Ctrl-C as soon as it runs, and a generator resumes within its `try`.
     def watch() -> Generator[bool, Any, None]:
         try:
             while True:

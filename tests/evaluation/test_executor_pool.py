@@ -68,7 +68,9 @@ DASK = """
 """
 
 
-def test_dask_gives_the_same_result_though_a_worker_is_killed_and_ends_when_closed(script, tmp_path):
+def test_dask_gives_the_same_result_though_a_worker_is_killed_and_ends_when_closed(
+    script, tmp_path
+):
     mark = tmp_path / "killed"
     done = subprocess.run(
         [*script(DASK), mark], cwd=tmp_path, capture_output=True, text=True, timeout=200

@@ -141,7 +141,7 @@ def test_variable_that_has_lost_its_effect_is_named():
         keep=40,
     )
     result = problem.solve(lm.Lowder(explore=False))
-    assert result.status == "stalled" and "rate" in result.message or result.x[1] < 100
+    assert (result.status == "stalled" and "rate" in result.message) or result.x[1] < 100
 
 
 def test_flat_minimum_is_converged(problem):

@@ -13,7 +13,9 @@ LAYOUT = {"a": np.arange(2), "b": np.arange(2, 4)}
 
 
 def make(declared, scale=SCALE, support=None):
-    region = build_region(place_sets([declared], LAYOUT), LAYOUT, np.full(N, -np.inf), np.full(N, np.inf))
+    region = build_region(
+        place_sets([declared], LAYOUT), LAYOUT, np.full(N, -np.inf), np.full(N, np.inf)
+    )
     start = region.project(np.array([-2.0, 3.0, 1.0, -1.0]))
     return region, ConvexCoordinates(region, scale, start, support), start
 
