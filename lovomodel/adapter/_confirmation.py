@@ -102,7 +102,8 @@ class _Claim:
         size = max(self._gain, min(rise, abs(self.fun))) or min(rise, 1.0)
         precision = Precision(problem, self._radius, top=self.fun + max(size, math.ulp(self.fun)))
         stencil = yield from stencil_at(piece, coordinates, x)
-        guess = Expansion(coordinates, x, self.fun, np.zeros(n), np.zeros((n, n)))
+        curvature = 2 * rise / (step @ step) if rise < math.inf else 0.0
+        guess = Expansion(coordinates, x, self.fun, np.zeros(n), curvature * np.eye(n))
         measurement, has_kink = yield from inspect(stencil, guess, precision)
         found = assess(measurement, precision)
         self._accuracy = max(self._accuracy, found.accuracy)

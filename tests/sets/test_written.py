@@ -141,6 +141,12 @@ def test_far_from_the_origin_a_point_outside_is_still_outside(centre):
     assert np.abs(x - centre).sum() <= 1 + 1e-9 + 1e-13 * centre
 
 
+def test_an_atom_that_cvxpy_cannot_evaluate_still_makes_a_set():
+    """Its `log_det` has no value unless the matrix is symmetric, and limits the symmetric part."""
+    declared = lm.Convex(constraints=lambda x: [cp.log_det(x.reshape((2, 2), order="C")) >= 0])
+    assert declared.project([0, 1, -1, 0]) == pytest.approx([1, 1, -1, 1])
+
+
 def test_a_point_that_violates_the_users_constraint_is_never_handed_out():
     """The conic form of a larger ball stands for any that cvxpy gets wrong."""
     x = cp.Variable(2)

@@ -1,6 +1,7 @@
 """Testing a point against the user's own constraints, by the values that cvxpy computes."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import cvxpy as cp
@@ -29,8 +30,10 @@ class Verifier:
         """The first constraint that x clearly violates, in words."""
         with CVXPY_LOCK, np.errstate(all="ignore"):
             for constraint in self._constraints:
-                if excess := self._excess(constraint, x):
-                    return f"{constraint!s:.200} by {excess:.3g}"
+                # cvxpy has no value for a matrix that is singular, or not quite symmetric.
+                with suppress(ValueError):
+                    if excess := self._excess(constraint, x):
+                        return f"{constraint!s:.200} by {excess:.3g}"
         return None
 
     def _excess(self, constraint: Any, x: Array) -> float:
