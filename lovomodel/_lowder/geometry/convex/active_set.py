@@ -13,7 +13,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy.linalg import lapack, qr, solve_triangular
 
-from lovomodel._arrays import Array, norm
+from lovomodel._arrays import Array, Indices, norm
 from lovomodel._lowder.geometry.subproblems import ball_step
 from lovomodel._sets.cones import Cone
 from lovomodel._sets.interruption import checkpoint
@@ -51,8 +51,13 @@ class Polytope:
             x, radius, partial(_isotropic_face, descent, reach), min(reach, 1) * descent
         )
 
-    def step(self, x: Array, gradient: Array, hessian: Array, radius: float) -> Array | None:
-        """A local minimiser of g·d + ½ d·Hd within the radius, no worse than a Cauchy point."""
+    def step(
+        self, x: Array, gradient: Array, hessian: Array, radius: float, free: Array
+    ) -> Array | None:
+        """A local minimiser of g·d + ½ d·Hd within the radius, no worse than a Cauchy point.
+
+        `free` is the minimiser without the inequalities.
+        """
         if (
             not gradient.any()
             or (steepest := self.isotropic_step(x, gradient, 0.0, radius)) is None
@@ -60,17 +65,32 @@ class Polytope:
             return None
         size = max(float(np.abs(gradient).max()), radius * float(np.abs(hessian).max()))
         g, h = gradient / size, hessian / size * radius
-        d = self._solve(x, radius, partial(_quadratic_face, g, h), ball_step(g, h, 1.0))
+        # Near the answer, the rows that hold both x and the steepest step mostly stay active.
+        slack = self._slack(x, radius)
+        held = np.flatnonzero(np.maximum(slack, self._rows @ steepest / radius) <= _DEPENDENT)
+        d = self._solve(x, radius, partial(_quadratic_face, g, h), free / radius, held)
         if d is None:
             return None
         trials = np.vstack([d, 0.5 ** np.arange(40)[:, None] * steepest]) / radius
         values = ((0.5 * trials @ h + g) * trials).sum(axis=1)
         return d if values[0] <= (1 - 1e-6) * min(values.min(), 0.0) else None
 
-    def _solve(self, x: Array, radius: float, face: _Face, d: Array) -> Array | None:
-        slack = np.maximum(self._cone.slack(x), 0.0) / self._lengths / radius
-        active, tried = np.empty(0, dtype=np.intp), set()
-        multipliers = np.empty(0)
+    def _slack(self, x: Array, radius: float) -> Array:
+        slack: Array = np.maximum(self._cone.slack(x), 0.0) / self._lengths / radius
+        return slack
+
+    def _solve(
+        self, x: Array, radius: float, face: _Face, d: Array, guess: Indices | None = None
+    ) -> Array | None:
+        """From the face of the rows in `guess`, or else from the unconstrained minimiser d."""
+        slack, tried = self._slack(x, radius), set()
+        active, multipliers = np.empty(0, dtype=np.intp), np.empty(0)
+        if (
+            guess is not None
+            and 0 < guess.size <= d.size
+            and (answer := face(self._rows[guess], slack[guess]))
+        ):
+            active, (d, multipliers) = guess, answer
         for _ in range(_PASSES):
             checkpoint()
             room = self._rows @ d + slack

@@ -111,7 +111,7 @@ class ConvexCoordinates:
         if point is None and hessian is None:
             point = self._isotropic_step(x, gradient, 0.0, radius)
         elif point is None and hessian is not None and self.dimension > _SMALL and self._polytope:
-            d = self._polytope.step(x[self._moving], gradient, hessian, radius)
+            d = self._polytope.step(x[self._moving], gradient, hessian, radius, unconstrained)
             point = self._reached(x, d, radius)
         return (
             self._conic_step(x, gradient, hessian, radius, unconstrained)
