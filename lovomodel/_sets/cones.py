@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Literal, TypeAlias
 
 import numpy as np
 
-from lovomodel._arrays import EPS, Array, norm
+from lovomodel._arrays import EPS, Array, Indices, norm
+from lovomodel._sets.matrices import Matrix
 
 Kind: TypeAlias = Literal["zero", "nonnegative", "soc", "psd", "exp", "power"]
 
@@ -19,23 +20,35 @@ FLOOR = 1e-2
 
 @dataclass(frozen=True)
 class Cone:
-    """One conic constraint, in Clarabel's conventions. `power` is a power cone's exponent."""
+    """One conic constraint, in Clarabel's conventions.
+
+    Attributes:
+        power: A power cone's exponent.
+        columns: The entries of z that the matrix takes, if not all. `localise` sets this for the
+            small cones of a sparse program, as a sparse matrix for each would take far longer.
+    """
 
     kind: Kind
-    matrix: Array
+    matrix: Matrix
     offset: Array
     power: float = 0.0
+    columns: Indices | None = None
 
     @property
     def is_linear(self) -> bool:
         return self.kind in ("zero", "nonnegative")
 
     def slack(self, z: Array) -> Array:
-        return self.matrix @ z + self.offset
+        slack: Array = self.matrix @ z + self.offset
+        return slack
+
+    @cached_property
+    def _magnitudes(self) -> Matrix:
+        return abs(self.matrix)
 
     def rounding(self, z: Array) -> Array:
         """The error to allow in each entry of the slack."""
-        terms = np.abs(self.matrix) @ np.maximum(np.abs(z), FLOOR)
+        terms = self._magnitudes @ np.maximum(np.abs(z), FLOOR)
         error: Array = ROUNDING * terms + 4 * EPS * np.abs(self.offset)
         return error
 
@@ -122,7 +135,11 @@ _DIAGONALS = math.sqrt(0.5) * np.array([[1.0, 1.0], [1.0, -1.0]])
 
 @cache
 def identity(kind: Kind, size: int) -> Array:
-    """The point of a second-order or PSD cone whose eigenvalues are all 1."""
+    """A point well inside a cone. In a symmetric cone, its eigenvalues are all 1."""
+    if kind == "nonnegative":
+        return np.ones(size)
+    if kind in ("exp", "power"):
+        return np.array([-1.0, 1.0, 1.0] if kind == "exp" else [1.0, 1.0, 0.0])
     if kind == "soc":
         return np.eye(1, size).ravel()
     order = math.isqrt(2 * size)

@@ -5,22 +5,31 @@ sphere is lost in that, unless the cone is first mapped onto itself so that the 
 point, and its change over the move, are both of order one.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from lovomodel._arrays import Array, norm
+from lovomodel._arrays import Array, Indices, norm
 from lovomodel._sets.cones import Cone, identity, osculate, spectrum
+from lovomodel._sets.matrices import (
+    Matrix,
+    compress,
+    divide_rows,
+    is_sparse,
+    row_maxima,
+    row_norms,
+    stack,
+)
 
 # Below this relative move, the osculating cone is closer to the true one than the solver can see.
 _OSCULATION_RANGE = 1e-4
 
 
 def localise(
-    cones: Iterable[Cone],
+    cones: Sequence[Cone],
     base: Array,
-    directions: Array,
+    directions: Matrix,
     *,
     feasible: bool = False,
     relax: float = 0.0,
@@ -28,36 +37,49 @@ def localise(
     """The constraints on u that keep `base + directions @ u` in the cones, for u of order one.
 
     Args:
-        cones: Inequalities.
+        cones: The constraints.
         base: The point.
-        directions: One move a column.
+        directions: One move a column. It is sparse if the cones are.
         feasible: Take any violation at `base` for rounding, so that u = 0 is feasible.
         relax: Loosen each constraint by this share of its rounding allowance.
     """
     local = []
-    for cone in cones:
-        moved = Cone(cone.kind, cone.matrix @ directions, cone.slack(base), cone.power)
+    for cone, (matrix, columns) in zip(cones, _products(cones, directions), strict=True):
+        moved = Cone(cone.kind, matrix, cone.slack(base), cone.power)
         loosening = relax * cone.rounding(base) if relax else np.zeros(cone.offset.size)
-        if cone.kind in ("exp", "power"):
-            moved = _simplify(moved)
-        if moved.kind == "nonnegative":
-            moved = _rows(
-                replace(moved, offset=moved.offset + loosening[-moved.offset.size :]), feasible
-            )
-        elif moved.kind in ("soc", "psd"):
-            moved = _symmetric(moved, norm(loosening), feasible)
-        if moved.matrix.any():
-            local.append(moved)
+        if cone.kind == "zero":  # Rounding could make redundant equalities disagree.
+            is_met = feasible | (np.abs(moved.offset) <= loosening)
+            moved = _rows(replace(moved, offset=np.where(is_met, 0.0, moved.offset)), False)
+        else:
+            moved = _rescaled(moved, loosening, feasible)
+        if row_maxima(moved.matrix).any():
+            local.append(moved if columns is None else replace(moved, columns=columns))
     return local
 
 
-def without_constants(cones: Iterable[Cone], directions: Array, units: Array) -> list[Cone]:
+def _products(cones: Sequence[Cone], directions: Matrix) -> Iterator[tuple[Matrix, Indices | None]]:
+    """Each matrix times the directions. In a sparse program, a curved cone's is compressed."""
+    small = [cone.matrix for cone in cones if is_sparse(directions) and not cone.is_linear]
+    parts = compress(stack(small) @ directions, [m.shape[0] for m in small]) if small else None
+    for cone in cones:
+        yield (cone.matrix @ directions, None) if cone.is_linear or not parts else next(parts)
+
+
+def _rescaled(cone: Cone, loosening: Array, feasible: bool) -> Cone:
+    if cone.kind in ("exp", "power"):
+        cone = _simplify(cone)
+    if cone.kind == "nonnegative":
+        return _rows(replace(cone, offset=cone.offset + loosening[-cone.offset.size :]), feasible)
+    return _symmetric(cone, norm(loosening), feasible) if cone.kind in ("soc", "psd") else cone
+
+
+def without_constants(cones: Iterable[Cone], directions: Matrix, units: Array) -> list[Cone]:
     """Drop the linear rows that only rounding moves along the directions, of length `units`."""
     kept = []
     for cone in cones:
         if cone.is_linear:
-            change = np.abs(cone.matrix @ directions).max(axis=1, initial=0.0)
-            moves = change > 1e-11 * (np.abs(cone.matrix) @ units)
+            change = row_maxima(cone.matrix @ directions)
+            moves = change > 1e-11 * (abs(cone.matrix) @ units)
             cone = Cone(cone.kind, cone.matrix[moves], cone.offset[moves])
         if cone.offset.size:
             kept.append(cone)
@@ -84,11 +106,11 @@ def within_reach(cones: Iterable[Cone], base: Array, bounded: Array, free: Array
 
 
 def _rows(cone: Cone, feasible: bool) -> Cone:
-    reach = np.sqrt((cone.matrix**2).sum(axis=1))
+    reach = row_norms(cone.matrix)
     slack = np.maximum(cone.offset, 0) if feasible else cone.offset
     keep = reach > 0
     size = (np.abs(slack) + reach)[keep]
-    return Cone(cone.kind, cone.matrix[keep] / size[:, None], slack[keep] / size)
+    return Cone(cone.kind, divide_rows(cone.matrix[keep], size), slack[keep] / size)
 
 
 def _symmetric(cone: Cone, loosening: float, feasible: bool) -> Cone:
@@ -108,7 +130,7 @@ def _symmetric(cone: Cone, loosening: float, feasible: bool) -> Cone:
 
 def _simplify(cone: Cone) -> Cone:
     """Osculate an exponential or power cone if the move is small, and else map it onto itself."""
-    s, reach = cone.offset, np.sqrt((cone.matrix**2).sum(axis=1))
+    s, reach = cone.offset, row_norms(cone.matrix)
     if cone.kind == "exp":
         room = np.array([s[1], s[1], s[2]])
     else:
