@@ -16,7 +16,7 @@ from lovomodel._evaluation.batch import Batch
 from lovomodel._evaluation.budget import count_affordable, unpaid
 from lovomodel._evaluation.cache import OutputCache
 from lovomodel._evaluation.call import ENCLOSING_CALL, Call, Outcome, attempt
-from lovomodel._evaluation.incumbent import Incumbent
+from lovomodel._evaluation.incumbent import Estimate, Incumbent
 from lovomodel._evaluation.journal.journal import Journal
 from lovomodel._evaluation.lowest_points import LowestPoints
 from lovomodel._evaluation.rules import Rules
@@ -135,6 +135,10 @@ class Evaluator:
             # No calls were reserved to complete the other points.
             if not np.isnan(values := self.known_values(x)).any():
                 best.offer(x, trimmed_sum(values, keep), nfev)
+
+    def adopt(self, estimate: Estimate) -> None:
+        """From now on the best point is a solver's estimate, and no single call moves it."""
+        self.best.adopt(estimate, trimmed_sum(estimate.values, self.problem.keep), self.nfev)
 
     def remember_points(self) -> None:
         """From now on, note every point that `change_keep` may choose from."""

@@ -1,11 +1,28 @@
 """The best point of a run."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from lovomodel._arrays import Array
+
+
+class Estimate(NamedTuple):
+    """The answer that a solver infers from noisy values, of which the lowest is only the luckiest.
+
+    Attributes:
+        values: The components at x; NaN for those that it has no estimate of there.
+        error: The standard error of the objective.
+        minima: For some components, where each is lowest and its value there.
+    """
+
+    x: Array
+    values: Array
+    error: float
+    minima: Mapping[int, tuple[Array, float]]
 
 
 @dataclass
@@ -15,15 +32,24 @@ class Incumbent:
     Attributes:
         history: The calls made and the bound, at each improvement.
         seen: If set, the bytes of each point that was offered, and after how many calls.
+        estimate: Once there is one, it alone says where the best point is.
     """
 
     x: Array
     fun: float = math.inf
     history: list[tuple[int, float]] = field(default_factory=list)
     seen: dict[bytes, int] | None = None
+    estimate: Estimate | None = None
 
     def forget(self, start: Array) -> None:
-        self.x, self.fun, self.history = start, math.inf, []
+        self.x, self.fun, self.history, self.estimate = start, math.inf, [], None
+
+    def adopt(self, estimate: Estimate, fun: float, nfev: int) -> None:
+        """Earlier values that lie below the estimate were luck, and leave the history."""
+        self.x, self.fun, self.estimate = estimate.x, fun, estimate
+        while self.history and (self.history[-1][1] <= fun or self.history[-1][0] == nfev):
+            self.history.pop()
+        self.history.append((nfev, fun))
 
     def offers(self) -> list[tuple[Array, int]]:
         """What was `seen`, in the order of the calls."""
@@ -33,7 +59,7 @@ class Incumbent:
     def offer(self, x: Array, bound: float, nfev: int) -> None:
         if self.seen is not None:
             self.seen[x.tobytes()] = nfev
-        if bound < self.fun:
+        if bound < self.fun and self.estimate is None:
             self.x, self.fun = x.copy(), bound
             if self.history and self.history[-1][0] == nfev:
                 self.history.pop()

@@ -39,6 +39,8 @@ def _fields(result: "Result") -> list[Sequence[str]]:
         remark = " (maximised)" if result.maximize else ""
     else:
         remark = " (maximised; a lower bound)" if result.maximize else " (an upper bound)"
+    if result.fun_error is not None:
+        remark = f" ± {result.fun_error:.2g}{remark}"
     variables = ((name, numbers(value)) for name, value in result.variables.items())
     return [
         ("status", f"{result.status} ({result.solver}, {result.nfev} calls{failed})"),

@@ -41,15 +41,18 @@ _CONSTANT = (
 def build_result(evaluator: Evaluator, report: Report, solver: str, seed: int) -> Result:
     problem, x = evaluator.problem, evaluator.best.x
     values, signed = evaluator.known_values(x), problem.transform.signed
-    fun = trimmed_sum(values, problem.keep)
+    estimate = evaluator.best.estimate
+    ranked = values if estimate is None else estimate.values
+    values, fun = np.where(np.isnan(ranked), values, ranked), trimmed_sum(ranked, problem.keep)
     is_kept = np.zeros(problem.r, dtype=bool)
-    is_kept[kept_indices(values, problem.keep)] = True
+    is_kept[kept_indices(ranked, problem.keep)] = True
     is_complete = not np.isnan(values).any()
     status, message = _verdict(evaluator, report, fun)
     return Result(
         x=problem.transform.user_point(x),
         variables=problem.variables(x),
         fun=signed(fun),
+        fun_error=None if estimate is None else estimate.error,
         complete=is_complete,
         values=signed(values),
         active=np.flatnonzero(is_kept).tolist(),
@@ -135,14 +138,17 @@ def _component_reports(evaluator: Evaluator, report: Report) -> list[ComponentRe
     problem, points = evaluator.problem, evaluator.lowest_points
     if problem.keep > 1:
         return []
+    minima = [(points[index], best) for index, best in enumerate(evaluator.lowest.tolist())]
+    if (estimate := evaluator.best.estimate) is not None:
+        minima = [estimate.minima.get(index, seen) for index, seen in enumerate(minima)]
     return [
         ComponentReport(
             name=problem.component_name(index),
             best=problem.transform.signed(best),
             calls=evaluator.calls[problem.owner[index]],
             state=report.states.get(index, "unexplored" if report.states else None),
-            variables={} if (x := points[index]) is None else problem.variables(x),
+            variables={} if x is None else problem.variables(x),
             function=problem.black_boxes[problem.owner[index]].function_name,
         )
-        for index, best in enumerate(evaluator.lowest.tolist())
+        for index, (x, best) in enumerate(minima)
     ]

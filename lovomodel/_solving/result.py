@@ -82,6 +82,8 @@ class Result(_Record):
         x: The best point, as one flat vector.
         variables: The same point by variable name, in the declared shapes.
         fun: The objective at `x`; only a bound on it if `complete` is false.
+        fun_error: If the run allowed for noise and found some, `fun`, `values` and `components` are
+            estimates of the true values, and this is the standard error of `fun`. Else `None`.
         complete: Whether every black box was called at `x`.
         values: Every component at `x`: inf if it failed (-inf if maximised), NaN if not called.
         active: The indices of the kept components.
@@ -111,6 +113,7 @@ class Result(_Record):
     x: _Vector
     variables: dict[str, _Value]
     fun: float
+    fun_error: float | None = None
     complete: bool
     values: _Vector
     active: list[int]
