@@ -16,6 +16,7 @@ from lovomodel._evaluation.batch import Batch
 from lovomodel._evaluation.budget import count_affordable, unpaid
 from lovomodel._evaluation.cache import OutputCache
 from lovomodel._evaluation.call import ENCLOSING_CALL, Call, Outcome, attempt
+from lovomodel._evaluation.gaps import Gaps
 from lovomodel._evaluation.incumbent import Estimate, Incumbent
 from lovomodel._evaluation.journal.journal import Journal
 from lovomodel._evaluation.lowest_points import LowestPoints
@@ -43,7 +44,7 @@ class Evaluator:
         width: How many calls can run at once.
         calls: The calls made, by black box.
         replayed: How many of them came from the journal.
-        failures: The calls that raised or gave a non-finite value.
+        failures: The calls that raised or gave a non-finite value, other than in gaps in the data.
         first_failure: The cause of the first, in words.
         lowest: The lowest value seen of each component.
         lowest_points: Where each had it.
@@ -54,6 +55,7 @@ class Evaluator:
         self.nfev = self.replayed = self.failures = 0
         self.calls = [0] * len(problem.black_boxes)
         self.first_failure: str | None = None
+        self._gaps: dict[int, Gaps] = {}
         self.best = Incumbent(problem.start)
         self.lowest = np.full(problem.r, np.inf)
         self.lowest_points = LowestPoints(problem.r)
@@ -122,6 +124,10 @@ class Evaluator:
             if output is not None:
                 values[black_box.components] = black_box.values(output)
         return values
+
+    def known_outputs(self, x: Array) -> list[Array | None]:
+        """What each black box gave at x; `None` for those that were not called there."""
+        return [self._cache.get(i, box.key(x)) for i, box in enumerate(self.problem.black_boxes)]
 
     def is_constant(self) -> bool:
         """Whether no black box has changed its output, though several points were tried."""
@@ -218,9 +224,9 @@ class Evaluator:
             self._row_shapes[call.black_box] = output.shape
         values = black_box.values(output)
         least = int(values.argmin())
-        if values[values.argmax()] == math.inf:
+        if failures := self._failures(call.black_box, values):
             cause = outcome.cause or f"{black_box.name!r} gave a non-finite value"
-            self.failures += 1
+            self.failures += failures
             self.first_failure = self.first_failure or cause
             _log.warning("call %d: %s", self.nfev, cause)
         value = self.problem.transform.signed(values[least])
@@ -240,6 +246,16 @@ class Evaluator:
         known = self._latest[1]
         known[self.problem.black_boxes[call.black_box].components] = values
         return trimmed_sum(known, self.problem.keep)
+
+    def _failures(self, index: int, values: Array) -> int:
+        """How many calls these values show to have failed."""
+        if self.problem.black_boxes[index].kind != "residuals" or values.min() == math.inf:
+            return int(values[values.argmax()] == math.inf)
+        is_lost, before = values == math.inf, self._gaps.get(index)
+        gaps, failures = (before or Gaps(is_lost)).after(is_lost)
+        if before is None or before.rows.any():
+            self._gaps = {**self._gaps, index: gaps}  # not in place, as a copy may share it
+        return failures
 
     def _offer_completed(self, asked: list[Call]) -> None:
         """Black boxes with `inputs` can complete a point with values paid for at others."""
