@@ -13,6 +13,7 @@ from lovomodel._declaration import Declaration, choices
 from lovomodel._errors import SolverUnavailableError, UsageError
 from lovomodel._evaluation.command.command import Command
 from lovomodel._modelling.components import BaseComponent, Component, ComponentVector, Residuals
+from lovomodel._modelling.keep import Keep
 from lovomodel._modelling.problem import Problem
 from lovomodel._modelling.variable import Variable
 from lovomodel._solving.registry import find
@@ -48,7 +49,7 @@ class ProblemFile(NamedTuple):
 class Document(Declaration):
     format_version: int = Field(default=FORMAT_VERSION, ge=1)
     name: str | None = None
-    keep: int = Field(default=1, ge=1)
+    keep: Keep = 1
     maximize: bool = False
     variables: Any
     components: Any

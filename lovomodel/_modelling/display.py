@@ -42,7 +42,7 @@ def _title(problem: "Problem") -> str:
         goal = "one component"
     elif problem.keep == 1:
         goal = f"the {best} of {count} components"
-    elif problem.keep == count:
+    elif problem.keep in (count, "all"):
         goal = f"the sum of all {count} components"
     else:
         goal = f"the sum of the {problem.keep} {best} of {count} components"

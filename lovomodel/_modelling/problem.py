@@ -8,7 +8,7 @@ from contextlib import closing
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Protocol, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, model_validator
 
 from lovomodel._arrays import Array, Indices
 from lovomodel._declaration import Declaration, Items
@@ -20,6 +20,7 @@ from lovomodel._modelling.compiled import Compiled
 from lovomodel._modelling.component_list import Components, read_component
 from lovomodel._modelling.components import BaseComponent
 from lovomodel._modelling.display import problem_as_html, problem_as_text
+from lovomodel._modelling.keep import Keep
 from lovomodel._modelling.points import Point, read_point
 from lovomodel._modelling.variable import Entries, Variable
 from lovomodel._problem.black_box import BlackBox
@@ -58,7 +59,7 @@ class Problem(Declaration):
         components: The black boxes. A bare function stands for `Component(function=...)`. In a
             mapping, the keys are their names.
         constraints: Convex sets, which are intersected with each other and with the bounds.
-        keep: How many of the smallest components are summed.
+        keep: How many of the smallest components are summed, or `"all"`.
         name: A label for tables and plots.
         maximize: Maximise the sum of the `keep` largest components instead. Every value in or out
             has your sign.
@@ -70,7 +71,7 @@ class Problem(Declaration):
     variables: Items[Annotated[Variable, BeforeValidator(_is_variable)]]
     components: Components
     constraints: Items[AnySet] = ()
-    keep: int = Field(default=1, ge=1)
+    keep: Keep = 1
     name: str | None = None
     maximize: bool = False
 
@@ -82,20 +83,10 @@ class Problem(Declaration):
             variables: Sequence[Variable],
             components: Sequence[object] | Mapping[str, object],
             constraints: Sequence[ConvexSet] = (),
-            keep: int = 1,
+            keep: int | Literal["all"] = 1,
             name: str | None = None,
             maximize: bool = False,
         ) -> None: ...
-
-    @field_validator("keep", mode="before")
-    @classmethod
-    def _is_a_count(cls, keep: object) -> object:
-        if keep is None or (isinstance(keep, float) and not keep.is_integer()):
-            raise ValueError(
-                "give a whole number of components, not a share; "
-                "or give any count, and let choose_keep(problem) find the best"
-            )
-        return keep
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -103,7 +94,7 @@ class Problem(Declaration):
         black_boxes = self._black_boxes()
         _check_names("component", [black_box.name for black_box in black_boxes])
         count = black_boxes[-1].components.stop
-        if self.keep > count:
+        if self.keep != "all" and self.keep > count:
             raise ValueError(f"keep={self.keep} is above the number of components, {count}")
         fits = [black_box.name for black_box in black_boxes if black_box.kind == "residuals"]
         if self.maximize and fits:
@@ -209,7 +200,7 @@ class Problem(Declaration):
             )
         flat = compiled.flat(point, is_given=True)
         with closing(Evaluator(flat, Rules(budget=2 * len(flat.black_boxes)))) as evaluator:
-            return flat.transform.signed(trimmed_sum(evaluator.values(flat.start), self.keep))
+            return flat.transform.signed(trimmed_sum(evaluator.values(flat.start), flat.keep))
 
     def __copy__(self) -> Self:
         return self._with_own_sets(super().__copy__())
@@ -238,6 +229,9 @@ class Problem(Declaration):
             if variable.log and (start[slots[variable.name].entries] <= 0).any():
                 raise UsageError(f"start: {variable.name!r} has log=True, so it must be positive")
         return start
+
+    def _kept(self) -> int:
+        return sum(c._size for c in self._components()) if self.keep == "all" else self.keep
 
     def _slots(self) -> dict[str, Slot]:
         slots, first = {}, 0
@@ -304,7 +298,7 @@ class Problem(Declaration):
             name=self.name,
             slots=self._slots(),
             black_boxes=self._black_boxes(),
-            keep=self.keep,
+            keep=self._kept(),
             maximize=self.maximize,
             region=build_region(self._members(), self._layout(), lower, upper),
             scale=scale,

@@ -37,7 +37,7 @@ def trim(seed: int) -> Iterator[Case]:
                 components=[Residuals(function=residuals, size=size)],
                 keep=size - len(wrong),
             )
-            yield Case(problem, partial(_best, residuals, fit.truth, problem.keep))
+            yield Case(problem, partial(_best, residuals, fit.truth, problem._kept()))
 
 
 def _measure(rng: np.random.Generator, fit: _Fit, wrong: Indices) -> Array:
