@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from lovomodel import _tables as tables
+from lovomodel._solving.fit.display import fit_fields, row_fields
 from lovomodel._tables import MOST_LISTED, numbers, printable
 
 if TYPE_CHECKING:
@@ -41,14 +42,24 @@ def _fields(result: "Result") -> list[Sequence[str]]:
         remark = " (maximised; a lower bound)" if result.maximize else " (an upper bound)"
     if result.fun_error is not None:
         remark = f" ± {result.fun_error:.2g}{remark}"
-    variables = ((name, numbers(value)) for name, value in result.variables.items())
     return [
         ("status", f"{result.status} ({result.solver}, {result.nfev} calls{failed})"),
         ("fun", f"{result.fun:.8g}{remark}"),
-        ("active", printable(_active(result))),
-        *tables.shortened(variables, len(result.variables), "variables"),
+        *_point(result),
         ("message", result.message),
     ]
+
+
+def _point(result: "Result") -> list[Sequence[str]]:
+    """What is kept, and the variables; in a fit, with their errors or the reason for none."""
+    fit = None if result.components or math.isinf(result.fun) else result.fit
+    if fit is not None and fit.rows.band is not None:
+        return fit_fields(fit, result.variables)
+    values = ((name, numbers(value)) for name, value in result.variables.items())
+    variables = tables.shortened(values, len(result.variables), "variables")
+    if fit is not None:
+        return [*row_fields(fit.rows), *variables, ("errors", fit.note)]
+    return [("active", printable(_active(result))), *variables]
 
 
 def _active(result: "Result") -> str:

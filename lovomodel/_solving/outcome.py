@@ -9,6 +9,7 @@ from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._problem.black_box import BlackBox
 from lovomodel._problem.flat_problem import kept_indices, trimmed_sum
 from lovomodel._problem.status import Status
+from lovomodel._solving.fit.outcome import build_fit, is_fit, remarks_on
 from lovomodel._solving.result import ComponentReport, Improvement, Result
 from lovomodel._solving.solver import Report
 
@@ -48,6 +49,8 @@ def build_result(evaluator: Evaluator, report: Report, solver: str, seed: int) -
     is_kept[kept_indices(ranked, problem.keep)] = True
     is_complete = not np.isnan(values).any()
     status, message = _verdict(evaluator, report, fun)
+    fit = build_fit(evaluator, report, status, np.flatnonzero(is_kept)) if is_fit(problem) else None
+    remarks = [*report.notes, *(remarks_on(fit) if fit else ()), *_remarks(evaluator, is_complete)]
     return Result(
         x=problem.transform.user_point(x),
         variables=problem.variables(x),
@@ -59,7 +62,7 @@ def build_result(evaluator: Evaluator, report: Report, solver: str, seed: int) -
         dropped=np.flatnonzero(~is_kept).tolist(),
         status=status,
         success=status in (Status.CONVERGED, Status.TARGET),
-        message=" ".join([message, *report.notes, *_remarks(evaluator, is_complete)]),
+        message=" ".join([message, *remarks]),
         nfev=evaluator.nfev,
         calls={
             black_box.name: n
@@ -79,6 +82,7 @@ def build_result(evaluator: Evaluator, report: Report, solver: str, seed: int) -
         seed=seed,
         elapsed=evaluator.elapsed,
         maximize=problem.transform.maximize,
+        fit=fit,
     )
 
 

@@ -1,17 +1,17 @@
 """The one result schema of every solver."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator, model_validator
+from pydantic import Field, model_validator
 
 from lovomodel._arrays import Array
 from lovomodel._declaration import upgrade
-from lovomodel._evaluation.journal.format import json_numbers
 from lovomodel._problem.status import Status
 from lovomodel._solving.display import result_as_html, result_as_text
+from lovomodel._solving.fit.report import FitReport
 from lovomodel._solving.plotting import plot_history
+from lovomodel._solving.records import Record, Value, Vector
 from lovomodel._solving.solver import ComponentState, Criticality
 
 if TYPE_CHECKING:
@@ -20,33 +20,14 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 2
 
 
-def _read(value: Any) -> Array | float:
-    try:
-        array = np.array(value, dtype=float)  # also reads "Infinity" and "NaN"
-    except TypeError as error:
-        raise ValueError(str(error)) from None
-    return array if array.ndim else float(array)
-
-
-_AS_JSON = PlainSerializer(json_numbers, when_used="json")
-_Vector: TypeAlias = Annotated[Array, PlainValidator(_read, list[float | str]), _AS_JSON]
-# A float for a scalar variable, else an array. `Any` spares users a cast at each use.
-_Value: TypeAlias = Annotated[Any, PlainValidator(_read), _AS_JSON]
-
-
-class _Record(BaseModel):
-    # Strings for inf and NaN keep the JSON valid for other languages' parsers.
-    model_config = ConfigDict(frozen=True, extra="forbid", ser_json_inf_nan="strings")
-
-
-class Improvement(_Record):
+class Improvement(Record):
     """The best value known after `nfev` calls."""
 
     nfev: int
     fun: float
 
 
-class ComponentReport(_Record):
+class ComponentReport(Record):
     """What a run learnt of one component.
 
     Attributes:
@@ -62,7 +43,7 @@ class ComponentReport(_Record):
     best: float
     calls: int
     state: ComponentState | None
-    variables: dict[str, _Value] = {}
+    variables: dict[str, Value] = Field(default_factory=dict)
     function: str | None = None
 
     def __eq__(self, other: object) -> bool:
@@ -75,7 +56,7 @@ class ComponentReport(_Record):
         return hash((self.name, self.best, self.calls, self.state))
 
 
-class Result(_Record):
+class Result(Record):
     """The outcome of a run, in the user's units and sign. It prints as a table.
 
     Attributes:
@@ -87,7 +68,7 @@ class Result(_Record):
         complete: Whether every black box was called at `x`.
         values: Every component at `x`: inf if it failed (-inf if maximised), NaN if not called.
         active: The indices of the kept components.
-        dropped: The indices of the others.
+        dropped: The indices of the others. `fit` leaves out those of missing rows.
         status: Why the run ended.
         success: Whether `x` passed the solver's optimality test or reached the target.
         message: What happened, and what to do next.
@@ -106,16 +87,17 @@ class Result(_Record):
         seed: The seed of its random choices.
         elapsed: Wall-clock seconds.
         maximize: Whether the problem was maximised, so that higher values are better.
+        fit: The errors and residuals, if every black box is `Residuals`; else `None`.
         format_version: The version of this schema.
     """
 
     format_version: int = FORMAT_VERSION
-    x: _Vector
-    variables: dict[str, _Value]
+    x: Vector
+    variables: dict[str, Value]
     fun: float
     fun_error: float | None = None
     complete: bool
-    values: _Vector
+    values: Vector
     active: list[int]
     dropped: list[int]
     status: Status
@@ -135,6 +117,7 @@ class Result(_Record):
     seed: int
     elapsed: float
     maximize: bool = False
+    fit: FitReport | None = None
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the best value against calls. Needs the extra `plot`.

@@ -11,6 +11,7 @@ from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._optional import install_advice
 from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._problem.status import Status
+from lovomodel._solving.fit.jacobian import Jacobian
 
 Criticality = Literal["strong", "weak"]
 ComponentState = Literal["converged", "stalled", "parked", "running", "unexplored", "failed"]
@@ -62,6 +63,9 @@ class Report:
         message: Replaces the status's usual message.
         notes: Sentences added to the message, however the run ends.
         states: What became of each component that the solver followed on its own.
+        jacobian: In a fit of residuals, the latest that the solver has measured. It gives the
+            error bars if it lies at the best point.
+        is_uneven: Whether the residuals' noise was found to differ from row to row.
     """
 
     status: Status | None = None
@@ -71,6 +75,8 @@ class Report:
     stationarity: float | None = None
     criticality: Criticality | None = None
     states: dict[int, ComponentState] = field(default_factory=dict)
+    jacobian: Jacobian | None = None
+    is_uneven: bool = False
 
 
 class Solver(Declaration):

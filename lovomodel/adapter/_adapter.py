@@ -10,6 +10,7 @@ from typing import ClassVar, NamedTuple
 from lovomodel._arrays import Array
 from lovomodel._errors import SolverUnavailableError
 from lovomodel._evaluation.evaluator import Evaluator
+from lovomodel._lowder.search.jacobian import complete_jacobian
 from lovomodel._problem.status import Status
 from lovomodel._solving.solver import Report, Solver
 from lovomodel.adapter._confirmation import confirm
@@ -73,16 +74,19 @@ class Adapter(Solver):
     def _run(self, evaluator: Evaluator, seed: int, report: Report) -> None:
         oracle = Oracle(evaluator, report)
         ending = self._search(oracle, seed)
-        report.status, report.message, *_ = self._confirmed(evaluator, oracle.scale, ending)
+        report.status, report.message, *_ = self._confirmed(evaluator, report, oracle.scale, ending)
+        complete_jacobian(evaluator, report)
 
     def _final_radius(self) -> float:
         """How closely, in scales, the options ask for the answer."""
         return 0.0
 
-    def _confirmed(self, evaluator: Evaluator, scale: Array, ending: Ending) -> Ending:
+    def _confirmed(
+        self, evaluator: Evaluator, report: Report, scale: Array, ending: Ending
+    ) -> Ending:
         if ending.status is not Status.CONVERGED:
             return ending
-        status, message = confirm(evaluator, self.label, scale, self._final_radius())
+        status, message = confirm(evaluator, report, self.label, scale, self._final_radius())
         return Ending(status, message or ending.message)
 
     def _search(self, oracle: Oracle, seed: int) -> Ending:

@@ -11,11 +11,17 @@ from lovomodel._lowder.calls import Calls, drive, tentatively
 from lovomodel._lowder.geometry.choice import coordinates_for
 from lovomodel._lowder.measure.expansion import Expansion
 from lovomodel._lowder.measure.inspection import inspect
+from lovomodel._lowder.measure.measurement import Measurement
+from lovomodel._lowder.measure.noise import noise_in_outputs
 from lovomodel._lowder.measure.optimality import Precision, assess
 from lovomodel._lowder.measure.stencil import stencil_at
 from lovomodel._lowder.piece import Piece
+from lovomodel._lowder.search.jacobian import from_measurement, rough_if_dependent
 from lovomodel._problem.flat_problem import kept_indices
 from lovomodel._problem.status import Status, Stop
+from lovomodel._solving.fit.jacobian import Jacobian
+from lovomodel._solving.fit.outcome import is_fit
+from lovomodel._solving.solver import Report
 
 # A decrease is clear if it is above this share of the size of f: a tenth of the benchmarks' test.
 _CLEAR = 1e-6
@@ -40,13 +46,16 @@ class Confirmation(NamedTuple):
     message: str = ""
 
 
-def confirm(evaluator: Evaluator, label: str, scale: Array, final_radius: float) -> Confirmation:
+def confirm(
+    evaluator: Evaluator, report: Report, label: str, scale: Array, final_radius: float
+) -> Confirmation:
     """Only a call that is clearly lower refutes the claim, so a minimum at a kink passes."""
     if not math.isfinite(evaluator.best.fun):
         return Confirmation(Status.CONVERGED)  # The result reports that no call succeeded.
     claim, ending = _Claim(evaluator, scale, final_radius), Confirmation(Status.CONVERGED)
     try:
         drive(evaluator, claim.test())
+        report.jacobian = drive(evaluator, claim.jacobian())
     except Stop as stop:
         if stop.status is not Status.BUDGET:
             raise
@@ -71,6 +80,7 @@ class _Claim:
         self._share = max(_CLEAR, (10 * final_radius) ** 2)
         self._gain = next(v for _, v in evaluator.best.history if v < math.inf) - self.fun
         self._accuracy = 4 * math.ulp(self.fun)
+        self._measurement: Measurement | None = None
 
     def is_refuted(self) -> bool:
         best = self._evaluator.best
@@ -105,7 +115,7 @@ class _Claim:
         curvature = 2 * rise / (step @ step) if rise < math.inf else 0.0
         guess = Expansion(coordinates, x, self.fun, np.zeros(n), curvature * np.eye(n))
         measurement, has_kink = yield from inspect(stencil, guess, precision)
-        found = assess(measurement, precision)
+        self._measurement, found = measurement, assess(measurement, precision)
         self._accuracy = max(self._accuracy, found.accuracy)
         if found.is_passed or self.is_refuted():
             return
@@ -114,6 +124,20 @@ class _Claim:
             # In a narrow valley, only the coupling of the variables shows the way down.
             measurement = yield from measurement.with_cross_terms(0.0)
             yield from tentatively(self._follow(piece, assess(measurement, precision).point - x))
+
+    def jacobian(self) -> Calls[Jacobian | None]:
+        """In a fit, the calls of the test also give the slopes of the residuals."""
+        problem, measurement = self._problem, self._measurement
+        if measurement is None or not is_fit(problem) or problem.keep == 1:
+            return None
+        # A black box without a kept row has not been called along the lines.
+        kept = kept_indices(self._evaluator.known_values(self.x), problem.keep)
+        if len(Piece(problem, kept).black_boxes) < len(problem.black_boxes):
+            return None
+        at = measurement.guess._replace(squares=len(kept))
+        noise = noise_in_outputs(measurement.stencil.noise or 0.0, at)
+        jacobian = yield from from_measurement(problem, measurement, kept, noise)
+        return rough_if_dependent(jacobian, kept)
 
     def _follow(self, piece: Piece, step: Array) -> Calls[None]:
         """Lengthen a step while that pays, or shorten one that does not."""

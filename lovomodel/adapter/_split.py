@@ -95,7 +95,7 @@ class Split(Solver):
         claimed = self._verdict(evaluator, searches)
         lowest = int(evaluator.values(evaluator.best.x).argmin())
         report.status, report.message, *_ = self._inner._confirmed(
-            evaluator, scales[lowest], claimed
+            evaluator, report, scales[lowest], claimed
         )
         if report.status is not claimed.status:
             report.states[lowest] = _STATES.get(report.status, "stalled")

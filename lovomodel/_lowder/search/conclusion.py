@@ -1,5 +1,6 @@
 """Ending a descent: measure, test, and go on for as long as the test finds something to gain."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple, Protocol
 
@@ -53,8 +54,14 @@ class Resumable(Protocol):
         """Descend again with what was measured. A verdict ends it without another test."""
 
 
-def conclude(run: Resumable) -> Calls[Verdict]:
-    """Test the iterate. The last word always belongs to a measurement at the final point."""
+def conclude(
+    run: Resumable, on_last: Callable[[Measurement], object] = lambda _: None
+) -> Calls[Verdict]:
+    """Test the iterate. The last word belongs to a measurement at the final point.
+
+    Args:
+        on_last: Gets that measurement, if the verdict needed one.
+    """
     is_retry = is_noise_fresh = False
     while run.model.coordinates.dimension:
         model, precision, before = run.model, run.precision, run.model.fun
@@ -73,6 +80,7 @@ def conclude(run: Resumable) -> Calls[Verdict]:
             yield from stencil.changes([test.point])
         if max(test.decrease, stencil.lowest[1]) <= test.accuracy:
             yield from model.learn([stencil.lowest[0]])
+            on_last(measurement)
             return _verdict(inspection, test, precision)
         if is_noise_fresh := (yield from _finds_noise(measurement, test, precision)):
             continue
@@ -80,6 +88,7 @@ def conclude(run: Resumable) -> Calls[Verdict]:
             return verdict
         has_gained = before - run.model.fun > max(test.accuracy, _REALISED * test.decrease)
         if is_retry and not has_gained:
+            on_last(measurement)
             return _verdict(inspection, test._replace(decrease=np.inf), precision)
         is_retry = not has_gained
     return Verdict(Status.CONVERGED, 0.0)

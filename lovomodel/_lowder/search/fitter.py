@@ -14,6 +14,7 @@ from lovomodel._lowder.parameters import Parameters
 from lovomodel._lowder.search.conclusion import Verdict, conclude
 from lovomodel._lowder.search.fit_radii import FitRadii
 from lovomodel._lowder.search.fit_units import FitUnits
+from lovomodel._lowder.search.jacobian import from_measurement, from_model
 from lovomodel._lowder.search.subsets import promising_subsets
 from lovomodel._problem.status import Status
 from lovomodel._solving.solver import Report
@@ -128,8 +129,16 @@ class Fitter:
         yield from self.descend(model, _FINE, 2)
         self.precision.top = max(self.precision.top, model.fun)
         self.failed_tests = 0
-        verdict = yield from conclude(_Finish(self, model, is_patient))
-        return None if verdict is CREEPING else verdict
+        last: list[Measurement] = []
+        verdict = yield from conclude(_Finish(self, model, is_patient), last.append)
+        if verdict is CREEPING:
+            return None
+        kept, noise = np.flatnonzero(model.weights), self.precision.noise
+        if last:
+            self._report.jacobian = yield from from_measurement(model.problem, last[0], kept, noise)
+        else:
+            self._report.jacobian = from_model(model, noise)
+        return verdict
 
     def _needs_no_renewal(self, model: GaussNewton) -> bool:
         return self.is_exact(model) or (model.is_linear and model.is_determined)

@@ -1,0 +1,169 @@
+"""Putting the residuals at the best point and the solver's Jacobian together as a `FitReport`."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from lovomodel._arrays import Array, Indices
+from lovomodel._evaluation.evaluator import Evaluator
+from lovomodel._problem.flat_problem import FlatProblem
+from lovomodel._problem.status import Status
+from lovomodel._solving.fit.covariance import sizes_of
+from lovomodel._solving.fit.report import FitReport
+from lovomodel._solving.fit.rows import Rows
+from lovomodel._solving.fit.uncertainty import Uncertainty, estimate_uncertainty
+from lovomodel._solving.solver import Report
+from lovomodel._tables import MOST_LISTED
+
+_UNFINISHED = "None, as the run did not reach a minimum."
+_TOO_FEW = "None, as the kept rows are too few to show the scatter."
+_UNMEASURED = "None, as the Jacobian at x could not be measured."
+_UNAFFORDABLE = "None, as the budget ended before the Jacobian was measured."
+_STALLED = "Approximate, as the optimality test did not pass."
+_ON_FACE = "They hold along the boundary of a constraint, on which the point lies."
+_UNEVEN = "They allow for uneven noise."
+
+
+def is_fit(problem: FlatProblem) -> bool:
+    return all(black_box.kind == "residuals" for black_box in problem.black_boxes)
+
+
+def why_no_errors(problem: FlatProblem, status: Status | None, spare: int) -> str:
+    """Empty if a Jacobian would give errors. The kept residuals exceed the unknowns by `spare`."""
+    if status not in (Status.CONVERGED, Status.STALLED):
+        return _UNFINISHED
+    return _TOO_FEW if spare < 1 or problem.keep == 1 < problem.r else ""
+
+
+def known_rows(evaluator: Evaluator, x: Array) -> tuple[Array, Indices]:
+    """The residuals at x, padded with zeros to the widest row, and the width of each row."""
+    black_boxes = evaluator.problem.black_boxes
+    blocks = [
+        (black_box.failure() if output is None else output).reshape(black_box.size, -1)
+        for black_box, output in zip(black_boxes, evaluator.known_outputs(x), strict=True)
+    ]
+    widths = np.concatenate([np.full(len(block), block.shape[1]) for block in blocks])
+    rows = np.zeros((len(widths), widths.max()))
+    for black_box, block in zip(black_boxes, blocks, strict=True):
+        rows[black_box.components, : block.shape[1]] = block
+    return rows, widths
+
+
+@np.errstate(all="ignore")
+def build_fit(evaluator: Evaluator, report: Report, status: Status, kept: Indices) -> FitReport:
+    problem, x = evaluator.problem, evaluator.best.x
+    rows, widths = known_rows(evaluator, x)
+    jacobian, fun = report.jacobian, float((rows[kept] ** 2).sum())
+    free = int((problem.region.lower < problem.region.upper).sum())
+    spare = int(widths[kept].sum()) - (free if jacobian is None else len(jacobian.errors))
+    found, note = None, why_no_errors(problem, status, spare)
+    if not note and jacobian is not None and jacobian.holds_at(x, kept, fun):
+        found = estimate_uncertainty(problem, x, jacobian, rows, widths, kept, report.is_uneven)
+        if status is Status.STALLED and found.distance > 1:
+            found, note = None, _UNFINISHED
+    elif not note:
+        is_spent = evaluator.rules.budget - evaluator.nfev < problem.simplex_gradient
+        note = _UNAFFORDABLE if is_spent else _UNMEASURED
+    if found is None:
+        fields = _without_errors(problem, fun, max(spare, 0))
+    else:
+        fields = _with_errors(problem, x, found)
+        note = " ".join(_notes(found, status, len(kept), report.is_uneven))
+    is_missing, is_dropped = _is_missing(evaluator), np.ones(problem.r, dtype=bool)
+    is_dropped[kept] = False
+    return FitReport(
+        **fields,
+        residuals=_as_declared(rows, widths),
+        note=note,
+        rows=Rows(
+            outliers=np.flatnonzero(is_dropped & ~is_missing).tolist(),
+            missing=np.flatnonzero(is_missing).tolist(),
+            band=None if found is None else _as_declared(found.band, widths),
+            sizes={black_box.name: black_box.size for black_box in problem.black_boxes},
+        ),
+    )
+
+
+def remarks_on(fit: FitReport) -> Iterator[str]:
+    """What belongs in the result's message, as it bears on the point itself."""
+    if fit.undetermined:
+        yield f"The data do not determine {_listed(fit.undetermined)}."
+    if fit.at_bound:
+        yield f"On a bound, and so without an error: {_listed(fit.at_bound)}."
+
+
+def _without_errors(problem: FlatProblem, fun: float, freedom: int) -> dict[str, Any]:
+    return {
+        "stderr": _by_name(problem, np.full(problem.n, np.nan)),
+        "covariance": np.nan,
+        "correlation": np.nan,
+        "reduced_chi2": fun / freedom if freedom else math.nan,
+        "degrees_of_freedom": freedom,
+        "undetermined": [],
+        "at_bound": [],
+    }
+
+
+def _with_errors(problem: FlatProblem, x: Array, found: Uncertainty) -> dict[str, Any]:
+    sizes = sizes_of(found.root)
+    directions = np.nan_to_num(found.root / sizes[:, None])
+    errors = found.factor * sizes
+    if (log := problem.transform.log) is not None:
+        errors[log.indices] *= problem.transform.user_point(x)[log.indices]
+    errors[found.is_undetermined | found.is_at_bound] = np.nan
+    correlation = (directions @ directions.T).clip(-1, 1)
+    np.fill_diagonal(correlation, 1.0)
+    covariance = correlation * np.outer(errors, errors)
+    is_lacking = np.isnan(errors) | (sizes == 0)
+    correlation[is_lacking] = correlation[:, is_lacking] = np.nan
+    undetermined = np.flatnonzero(found.is_undetermined)
+    errors[undetermined] = covariance[undetermined, undetermined] = np.inf
+    return {
+        "stderr": _by_name(problem, errors),
+        "covariance": covariance,
+        "correlation": correlation,
+        "reduced_chi2": found.variance,
+        "degrees_of_freedom": found.freedom,
+        "undetermined": [problem.entry_name(entry) for entry in undetermined.tolist()],
+        "at_bound": [problem.entry_name(e) for e in np.flatnonzero(found.is_at_bound).tolist()],
+    }
+
+
+def _notes(found: Uncertainty, status: Status, keep: int, is_uneven: bool) -> Iterator[str]:
+    if status is Status.STALLED:
+        yield _STALLED
+    if found.inliers > keep:
+        yield (
+            f"They allow for trimming: {found.inliers - keep} of the dropped rows could be noise. "
+            f"With keep={found.inliers} they would be smaller."
+        )
+    if is_uneven:
+        yield _UNEVEN
+    if found.is_on_face:
+        yield _ON_FACE
+
+
+def _is_missing(evaluator: Evaluator) -> Any:
+    """The rows that were never finite, of black boxes that gave others."""
+    is_missing = evaluator.lowest == np.inf
+    for black_box in evaluator.problem.black_boxes:
+        is_missing[black_box.components] &= not is_missing[black_box.components].all()
+    return is_missing
+
+
+def _as_declared(rows: Array, widths: Indices) -> Array:
+    """One number a row if that is all there is, and else NaN where a row is shorter."""
+    if rows.shape[1] == 1:
+        return rows[:, 0]
+    return np.where(np.arange(rows.shape[1]) < widths[:, None], rows, np.nan)
+
+
+def _by_name(problem: FlatProblem, entries: Array) -> dict[str, float | Array]:
+    return {name: slot.take(entries) for name, slot in problem.slots.items()}
+
+
+def _listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - MOST_LISTED} more" if len(names) > MOST_LISTED else ""
+    return ", ".join(names[:MOST_LISTED]) + more

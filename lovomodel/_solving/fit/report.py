@@ -1,0 +1,122 @@
+"""The record that `Result.fit` holds."""
+
+from typing import TYPE_CHECKING, Annotated, Any, Self, TypeAlias
+
+import numpy as np
+from pydantic import PlainSerializer, PlainValidator, model_validator
+
+from lovomodel import _tables as tables
+from lovomodel._arrays import Array
+from lovomodel._evaluation.journal.format import json_numbers
+from lovomodel._optional import require
+from lovomodel._solving.fit.display import fit_fields
+from lovomodel._solving.fit.plotting import plot_fit
+from lovomodel._solving.fit.rows import Rows
+from lovomodel._solving.records import Data, Record, Value, read_numbers
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+
+def _dump_square(matrix: Array) -> Any:
+    return "NaN" if np.isnan(matrix).all() else json_numbers(matrix)
+
+
+# A matrix of nothing but NaN is stored as one, since a run without errors may have any size.
+_Square: TypeAlias = Annotated[
+    Array,
+    PlainValidator(read_numbers, list[list[float | str]] | str),
+    PlainSerializer(_dump_square, when_used="json"),
+]
+
+
+class FitReport(Record):
+    """The errors and residuals of a fit, in the user's units.
+
+    Attributes:
+        stderr: The standard error of each variable, by name and in its declared shape. It is inf
+            if the data do not determine it, NaN on a bound, and 0 if it is fixed. All are NaN if
+            the run gave no errors, and `note` then says why.
+        covariance: That of the flat vector x.
+        correlation: Likewise; NaN for an entry without a finite error.
+        residuals: The signed residuals of every row; from `fit`, (model − y) / sigma.
+        reduced_chi2: The inliers' sum of squares over `degrees_of_freedom`. The errors are scaled
+            by its root.
+        degrees_of_freedom: The inliers' residuals, less the parameters that they determine.
+        undetermined: The names of the entries that the data do not determine.
+        at_bound: The names of those that lie on a bound.
+        note: Why there are no errors, or what to know of them. It may be empty.
+        rows: What the table and the plot are made from.
+    """
+
+    stderr: dict[str, Value]
+    covariance: _Square
+    correlation: _Square
+    residuals: Data
+    reduced_chi2: float
+    degrees_of_freedom: int
+    undetermined: list[str]
+    at_bound: list[str]
+    note: str
+    rows: Rows
+
+    @property
+    def outliers(self) -> list[Any]:
+        """The dropped rows that have data, by the data's own labels, or else by position."""
+        return self.rows.labelled(self.rows.outliers)
+
+    @property
+    def missing(self) -> list[Any]:
+        """The rows with a gap, likewise."""
+        return self.rows.labelled(self.rows.missing)
+
+    def to_pandas(self) -> "DataFrame":
+        """A row for each observation, with the data's own index. Needs the extra `pandas`.
+
+        The columns are `residual`, `kept` and `missing`. From `fit` there are also `y`, `fitted`
+        and a lone predictor `x`. Several responses have a column each, such as `residual[0]`.
+        """
+        rows, data = self.rows, self.rows.observations
+        columns: dict[str, Any] = {}
+        if len(rows.sizes) > 1:
+            columns["component"] = np.repeat(list(rows.sizes), list(rows.sizes.values()))
+        if data is not None and data.x is not None:
+            columns["x"] = data.x
+        known = {} if data is None else {"y": data.y, "fitted": data.fitted(self.residuals)}
+        for title, values in (known | {"residual": self.residuals}).items():
+            parts = values.reshape(rows.count, -1).T
+            names = range(len(parts)) if data is None else data.responses
+            for name, part in zip(names, parts, strict=True):
+                columns[title if len(parts) == 1 else f"{title}[{name}]"] = part
+        columns |= {"kept": rows.is_kept, "missing": rows.mask(rows.missing)}
+        index = None if rows.labels is None else rows.labels.to_pandas()
+        return require("pandas", "pandas").DataFrame(columns, index=index)
+
+    def plot(self) -> "Figure":
+        """Draw the data, the curve with its 95% band, and the residuals. Needs the extra `plot`.
+
+        The model is not called, so the curve is drawn through its values at the data.
+        """
+        return plot_fit(self)
+
+    @model_validator(mode="after")
+    def _fill_matrices(self) -> Self:
+        size = sum(np.size(errors) for errors in self.stderr.values())
+        for name in "covariance", "correlation":
+            if not np.ndim(entry := getattr(self, name)):
+                object.__setattr__(self, name, np.broadcast_to(entry, (size, size)))
+        return self
+
+    def __str__(self) -> str:
+        return tables.fields_as_text(fit_fields(self))
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return tables.fields_as_html(fit_fields(self))
+
+    def __eq__(self, other: object) -> bool:
+        # Arrays and NaN defeat a comparison field by field.
+        return isinstance(other, FitReport) and self.model_dump_json() == other.model_dump_json()

@@ -1,0 +1,46 @@
+"""The base class and the array fields of records that survive JSON."""
+
+from typing import Annotated, Any, TypeAlias
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator
+
+from lovomodel._arrays import Array
+from lovomodel._evaluation.journal.format import json_numbers
+
+
+def read_numbers(value: Any) -> Array | float:
+    try:
+        array = np.array(value, dtype=float)  # also reads "Infinity" and "NaN"
+    except TypeError as error:
+        raise ValueError(str(error)) from None
+    return array if array.ndim else float(array)
+
+
+def _read_complex(value: Any) -> Any:
+    if isinstance(value, dict) and set(value) == {"real", "imag"}:
+        array = np.array(read_numbers(value["real"]), dtype=complex)
+        array.imag = read_numbers(value["imag"])
+        return array
+    return np.array(value) if np.iscomplexobj(value) else read_numbers(value)
+
+
+def _dump_complex(value: Any) -> Any:
+    if np.iscomplexobj(value):
+        return {"real": json_numbers(value.real), "imag": json_numbers(value.imag)}
+    return json_numbers(value)
+
+
+_AS_JSON = PlainSerializer(json_numbers, when_used="json")
+Vector: TypeAlias = Annotated[Array, PlainValidator(read_numbers, list[float | str]), _AS_JSON]
+# A float for a scalar variable, else an array. `Any` spares users a cast at each use.
+Value: TypeAlias = Annotated[Any, PlainValidator(read_numbers), _AS_JSON]
+# The same, but it may be complex.
+Data: TypeAlias = Annotated[
+    Any, PlainValidator(_read_complex), PlainSerializer(_dump_complex, when_used="json")
+]
+
+
+class Record(BaseModel):
+    # Strings for inf and NaN keep the JSON valid for other languages' parsers.
+    model_config = ConfigDict(frozen=True, extra="forbid", ser_json_inf_nan="strings")
