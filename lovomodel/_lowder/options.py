@@ -7,6 +7,7 @@ from lovomodel._lowder.parameters import Parameters
 from lovomodel._lowder.search.engine import Engine
 from lovomodel._lowder.search.fit import Fit
 from lovomodel._lowder.search.fitter import Fitter
+from lovomodel._lowder.search.jacobian import complete_jacobian
 from lovomodel._lowder.search.search import CUT_SHORT, Search
 from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._problem.status import Status, Stop
@@ -41,6 +42,7 @@ class LowderLinear(_Native):
     def _run(self, evaluator: Evaluator, seed: int, report: Report) -> None:
         engine = Engine(evaluator, self, is_quadratic=False)
         Search(engine, seed, report).run(explore=False, restarts=0)
+        complete_jacobian(evaluator, report)
 
 
 class Lowder(_Native):
@@ -96,6 +98,7 @@ class Lowder(_Native):
             if stop.status is Status.BUDGET and report.status is not None:
                 report.notes.append(CUT_SHORT)
             raise
+        complete_jacobian(evaluator, report)
 
     def _search(self, evaluator: Evaluator, seed: int, report: Report) -> None:
         if _is_fit(evaluator.problem):
