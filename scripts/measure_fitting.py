@@ -1,9 +1,9 @@
-"""Measure trimmed fits and `choose_keep`.
+"""Measure trimmed fits, their errors, and `choose_keep`.
 
-Usage: python scripts/measure_fitting.py {trim,size,choice}
-       python scripts/measure_fitting.py {lts,nist,protein,raff} FOLDER
+Usage: python scripts/measure_fitting.py {trim,size,choice,coverage,uneven}
+       python scripts/measure_fitting.py {lts,nist,errors,protein,raff} FOLDER
 
-The last four read public data sets that are not part of lovomodel. FOLDER holds:
+The last five read public data sets that are not part of lovomodel. FOLDER holds:
 
     lts/NAME.csv      a header, then one observation a line, with the response last
     lts/answers.json  {NAME: {"keep", "objective"}}
@@ -114,6 +114,23 @@ def spoilt(entry, rng):
     return [(start, gradients_to_solve(results[start], best)) for start in starts[:2]]
 
 
+def errors(folder):
+    """Standard errors beside those of a complex-step Jacobian at the certified point."""
+    misses = {}
+    for name, entry in json.loads((folder / "nist.json").read_text()).items():
+        y, b = np.array(entry["y"]), np.array(entry["certified"])
+        residuals = residuals_of(entry, y)
+        jacobian = np.array([residuals(b + 1e-30j * e).imag * 1e30 for e in np.eye(len(b))]).T
+        sizes = np.linalg.norm(jacobian, axis=0)
+        exact = np.linalg.norm(np.linalg.pinv(jacobian / sizes), axis=1) / sizes
+        exact *= math.sqrt(entry["rss"] / (len(y) - len(b)))
+        found = fit(residuals, entry["start2"], len(y), "all").solve().fit.stderr["b"]
+        misses[name] = np.abs(found / exact - 1).max()
+    worst = sorted(misses, key=misses.get)[-2:]
+    print(f"within 1% on {sum(miss < 0.01 for miss in misses.values())} of {len(misses)}; worst:")
+    print(", ".join(f"{name} {misses[name]:.0e}" for name in worst))
+
+
 def protein(folder):
     source, target = table(folder / "protein/open.csv"), table(folder / "protein/closed.csv")
     answer = json.loads((folder / "protein/answers.json").read_text())
@@ -193,11 +210,113 @@ def choice():
         print(f"{rows:4}", *cells, flush=True)
 
 
+def decay(t, level, height, rate):
+    return level + height * np.exp(-rate * t)
+
+
+def dose_response(dose, bottom, top, half, slope):
+    return bottom + (top - bottom) / (1 + (half / dose) ** slope)
+
+
+def growth(t, final, middle, width):
+    return final / (1 + np.exp((middle - t) / width))
+
+
+def line(t, intercept, slope):
+    return intercept + slope * t
+
+
+def peak(t, height, centre, width, level):
+    return level + height * np.exp(-0.5 * ((t - centre) / width) ** 2)
+
+
+# Each model with its true parameters, and its predictor for places from 0 to 1.
+CURVES = {
+    decay: ({"level": 0.2, "height": 10.0, "rate": 0.8}, lambda u: 5 * u),
+    dose_response: (
+        {"bottom": 0.5, "top": 10.0, "half": 1.3, "slope": 1.1},
+        lambda u: 10 ** (4 * u - 2),
+    ),
+    growth: ({"final": 10.0, "middle": 55.0, "width": 8.0}, lambda u: 14 + 70 * u),
+    line: ({"intercept": 0.1, "slope": 2.0}, lambda u: 5 * u),
+    peak: ({"height": 10.0, "centre": 4.0, "width": 1.2, "level": 0.5}, lambda u: 10 * u),
+}
+
+
+def drawn(model, rows, seed, noise, wrong=0, keep="auto", is_declared=False):
+    """A fit from a start 20% off. Outliers lie 8 to 20 of the largest sd to either side."""
+    truth, places = CURVES[model]
+    rng, x = np.random.default_rng([seed, rows]), places(np.linspace(0, 1, rows))
+    sigma = noise(signal := model(x, **truth))
+    y, outliers = signal + sigma * rng.standard_normal(rows), rng.choice(rows, wrong, replace=False)
+    y[outliers] += np.max(sigma) * rng.uniform(8, 20, wrong) * rng.choice([-1, 1], wrong)
+    start = {name: value * rng.uniform(0.8, 1.2) for name, value in truth.items()}
+    if not is_declared:
+        return lm.fit(model, x, y, start=start, keep=keep), set(outliers.tolist())
+
+    def residuals(b):
+        with np.errstate(all="ignore"):
+            return model(x, *b) - y
+
+    return lm.choose_keep(fit(residuals, list(start.values()), rows)).result, set(outliers.tolist())
+
+
+def even(signal):
+    return 0.1
+
+
+def proportional(signal):
+    return 0.05 * signal
+
+
+def coverage():
+    """How often value ± 1.96 errors holds the truth: the least and most of any parameter."""
+    cases = {
+        "clean": (even, 0, "all"),
+        "12 outliers, auto": (even, 12, "auto"),
+        "12 outliers, keep=68": (even, 12, 68),
+        "clean, keep=60": (even, 0, 60),
+        "12 outliers, keep=50": (even, 12, 50),
+        "uneven, auto": (proportional, 0, "auto"),
+    }
+    for label, case in cases.items():
+        cells = []
+        for model in decay, dose_response:
+            truth, held = np.array(list(CURVES[model][0].values())), []
+            for seed in range(1000, 1200):
+                result = drawn(model, 80, seed, *case)[0]
+                held.append(np.abs(result.x - truth) <= 1.96 * np.r_[*result.fit.stderr.values()])
+            shares = np.mean(held, axis=0)
+            cells.append(f"{model.__name__} {shares.min():.1%} to {shares.max():.1%}")
+        print(f"{label:21}", "; ".join(cells), flush=True)
+
+
+def uneven(seeds=range(100, 120)):
+    """Each cell: good rows lost, outliers found, and fits that say the noise is uneven."""
+    cases = {
+        "proportional": (proportional, 0),
+        "the same, declared": (proportional, 0, "auto", True),
+        "with 6 outliers": (proportional, 6),
+        "even": (even, 0),
+        "even, 6 outliers": (even, 6),
+    }
+    print(" " * 19, *(model.__name__.rjust(16) for model in CURVES))
+    for label, case in cases.items():
+        cells = []
+        for model in CURVES:
+            runs = [drawn(model, 66, seed, *case) for seed in seeds]
+            lost = np.mean([len(set(r.dropped) - wrong) / (66 - len(wrong)) for r, wrong in runs])
+            found = np.mean([len(set(r.dropped) & w) / len(w) if w else 1 for r, w in runs])
+            said = np.mean(["uneven" in result.message for result, _ in runs])
+            cells.append(f"{lost:.1%} {f'{found:.0%}' if case[1] else '-'} {said:.0%}".rjust(16))
+        print(f"{label:19}", *cells, flush=True)
+
+
 if __name__ == "__main__":
     match sys.argv[1:]:
-        case ["trim" | "size" | "choice" as name]:
+        case ["trim" | "size" | "choice" | "coverage" | "uneven" as name]:
             globals()[name]()
-        case ["lts" | "nist" | "protein" | "raff" as name, folder]:
+        case ["lts" | "nist" | "errors" | "protein" | "raff" as name, folder]:
             globals()[name](Path(folder))
         case _:
             sys.exit(__doc__)

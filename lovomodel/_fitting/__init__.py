@@ -1,1 +1,1 @@
-"""Choosing how many observations to keep."""
+"""Fitting a model to a table, and choosing how many observations to keep."""

@@ -1,21 +1,28 @@
 """Finding how many observations to trust."""
 
 import os
+from collections.abc import Mapping
 from numbers import Integral
 from typing import Any, Literal
 
 import numpy as np
 from pydantic import PrivateAttr
 
+from lovomodel._arrays import Array
 from lovomodel._errors import UsageError
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._fitting.keep_choice import KeepChoice, KeepRow
 from lovomodel._fitting.selection import Selection
 from lovomodel._fitting.value_selection import ValueSelection
 from lovomodel._lowder import Lowder
+from lovomodel._lowder.search.jacobian import complete_jacobian
 from lovomodel._modelling.problem import Problem
+from lovomodel._problem.flat_problem import FlatProblem
+from lovomodel._problem.status import Status
+from lovomodel._solving.fit.outcome import is_fit
+from lovomodel._solving.registry import resolve
 from lovomodel._solving.run import Settings, run
-from lovomodel._solving.solver import Report
+from lovomodel._solving.solver import Report, Solver
 
 _DEFAULT_GRADIENTS = 200
 
@@ -36,7 +43,8 @@ def choose_keep(
     """Find how many rows of residuals to keep, and fit those.
 
     Every call informs every value of `keep`. The choice is the value under which the residuals are
-    likeliest, as Gaussian noise of one unknown scale plus outliers that stand clear of it.
+    likeliest, as Gaussian noise plus outliers that stand clear of it. The noise may be even, or
+    grow with the signal; the result's message says if the data favour the latter.
 
     Args:
         problem: A problem of `Residuals`, or of components that are squared errors, which take
@@ -60,42 +68,87 @@ def choose_keep(
         raise UsageError(f"choose_keep needs a Problem first, got {problem!r:.80}")
     if problem.maximize:
         raise UsageError("choose_keep weighs squared errors, so it cannot take maximize=True")
-    flat = problem._flat()
+    count = problem._flat().r
     is_count = isinstance(at_least, Integral) and not isinstance(at_least, bool)
-    if at_least is not None and not (is_count and 1 <= at_least <= flat.r):
-        raise UsageError(
-            f"at_least must be a whole number from 1 to {flat.r}, got {at_least!r:.80}"
-        )
-    settings = Settings.check(
-        budget=_DEFAULT_GRADIENTS * flat.simplex_gradient if budget is None else budget,
-        seed=seed,
-        time_limit=time_limit,
-        on_error=on_error,
-        progress=progress,
-        workers=workers,
-        executor=executor,
-        journal=journal,
-    )
-    chooser = _Chooser(explore=False)  # no race of single components, so none of its limits
-    chooser._at_least = None if at_least is None else int(at_least)
-    result = run(flat, chooser, settings)
+    if at_least is not None and not (is_count and 1 <= at_least <= count):
+        raise UsageError(f"at_least must be a whole number from 1 to {count}, got {at_least!r:.80}")
+    settings = {
+        "budget": budget,
+        "seed": seed,
+        "time_limit": time_limit,
+        "on_error": on_error,
+        "progress": progress,
+        "workers": workers,
+        "executor": executor,
+        "journal": journal,
+    }
+    return choose(problem, settings, at_least=None if at_least is None else int(at_least))
+
+
+def choose(
+    problem: Problem,
+    settings: Mapping[str, Any],
+    *,
+    at_least: int | None = None,
+    solver: str | Solver = "lowder",
+    observed: Array | None = None,
+) -> KeepChoice:
+    """`choose_keep`, with any arguments of `solve` in `settings`.
+
+    Args:
+        observed: What the residuals were subtracted from, if that is known.
+    """
+    flat = problem._flat()
+    if settings.get("target") is not None:
+        raise UsageError("a target holds for one value of keep, so give keep as a count")
+    if settings.get("budget") is None:
+        settings = {**settings, "budget": _DEFAULT_GRADIENTS * flat.simplex_gradient}
+    # Without a race of single components, none of its limits apply.
+    asked = Lowder(explore=False) if solver == "lowder" else resolve(solver, flat)
+    chooser = _Chooser(solver=asked, at_least=at_least, observed=observed)
+    result = run(flat, chooser, Settings.check(**settings))
     return KeepChoice(keep=len(result.active), result=result, rows=chooser._rows)
 
 
-class _Chooser(Lowder):
-    """Runs a `Selection` as a solver, so that all the promises of a solve hold for it."""
+class _Chooser(Solver):
+    """Runs a `Selection` as a solver, so that all the promises of a solve hold for it.
 
-    _at_least: int | None = PrivateAttr(default=None)
+    Only the default solver's models serve several values of `keep` at once. Any other solver fits
+    the value that they choose.
+    """
+
+    name = Lowder.name
+    capabilities = Lowder.capabilities
+
+    solver: Solver
+    at_least: int | None
+    observed: Any
     _rows: list[KeepRow] = PrivateAttr(default_factory=list)
 
+    @property
+    def label(self) -> str:
+        return self.solver.label
+
+    def _refusal(self, problem: FlatProblem) -> str | None:
+        return Lowder(explore=False)._refusal(problem)
+
     def _run(self, evaluator: Evaluator, seed: int, report: Report) -> None:
-        is_fit = all(black_box.kind == "residuals" for black_box in evaluator.problem.black_boxes)
-        kind = Selection if is_fit else ValueSelection
-        selection = kind(evaluator, self, seed, report, self._at_least)
+        options = self.solver if isinstance(self.solver, Lowder) else Lowder()
+        arguments = evaluator, options, seed, report, self.at_least
+        selection = (
+            Selection(*arguments, self.observed)
+            if is_fit(evaluator.problem)
+            else ValueSelection(*arguments)
+        )
         try:
             selection.run()
         finally:
             self._rows.extend(_tabulate(selection, evaluator.problem.keep))
+        if options is self.solver or report.status is Status.FAILED:
+            complete_jacobian(evaluator, report)
+            return
+        report.status = report.stationarity = report.criticality = None
+        self.solver._run(evaluator, seed, report)
 
 
 def _tabulate(selection: Selection | ValueSelection, chosen: int) -> list[KeepRow]:

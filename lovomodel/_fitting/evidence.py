@@ -1,12 +1,14 @@
 """How well each value of `keep` explains a set of residuals.
 
-Kept rows are taken to be Gaussian with one unknown scale. The norms of dropped rows are taken to
-be log-normal, with unknown centre and spread. Every number of outliers is equally likely, and so
-is every subset of that size. The evidence is the likelihood with all the unknowns integrated out,
-so it has no unit and pays for the freedom to choose a subset, which matters most in small samples.
+Kept rows are taken to be Gaussian with one unknown scale, times a given profile if the noise is
+uneven. The norms of dropped rows are taken to be log-normal, with unknown centre and spread. Every
+number of outliers is equally likely, and so is every subset of that size. The evidence is the
+likelihood with all the unknowns integrated out, so it has no unit and pays for the freedom to
+choose a subset, which matters most in small samples.
 """
 
 import math
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +30,7 @@ class Weighing(NamedTuple):
 
     Attributes:
         scale: The standard deviation of one kept residual.
-        gap: The smallest dropped row's root mean square, in scales; NaN if none is finite.
+        gap: The smallest dropped row's root mean square, in its own scales; NaN if none is finite.
         is_clear: Whether that row stands out from the kept ones.
     """
 
@@ -38,27 +40,39 @@ class Weighing(NamedTuple):
     is_clear: NDArray[np.bool_]
 
 
-def weigh(squares: Array, keeps: Indices, width: int, unknowns: int, resolution: float) -> Weighing:
+def weigh(
+    squares: Array,
+    keeps: Indices,
+    width: int,
+    unknowns: int,
+    resolution: float,
+    profiles: Sequence[Array | None],
+) -> Iterator[Weighing]:
     """Weigh each of `keeps`, given the finite squared norms of the rows in ascending order.
 
     Args:
         width: The number of residuals in a row.
         resolution: Residuals below this are rounding errors.
+        profiles: For each weighing, the relative variances of the rows; `None` if they are equal.
     """
     count, dropped = len(squares), len(squares) - keeps
     squares = squares + max(width * resolution**2, 1e-300)
-    total = np.cumsum(squares)[keeps - 1]
     freedom = np.maximum(keeps * width - unknowns, 1)
-    kept = gammaln(freedom / 2) - freedom / 2 * np.log(math.pi * total)
     subsets = gammaln(count + 1) - gammaln(keeps + 1) - gammaln(dropped + 1)
-    variance = total / freedom
-    following = np.append(squares, np.nan)[keeps] / variance
-    return Weighing(
-        log_evidence=kept + _of_outliers(squares, width)[dropped] - subsets,
-        scale=np.sqrt(variance),
-        gap=np.sqrt(following / width),
-        is_clear=~(following < chdtri(width, _RARE)),
-    )
+    common = gammaln(freedom / 2) + _of_outliers(squares, width)[dropped] - subsets
+    scale = np.sqrt(np.cumsum(squares)[keeps - 1] / freedom)
+    for variances in profiles:
+        standard = squares if variances is None else squares / variances
+        total = np.cumsum(standard)[keeps - 1]
+        typical = 0.0 if variances is None else np.cumsum(np.log(variances))[keeps - 1] / keeps
+        least_dropped = np.minimum.accumulate(standard[::-1])[::-1]
+        following = np.append(least_dropped, np.nan)[keeps] / (total / freedom)
+        yield Weighing(
+            log_evidence=common - freedom / 2 * (np.log(math.pi * total) + typical),
+            scale=scale,
+            gap=np.sqrt(following / width),
+            is_clear=~(following < chdtri(width, _RARE)),
+        )
 
 
 def _of_outliers(squares: Array, width: int) -> Array:

@@ -1,12 +1,15 @@
 """Every point of a run, ranked for every value of `keep` at once."""
 
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from lovomodel._arrays import Array, Indices
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._fitting.evidence import Weighing, weigh
+from lovomodel._fitting.uneven import Profile
 
 
 class Ledger:
@@ -25,6 +28,7 @@ class Ledger:
         self._at_least = at_least
         self.width, self.unknowns, self.resolution = 1, evaluator.problem.n, 0.0
         self._evaluator = evaluator
+        self._profile: Profile | None = None
         self._points: dict[bytes, Array] = {}
         self._lowest = np.full(evaluator.problem.r, np.inf)
         self._holder = np.zeros(evaluator.problem.r, dtype=np.intp)
@@ -55,22 +59,27 @@ class Ledger:
         return list(self._points.values())[self._holder[keep - 1]], float(self._lowest[keep - 1])
 
     def weighing(self, keeps: Indices) -> Weighing:
-        """Each `keep` weighed at its own best point. None may exceed `finite`."""
-        finite, size = self.finite, len(keeps)
-        merged = Weighing(
-            np.empty(size), np.empty(size), np.empty(size), np.empty(size, dtype=bool)
-        )
-        points, holders = list(self._points.values()), self._holder[keeps - 1]
-        for holder in np.unique(holders):
-            squares = np.sort(self._evaluator.known_values(points[holder]))[:finite]
-            # A row that fails here but not everywhere counts as the worst of the outliers.
-            squares = squares.clip(0, max(squares[squares < np.inf].max(), 0))
-            own = holders == holder
-            with np.errstate(all="ignore"):
-                part = weigh(squares, keeps[own], self.width, self.unknowns, self.resolution)
-            for column, entries in zip(merged, part, strict=True):
-                column[own] = entries
-        return merged
+        """Each `keep` at its own best point, under the likelier noise. None may exceed `finite`."""
+        if self._profile is None:
+            return self._weighings(keeps, [None])[0]
+        even, uneven = self._weighings(keeps, [None, self._profile])
+        is_uneven = uneven.log_evidence > even.log_evidence
+        columns: list[Any] = [np.where(is_uneven, *pair) for pair in zip(uneven, even, strict=True)]
+        return Weighing(*columns)
+
+    def consider(self, profiles: Sequence[Profile], keeps: Indices) -> None:
+        """Let the likeliest profile, at any of these `keeps`, be the rival of even noise."""
+        if profiles and len(keeps):
+            weighings = self._weighings(keeps, profiles)
+            best = [np.where(w.is_clear, w.log_evidence, -np.inf).max() for w in weighings]
+            self._profile = profiles[int(np.argmax(best))]
+
+    def is_uneven(self, keep: int) -> bool:
+        """Whether the rows of this `keep` favour uneven noise."""
+        if self._profile is None or keep > self.finite:
+            return False
+        even, uneven = self._weighings(np.array([keep]), [None, self._profile])
+        return bool(uneven.log_evidence[0] > even.log_evidence[0])
 
     def favourite(self) -> int:
         """The `keep` with the most evidence, among those whose dropped rows stand out."""
@@ -79,6 +88,30 @@ class Ledger:
         keeps = np.array(self.keeps)
         weighing = self.weighing(keeps)
         return int(keeps[np.lexsort((weighing.log_evidence, weighing.is_clear))[-1]])
+
+    def _weighings(self, keeps: Indices, profiles: Sequence[Profile | None]) -> list[Weighing]:
+        """One for each profile, of which `None` is even noise."""
+        finite, size = self.finite, len(keeps)
+        merged = [
+            Weighing(np.empty(size), np.empty(size), np.empty(size), np.empty(size, dtype=bool))
+            for _ in profiles
+        ]
+        points, holders = list(self._points.values()), self._holder[keeps - 1]
+        terms = self.width, self.unknowns, self.resolution
+        for holder in np.unique(holders):
+            values, own = self._evaluator.known_values(points[holder]), holders == holder
+            order = np.argsort(values)[:finite]
+            # A row that fails here but not everywhere counts as the worst of the outliers.
+            squares = values[order].clip(0, max(values[values < np.inf].max(), 0))
+            variances = [None if p is None else p.variances[order] for p in profiles]
+            with np.errstate(all="ignore"):
+                parts = list(weigh(squares, keeps[own], *terms, variances))
+            for whole, part in zip(merged, parts, strict=True):
+                for column, entries in zip(whole, part, strict=True):
+                    column[own] = entries
+        for whole, profile in zip(merged, profiles, strict=True):
+            whole.log_evidence[:] += 0.0 if profile is None else profile.log_prior
+        return merged
 
     def _catch_up(self) -> None:
         for key in self._evaluator.best.seen or ():

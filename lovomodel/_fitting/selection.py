@@ -4,13 +4,15 @@ import math
 
 import numpy as np
 
+from lovomodel._arrays import Array
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._fitting.ledger import Ledger
+from lovomodel._fitting.uneven import UNEVEN, profiles
+from lovomodel._lowder import Lowder
 from lovomodel._lowder.calls import Calls, drive
 from lovomodel._lowder.models.gauss_newton import GaussNewton
 from lovomodel._lowder.models.losses import Trimmed
 from lovomodel._lowder.models.samples import observe
-from lovomodel._lowder.parameters import Parameters
 from lovomodel._lowder.search.fit import Fit
 from lovomodel._lowder.search.fitter import ROUGH, Fitter
 from lovomodel._problem.status import Status
@@ -29,6 +31,7 @@ class Selection:
 
     Args:
         at_least: The lowest value to consider. `None` is about half of the rows.
+        observed: What the residuals were subtracted from, if that is known.
 
     Attributes:
         fitted: The values that have had a descent of their own.
@@ -37,13 +40,15 @@ class Selection:
     def __init__(
         self,
         evaluator: Evaluator,
-        parameters: Parameters,
+        options: Lowder,
         seed: int,
         report: Report,
         at_least: int | None,
+        observed: Array | None,
     ) -> None:
-        self._evaluator, self._report = evaluator, report
-        self._fit = Fit(evaluator, Fitter(evaluator, parameters, seed, report), report)
+        self._evaluator, self._report, self._observed = evaluator, report, observed
+        fitter = Fitter(evaluator, options, seed, report, options.tolerance)
+        self._fit = Fit(evaluator, fitter, report)
         self.ledger = Ledger(evaluator, at_least)
         self.fitted: set[int] = set()
 
@@ -54,6 +59,9 @@ class Selection:
         finally:
             self._focus(self.ledger.favourite())
             self._fit.withdraw_if_beaten()
+            if self.ledger.is_uneven(self._evaluator.problem.keep):
+                self._report.is_uneven = True
+                self._report.notes.append(UNEVEN)
         if self._report.status is None:
             self._report.status, self._report.message = Status.STALLED, UNSETTLED
 
@@ -69,6 +77,9 @@ class Selection:
         # The lowest value alone is sure to leave out every outlier, so it gets a full search.
         for place, keep in enumerate(self._grid()):
             model = yield from self._refit(model, keep, is_thorough=place == 0)
+        model = yield from self._climb(model)
+        fitted = np.array(sorted(self.fitted), dtype=np.intp)
+        ledger.consider(list(profiles(model, self._observed)), fitted)
         concluded = None
         for _ in range(ROUNDS):
             model = yield from self._climb(model)

@@ -23,7 +23,8 @@ class ValueSelection:
     """Fits the lowest `keep`, and then the favourite until that stays the favourite.
 
     No model of the rows carries over from one value to the next, so few values are fitted.
-    Its arguments and attributes are those of `Selection`.
+    Nor is there a Jacobian to show the signal, so the noise is taken to be even.
+    Its arguments and attributes are as in `Selection`.
     """
 
     def __init__(

@@ -1,0 +1,58 @@
+"""Taking the result of a fit back from the rows that were fitted to those of the user's table."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lovomodel._fitting.table import Table
+from lovomodel._problem.status import Status
+from lovomodel._solving.fit.rows import Rows
+from lovomodel._solving.result import Result
+from lovomodel._tables import MOST_LISTED
+
+
+def in_terms_of(table: Table, result: Result) -> Result:
+    fit, count = result.fit, len(table.y)
+    assert fit is not None
+    dropped = table.rows[result.dropped].tolist()
+    rows = Rows(
+        outliers=dropped,
+        missing=np.setdiff1d(np.arange(count), table.rows).tolist(),
+        band=None if fit.rows.band is None else _like_y(table, fit.rows.band),
+        sizes=dict.fromkeys(fit.rows.sizes, count),
+        labels=table.labels(),
+        observations=table.observations(),
+    )
+    values = np.full(count, np.nan)
+    values[table.rows] = result.values
+    changes = {
+        "fit": fit.model_copy(update={"rows": rows, "residuals": _like_y(table, fit.residuals)}),
+        "values": values,
+        "active": table.rows[result.active].tolist(),
+        "dropped": dropped,
+        "message": " ".join([result.message, *_undefined(table, result)]),
+    }
+    return result.model_copy(update=changes)
+
+
+def _like_y(table: Table, columns: NDArray[Any]) -> NDArray[Any]:
+    """In the shape and type of y, with NaN in the missing rows."""
+    gap = complex(np.nan, np.nan) if np.iscomplexobj(table.y) else np.nan
+    full = np.full_like(table.y, gap)
+    # A call that failed gave one column, whatever y has.
+    if columns.size == table.y[table.rows].view(float).size:
+        flat = np.ascontiguousarray(columns).ravel().view(table.y.dtype)
+        full[table.rows] = flat.reshape(-1, *table.y.shape[1:])
+    return full
+
+
+def _undefined(table: Table, result: Result) -> list[str]:
+    """Rows that have data, and in which the model never gave a number."""
+    assert result.fit is not None
+    rows = table.rows[result.fit.rows.missing].tolist()
+    if not rows:
+        return []
+    listed = ", ".join(map(table.label, rows[:MOST_LISTED])) + ", ..." * (len(rows) > MOST_LISTED)
+    advice = " Leave them out, or mend the model there." * (result.status is Status.FAILED)
+    return [f"The model never gave a finite value in these rows: {listed}.{advice}"]

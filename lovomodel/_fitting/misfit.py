@@ -1,0 +1,66 @@
+"""A model and its data as a black box of residuals."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lovomodel._arrays import Array
+from lovomodel._errors import BlackBoxError, UsageError
+from lovomodel._fitting.columns import numbers_of
+from lovomodel._fitting.predictors import fresh
+from lovomodel._fitting.table import Table
+from lovomodel._solving.fit.rows import as_columns
+
+
+class Misfit:
+    """(model − y) / sigma in the rows without a gap. A class, so that it pickles.
+
+    The model also gets the rows that lack only y, as it may integrate or convolve along x.
+    """
+
+    def __init__(self, model: Callable[..., Any], table: Table, columns: list[Any] | None) -> None:
+        self._model, self._x, self._columns = model, table.predictors.for_model(), columns
+        self._y = table.y[table.rows]
+        self._sigma = table.sigma[table.rows] if table.sigma.ndim else table.sigma
+        is_given = table.predictors.is_whole
+        self._shape = (int(is_given.sum()), *table.y.shape[1:])
+        self._rows = (np.cumsum(is_given) - 1)[table.rows]
+
+    def __call__(self, /, **parameters: Any) -> Array:
+        # Trial points may lie far out. What overflows there is dealt with, and needs no warning.
+        with np.errstate(all="ignore"):
+            difference = self._read(self._model(fresh(self._x), **parameters)) - self._y
+            return as_columns(weighted(difference, self._sigma))
+
+    def _read(self, returned: Any) -> NDArray[Any]:
+        if returned is None:
+            raise BlackBoxError("it returned None; end the model with a return statement")
+        try:
+            values = numbers_of(returned, "its values", self._columns)
+        except UsageError as error:
+            raise BlackBoxError(str(error)) from None
+        if np.iscomplexobj(values) and not np.iscomplexobj(self._y):
+            if np.nan_to_num(values.imag).any():
+                raise BlackBoxError("it returned complex values, but y is real")
+            values = values.real
+        shape = self._shape
+        is_listed = isinstance(returned, tuple) or values.shape != shape
+        if not values.ndim:
+            return values
+        if is_listed and values.shape == shape[::-1]:  # a response in each row, as from solve_ivp
+            values = values.T
+        if values.squeeze().shape != tuple(size for size in shape if size != 1):
+            raise BlackBoxError(
+                f"it returned shape {values.shape}, but must return {shape}: a value for each "
+                "response in each row of the x that it is given"
+            )
+        return np.asarray(values.reshape(shape)[self._rows])
+
+
+def weighted(values: NDArray[Any], sigma: NDArray[Any]) -> NDArray[Any]:
+    """Values over sigma. A complex sigma has one part for each part of them."""
+    if np.iscomplexobj(sigma):
+        return np.asarray(values.real / sigma.real + 1j * (values.imag / sigma.imag))
+    return np.asarray(values / sigma)
