@@ -16,6 +16,7 @@ from lovomodel._errors import (
 )
 from lovomodel._evaluation.command.command import Command
 from lovomodel._fitting.choose_keep import choose_keep
+from lovomodel._fitting.fit import fit
 from lovomodel._fitting.keep_choice import KeepChoice
 from lovomodel._lowder import Lowder, LowderLinear
 from lovomodel._modelling.components import Component, ComponentVector, Residuals
@@ -80,6 +81,7 @@ __all__ = [
     "Variable",
     "choose_keep",
     "compare",
+    "fit",
     "minimize",
     "read_journal",
     "solvers",
