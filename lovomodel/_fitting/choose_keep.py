@@ -156,7 +156,7 @@ def _tabulate(selection: Selection | ValueSelection, chosen: int) -> list[KeepRo
     if chosen > ledger.finite:
         return []
     keeps = sorted({chosen, *selection.fitted})
-    evidence, scales, gaps, _ = ledger.weighing(np.array(keeps))
+    evidence, scales, gaps, *_ = ledger.weighing(np.array(keeps))
     evidence -= evidence[keeps.index(chosen)]
     return [
         KeepRow(keep=keep, fun=ledger.lowest(keep)[1], scale=scale, gap=gap, log_evidence=weight)

@@ -8,7 +8,8 @@ choose a subset, which matters most in small samples.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from numpy.typing import NDArray
 from scipy.special import chdtri, gammaln
 
 from lovomodel._arrays import Array, Indices
+from lovomodel._solving.fit.inliers import efficiency
 
 # The width, in natural logarithms, of the range in which the outliers' typical size may lie.
 _RANGE = 10.0
@@ -23,6 +25,24 @@ _RANGE = 10.0
 _SHAPE, _RATE = 1.0, 0.2
 # A dropped row must be at least as rare as a Gaussian 2.5 standard deviations out.
 _RARE = 0.0124
+# Dropped rows form a run if they lie among this many times as many of the loudest rows. The largest
+# residuals of noise in proportion to the signal spread over three times as many, or more.
+_RUN = 1.5
+
+
+class Noise(NamedTuple):
+    """Uneven noise, for rows in some order.
+
+    Attributes:
+        variances: The relative variance of each row.
+        squares: Its squared norm after a fit with those weights.
+        log_volume: The logarithm of the volume of the x that fit, over that under even noise of
+            the same geometric mean. It is the price of fitting a few quiet rows closely.
+    """
+
+    variances: Array
+    squares: Array
+    log_volume: float
 
 
 class Weighing(NamedTuple):
@@ -31,13 +51,16 @@ class Weighing(NamedTuple):
     Attributes:
         scale: The standard deviation of one kept residual.
         gap: The smallest dropped row's root mean square, in its own scales; NaN if none is finite.
-        is_clear: Whether that row stands out from the kept ones.
+        is_clear: Whether the dropped rows stand out from the kept ones.
+        log_run: What they gain as outliers under even noise, if they are the loudest rows of the
+            uneven noise and so form a run, as where a detector saturates.
     """
 
     log_evidence: Array
     scale: Array
     gap: Array
     is_clear: NDArray[np.bool_]
+    log_run: Array
 
 
 def weigh(
@@ -46,33 +69,71 @@ def weigh(
     width: int,
     unknowns: int,
     resolution: float,
-    profiles: Sequence[Array | None],
+    noises: Iterable[Noise | None],
 ) -> Iterator[Weighing]:
     """Weigh each of `keeps`, given the finite squared norms of the rows in ascending order.
 
     Args:
         width: The number of residuals in a row.
         resolution: Residuals below this are rounding errors.
-        profiles: For each weighing, the relative variances of the rows; `None` if they are equal.
+        noises: For each weighing, the uneven noise of the same rows; `None` for even noise.
     """
     count, dropped = len(squares), len(squares) - keeps
-    squares = squares + max(width * resolution**2, 1e-300)
+    floor = max(width * resolution**2, 1e-300)
+    squares = squares + floor
     freedom = np.maximum(keeps * width - unknowns, 1)
-    subsets = gammaln(count + 1) - gammaln(keeps + 1) - gammaln(dropped + 1)
-    common = gammaln(freedom / 2) + _of_outliers(squares, width)[dropped] - subsets
+    common = gammaln(freedom / 2) + _of_outliers(squares, width)[dropped] - _subsets(count, dropped)
     scale = np.sqrt(np.cumsum(squares)[keeps - 1] / freedom)
-    for variances in profiles:
-        standard = squares if variances is None else squares / variances
+    rare, shrinkage = chdtri(width, _RARE), _shrinkage(keeps / count, width)
+    for noise in noises:
+        standard = squares if noise is None else (noise.squares + floor) / noise.variances
         total = np.cumsum(standard)[keeps - 1]
-        typical = 0.0 if variances is None else np.cumsum(np.log(variances))[keeps - 1] / keeps
-        least_dropped = np.minimum.accumulate(standard[::-1])[::-1]
-        following = np.append(least_dropped, np.nan)[keeps] / (total / freedom)
+        evidence, run = common - freedom / 2 * np.log(math.pi * total), np.zeros(len(keeps))
+        if noise is not None:
+            typical = np.cumsum(np.log(noise.variances))[keeps - 1] / keeps
+            evidence += noise.log_volume - freedom / 2 * typical
+            run = _of_run(noise.variances, dropped)
+        largest = standard[::-1]
+        following = np.append(np.nan, np.minimum.accumulate(largest))[dropped] / (total / freedom)
+        middle = np.exp(np.append(np.nan, np.cumsum(np.log(largest)))[dropped] / dropped)
+        # The dropped rows are a mere tail if they are typical of noise whose core was kept.
+        is_tail = middle / (total / freedom) * shrinkage < rare
         yield Weighing(
-            log_evidence=common - freedom / 2 * (np.log(math.pi * total) + typical),
+            log_evidence=evidence,
             scale=scale,
             gap=np.sqrt(following / width),
-            is_clear=~(following < chdtri(width, _RARE)),
+            is_clear=~(following < rare) & ~is_tail,
+            log_run=run,
         )
+
+
+def _subsets(count: int | Indices, size: Indices) -> Array:
+    """The logarithm of their number."""
+    logs: Array = gammaln(count + 1) - gammaln(size + 1) - gammaln(count - size + 1)
+    return logs
+
+
+def _of_run(variances: Array, dropped: Indices) -> Array:
+    """A subset of only the loudest rows is one of few, and so cheaper to choose."""
+    count = len(variances)
+    ranks = count - np.searchsorted(np.sort(variances), variances[::-1])
+    spans = np.append(0, np.maximum.accumulate(ranks))[dropped]
+    gain = _subsets(count, dropped) - _subsets(spans, dropped) - np.log(dropped + 1)
+    return np.where(spans <= _RUN * dropped, gain.clip(0), 0.0)
+
+
+def _shrinkage(shares: Array, width: int) -> Array:
+    """The variance of the smallest share of Gaussian rows, over that of all.
+
+    Below a half it is held, or no cluster that is a small minority could ever be kept.
+    """
+    return np.interp(shares, *_shrinkages(width))
+
+
+@cache
+def _shrinkages(width: int) -> tuple[Array, Array]:
+    shares = np.linspace(0.5, 1.0, 101)
+    return shares, np.array([efficiency(share, width) / share for share in shares])
 
 
 def _of_outliers(squares: Array, width: int) -> Array:

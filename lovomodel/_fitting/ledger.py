@@ -1,15 +1,17 @@
 """Every point of a run, ranked for every value of `keep` at once."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lovomodel._arrays import Array, Indices
 from lovomodel._evaluation.evaluator import Evaluator
-from lovomodel._fitting.evidence import Weighing, weigh
+from lovomodel._fitting.evidence import Noise, Weighing, weigh
 from lovomodel._fitting.uneven import Profile
+from lovomodel._solving.fit.outcome import known_rows
 
 
 class Ledger:
@@ -62,24 +64,22 @@ class Ledger:
         """Each `keep` at its own best point, under the likelier noise. None may exceed `finite`."""
         if self._profile is None:
             return self._weighings(keeps, [None])[0]
-        even, uneven = self._weighings(keeps, [None, self._profile])
-        is_uneven = uneven.log_evidence > even.log_evidence
-        columns: list[Any] = [np.where(is_uneven, *pair) for pair in zip(uneven, even, strict=True)]
-        return Weighing(*columns)
+        return self._contests(keeps, [self._profile])[0][0]
 
     def consider(self, profiles: Sequence[Profile], keeps: Indices) -> None:
-        """Let the likeliest profile, at any of these `keeps`, be the rival of even noise."""
+        """Let the profile that wins with most evidence, at any of `keeps`, rival even noise."""
         if profiles and len(keeps):
-            weighings = self._weighings(keeps, profiles)
-            best = [np.where(w.is_clear, w.log_evidence, -np.inf).max() for w in weighings]
-            self._profile = profiles[int(np.argmax(best))]
+            best = [
+                weighing.log_evidence[weighing.is_clear & has_won].max(initial=-np.inf)
+                for weighing, has_won in self._contests(keeps, profiles)
+            ]
+            self._profile = profiles[int(np.argmax(best))] if max(best) > -np.inf else None
 
     def is_uneven(self, keep: int) -> bool:
         """Whether the rows of this `keep` favour uneven noise."""
         if self._profile is None or keep > self.finite:
             return False
-        even, uneven = self._weighings(np.array([keep]), [None, self._profile])
-        return bool(uneven.log_evidence[0] > even.log_evidence[0])
+        return bool(self._contests(np.array([keep]), [self._profile])[0][1][0])
 
     def favourite(self) -> int:
         """The `keep` with the most evidence, among those whose dropped rows stand out."""
@@ -89,11 +89,38 @@ class Ledger:
         weighing = self.weighing(keeps)
         return int(keeps[np.lexsort((weighing.log_evidence, weighing.is_clear))[-1]])
 
+    def _contests(
+        self, keeps: Indices, profiles: Sequence[Profile]
+    ) -> list[tuple[Weighing, NDArray[np.bool_]]]:
+        """Each profile against even noise: the winner's weighing, and where the profile won.
+
+        It must win without the largest row too. Else it is only loud where one outlier lies.
+        """
+        fewer = np.maximum(keeps - 1, 1)
+        both = np.union1d(keeps, fewer)
+        own, below = np.searchsorted(both, keeps), np.searchsorted(both, fewer)
+        even, *rivals = self._weighings(both, [None, *profiles])
+        contests = []
+        for rival in rivals:
+            plain = even._replace(log_evidence=even.log_evidence + rival.log_run)
+            is_ahead = rival.log_evidence > plain.log_evidence
+            has_won = is_ahead[own] & is_ahead[below]
+            pairs = zip(rival, plain, strict=True)
+            columns: list[Any] = [np.where(has_won, one[own], other[own]) for one, other in pairs]
+            contests.append((Weighing(*columns), has_won))
+        return contests
+
     def _weighings(self, keeps: Indices, profiles: Sequence[Profile | None]) -> list[Weighing]:
         """One for each profile, of which `None` is even noise."""
         finite, size = self.finite, len(keeps)
         merged = [
-            Weighing(np.empty(size), np.empty(size), np.empty(size), np.empty(size, dtype=bool))
+            Weighing(
+                np.empty(size),
+                np.empty(size),
+                np.empty(size),
+                np.empty(size, dtype=bool),
+                np.empty(size),
+            )
             for _ in profiles
         ]
         points, holders = list(self._points.values()), self._holder[keeps - 1]
@@ -103,15 +130,22 @@ class Ledger:
             order = np.argsort(values)[:finite]
             # A row that fails here but not everywhere counts as the worst of the outliers.
             squares = values[order].clip(0, max(values[values < np.inf].max(), 0))
-            variances = [None if p is None else p.variances[order] for p in profiles]
+            noises = self._noises(points[holder], order, int(keeps[own].min()), profiles)
             with np.errstate(all="ignore"):
-                parts = list(weigh(squares, keeps[own], *terms, variances))
+                parts = list(weigh(squares, keeps[own], *terms, noises))
             for whole, part in zip(merged, parts, strict=True):
                 for column, entries in zip(whole, part, strict=True):
                     column[own] = entries
         for whole, profile in zip(merged, profiles, strict=True):
             whole.log_evidence[:] += 0.0 if profile is None else profile.log_prior
         return merged
+
+    def _noises(
+        self, x: Array, order: Indices, keep: int, profiles: Sequence[Profile | None]
+    ) -> Iterator[Noise | None]:
+        rows = known_rows(self._evaluator, x)[0] if any(profiles) else np.zeros(0)
+        for profile in profiles:
+            yield None if profile is None else profile.noise(rows, order, keep)
 
     def _catch_up(self) -> None:
         for key in self._evaluator.best.seen or ():

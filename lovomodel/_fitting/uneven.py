@@ -9,17 +9,21 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import orth
 
-from lovomodel._arrays import Array
+from lovomodel._arrays import Array, Indices
+from lovomodel._fitting.evidence import Noise
 from lovomodel._lowder.models.gauss_newton import GaussNewton
+from lovomodel._lowder.models.samples import squares
 
 # The variance goes as a power of the signal: 1 for counts, 2 for a constant relative error.
 _POWERS = 1, 2
-# To that is added a floor, as a share of the largest variance. It also takes up the error of an
-# unweighted fit, which is the larger part of the residuals where the noise is least.
-_FLOORS = 1e-1, 1e-2, 1e-3, 1e-4
+# To that is added a floor, as a share of the largest variance.
+_FLOORS = 1e-1, 1e-2, 1e-3, 1e-4, 1e-6
 # Only so many signals are weighed in full: those that go best with the residuals' sizes.
 _SIGNALS = 3
+# Directions in which the residuals change by less than this share are left alone.
+_SINGULAR = 1e-8
 
 UNEVEN = (
     "The data favour uneven noise, which grows with the signal, so large residuals there were not "
@@ -28,10 +32,36 @@ UNEVEN = (
 
 
 class Profile(NamedTuple):
-    """The relative variance of each row, and the logarithm of its odds against even noise."""
+    """One way in which the noise may differ from row to row.
+
+    Attributes:
+        variances: The relative variance of each row.
+        log_prior: The logarithm of its odds against even noise, beforehand.
+        basis: Orthonormal changes in the residuals that x can make, of shape `(k, r, d)`.
+    """
 
     variances: Array
     log_prior: float
+    basis: Array
+
+    def noise(self, rows: Array, order: Indices, keep: int) -> Noise:
+        """The rows in this order, after a weighted Gauss-Newton step on the first `keep`.
+
+        An unweighted fit misses the quiet rows by more than their noise, which is no fault of the
+        profile.
+        """
+        variances, is_kept = self.variances[order], np.zeros((len(rows), 1), dtype=bool)
+        is_kept[order[:keep]] = True
+        weights = np.exp(np.log(variances[:keep]).mean()) / self.variances[:, None]
+        flat = self.basis.reshape(len(self.basis), rows.size)
+        kept = (self.basis * is_kept).reshape(flat.shape)
+        weighted = kept * np.repeat(weights, rows.shape[1])
+        ridge = _SINGULAR * np.eye(len(flat))
+        normal, plain = weighted @ flat.T + ridge, kept @ flat.T + ridge
+        step = np.linalg.solve(normal, weighted @ np.where(is_kept, rows, 0.0).ravel())
+        log_volume = (np.linalg.slogdet(plain)[1] - np.linalg.slogdet(normal)[1]) / 2
+        refitted = squares(rows - (step @ flat).reshape(rows.shape))
+        return Noise(variances, refitted[order], float(log_volume))
 
 
 def profiles(model: GaussNewton, observed: Array | None) -> Iterator[Profile]:
@@ -40,21 +70,24 @@ def profiles(model: GaussNewton, observed: Array | None) -> Iterator[Profile]:
     Args:
         observed: What the residuals were subtracted from, if that is known.
     """
+    if not (model.others and model.coordinates.dimension):
+        return
     sizes = np.sqrt(model.centre.squares)
+    slopes = np.nan_to_num(model.surrogate.slopes, posinf=0.0, neginf=0.0)
+    basis = orth((slopes / _sizes(slopes).clip(1e-300)[:, None]).T, _SINGULAR).T
+    basis = basis.reshape(len(basis), *model.centre.rows.shape)
     signals = [signal for signal in _signals(model, observed) if signal.max() > signal.min()]
     signals.sort(key=lambda signal: -_concordance(signal, sizes))
     for signal in signals[:_SIGNALS]:
         for power in _POWERS:
             for floor in _FLOORS:
                 log_prior = -math.log(len(signals) * len(_POWERS) * len(_FLOORS))
-                yield Profile((signal / signal.max()) ** power + floor, log_prior)
+                yield Profile((signal / signal.max()) ** power + floor, log_prior, basis)
 
 
 def _signals(model: GaussNewton, observed: Array | None) -> Iterator[Array]:
     if observed is not None:
         yield _sizes(observed + model.centre.rows)
-    if not (model.others and model.coordinates.dimension):
-        return
     problem, slopes, shape = model.problem, model.surrogate.slopes, model.centre.rows.shape
     entries = model.x.copy()
     if problem.transform.log is not None:

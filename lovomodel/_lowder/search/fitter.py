@@ -14,7 +14,7 @@ from lovomodel._lowder.parameters import Parameters
 from lovomodel._lowder.search.conclusion import Verdict, conclude
 from lovomodel._lowder.search.fit_radii import FitRadii
 from lovomodel._lowder.search.fit_units import FitUnits
-from lovomodel._lowder.search.jacobian import from_measurement, from_model
+from lovomodel._lowder.search.jacobian import from_measurement, from_model, is_local
 from lovomodel._lowder.search.subsets import promising_subsets
 from lovomodel._problem.status import Status
 from lovomodel._solving.solver import Report
@@ -134,7 +134,7 @@ class Fitter:
         if verdict is CREEPING:
             return None
         kept, noise = np.flatnonzero(model.weights), self.precision.noise
-        if last:
+        if last and is_local(model.problem, last[0]):
             self._report.jacobian = yield from from_measurement(model.problem, last[0], kept, noise)
         else:
             self._report.jacobian = from_model(model, noise)

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg import qr
 
 from lovomodel._arrays import EPS, Array, Indices, norm
 from lovomodel._evaluation.evaluator import Evaluator
@@ -32,6 +33,19 @@ _FIRST_STEP = 1e-6
 _CAUTION, _LEEWAY = 30.0, 30.0
 # Beyond this condition number, slopes along the axes alone leave errors that are off by over 1%.
 _ILL_CONDITIONED = 1e3
+# Slopes nearly cancel if a singular value is below this, once each has a norm of 1.
+_WEAK = 1e-2
+# A line tells of the slope at x while it moves each entry by less than this share of its size.
+_LOCAL = 1e-2
+# A new line is worth its calls if it is so many times longer, and runs the way that was asked.
+_WORTHWHILE, _PARALLEL = 10.0, 0.999
+
+
+def is_local(problem: FlatProblem, measurement: Measurement) -> bool:
+    """Whether its lines along weak directions stay near x."""
+    is_oblique = np.count_nonzero(measurement.steps, axis=1) > 1
+    shares = _shares(problem, measurement.stencil, measurement.steps)
+    return not (measurement.has_weak_directions and (shares[is_oblique] > _LOCAL).any())
 
 
 def from_measurement(
@@ -54,8 +68,9 @@ def from_measurement(
     coordinates = stencil.coordinates.along(measurement.steps)
     jacobian = Jacobian(stencil.x, coordinates, slopes, bends, noise)
     sizes = np.array([magnitude(slope[kept].ravel()) for slope in slopes])
-    # Where a line bends, the next term of its series is about bend²/slope.
-    curved = _TRUNCATION * (sizes + bends) + bends * np.fmin(bends / sizes, 1.0)
+    # The next term of a line's series is about bend²/slope. Where slopes cancel, bends need not.
+    most = np.where(np.count_nonzero(measurement.steps, axis=1) > 1, _LOCAL**0.5, 1.0)
+    curved = _TRUNCATION * (sizes + bends) + bends * np.fmin(bends / sizes, most)
     return replace(jacobian, errors=curved + _blur(jacobian, rows, kept, coordinates.moves))
 
 
@@ -114,7 +129,7 @@ def _complete(evaluator: Evaluator, report: Report) -> Calls[None]:
     stencil = yield from stencil_at(KeptRows(problem, weights, rows.shape[1]), coordinates, x)
     if known is None or not np.isfinite(known.slopes[:, kept]).all():
         known = yield from _first_look(problem, stencil, kept)
-    measurement = yield from _measure(stencil, known, rows, kept)
+    measurement = yield from _measure(problem, stencil, known, rows, kept)
     report.jacobian = yield from from_measurement(problem, measurement, kept, known.noise)
 
 
@@ -131,7 +146,9 @@ def _first_look(problem: FlatProblem, stencil: Stencil, kept: Indices) -> Calls[
     return (yield from from_measurement(problem, _of(stencil, lines), kept, stencil.noise))
 
 
-def _measure(stencil: Stencil, guess: Jacobian, rows: Array, kept: Indices) -> Calls[Measurement]:
+def _measure(
+    problem: FlatProblem, stencil: Stencil, guess: Jacobian, rows: Array, kept: Indices
+) -> Calls[Measurement]:
     """Steps whose change is between the blur of a difference and the reach of straight lines."""
     per_unit = _norms_along(guess, stencil.coordinates.moves, kept)
     felt = np.sort(per_unit[per_unit > 0])
@@ -150,7 +167,47 @@ def _measure(stencil: Stencil, guess: Jacobian, rows: Array, kept: Indices) -> C
     stencil.noise = guess.noise
     steps = stencil.axes(np.minimum(level / per_unit, _TRUNCATION**0.5))
     lines = yield from stencil.lines(steps, correction, is_two_sided)
-    return (yield from _of(stencil, lines).with_weak_directions(correction, is_two_sided))
+    typical = float(np.median(_shares(problem, stencil, np.array([ln.step for ln in lines]))))
+    longest = min(max(_LOCAL**2, typical / _WEAK), _LOCAL**0.5)
+    for _ in range(2):  # the first directions are only as accurate as the first slopes
+        lines = yield from _with_weak_lines(problem, stencil, lines, longest)
+    return _of(stencil, lines)
+
+
+def _with_weak_lines(
+    problem: FlatProblem, stencil: Stencil, lines: list[Line], longest: float
+) -> Calls[list[Line]]:
+    """Where slopes nearly cancel, replace some lines by longer ones along which they do.
+
+    The test lengthens such a line until something shows, which along a/b = 1 is far from x. These
+    move no entry by more than the share `longest`.
+    """
+    felt = [i for i, line in enumerate(lines) if line.slope.any() and not stencil.is_flat(line)]
+    if len(felt) < 2:
+        return lines
+    sizes = np.array([magnitude(lines[index].slope) for index in felt])
+    slopes = np.array([lines[index].slope for index in felt]) / sizes[:, None]
+    vectors, singular, _ = np.linalg.svd(slopes, full_matrices=False)
+    steps = (vectors.T * (np.median(sizes) / sizes)) @ [lines[index].step for index in felt]
+    lengths = np.minimum(1 / singular, longest / _shares(problem, stencil, steps))
+    if not (is_weak := (singular < _WEAK) & (lengths > _WORTHWHILE)).any():
+        return lines
+    replaced = qr(vectors.T[is_weak], mode="r", pivoting=True)[1][: is_weak.sum()]
+    steps = (lengths[:, None] * steps)[is_weak]
+    found = yield from stencil.lines(steps, lambda *_: 1.0, is_two_sided=True)
+    lines = list(lines)
+    for index, step, line in zip(replaced, steps, found, strict=True):
+        # A boundary in the way would turn the line back into the others.
+        if line.points and abs(line.step @ step) > _PARALLEL * norm(line.step) * norm(step):
+            lines[felt[index]] = line
+    return lines
+
+
+def _shares(problem: FlatProblem, stencil: Stencil, steps: Array) -> Array:
+    """The most that each step changes an entry of x, as a share of its size."""
+    sizes = np.maximum(np.abs(stencil.x), problem.scale)
+    shares: Array = (np.abs(steps @ stencil.coordinates.moves) / sizes).max(axis=1)
+    return shares
 
 
 def _of(stencil: Stencil, lines: list[Line]) -> Measurement:

@@ -17,6 +17,10 @@ from lovomodel._solving.fit.uncertainty import Uncertainty, estimate_uncertainty
 from lovomodel._solving.solver import Report
 from lovomodel._tables import MOST_LISTED
 
+# Below this share of its first value a sum of squares is as good as zero, and the errors then show
+# only where the solver stopped.
+_EXACT = 1e-12
+
 _UNFINISHED = "None, as the run did not reach a minimum."
 _TOO_FEW = "None, as the kept rows are too few to show the scatter."
 _UNMEASURED = "None, as the Jacobian at x could not be measured."
@@ -70,7 +74,8 @@ def build_fit(evaluator: Evaluator, report: Report, status: Status, kept: Indice
         fields = _without_errors(problem, fun, max(spare, 0))
     else:
         fields = _with_errors(problem, x, found)
-        note = " ".join(_notes(found, status, len(kept), report.is_uneven))
+        first = next(value for _, value in evaluator.best.history if value < math.inf)
+        note = " ".join(_notes(found, status, len(kept), report.is_uneven, fun <= _EXACT * first))
     is_missing, is_dropped = _is_missing(evaluator), np.ones(problem.r, dtype=bool)
     is_dropped[kept] = False
     return FitReport(
@@ -131,9 +136,13 @@ def _with_errors(problem: FlatProblem, x: Array, found: Uncertainty) -> dict[str
     }
 
 
-def _notes(found: Uncertainty, status: Status, keep: int, is_uneven: bool) -> Iterator[str]:
+def _notes(
+    found: Uncertainty, status: Status, keep: int, is_uneven: bool, is_exact: bool
+) -> Iterator[str]:
     if status is Status.STALLED:
         yield _STALLED
+    elif found.distance > 1 and not is_exact:
+        yield f"Rough, as the Jacobian puts the minimum {found.distance:.2g} errors away from x."
     if found.inliers > keep:
         yield (
             f"They allow for trimming: {found.inliers - keep} of the dropped rows could be noise. "
