@@ -148,6 +148,7 @@ class _Chooser(Solver):
             complete_jacobian(evaluator, report)
             return
         report.status = report.stationarity = report.criticality = None
+        report.message = ""
         self.solver._run(evaluator, seed, report)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, model_validator
 
 from lovomodel._declaration import upgrade
+from lovomodel._fitting.uneven import UNEVEN
 from lovomodel._optional import require
 from lovomodel._solving.plotting import new_figure
 from lovomodel._solving.result import Result
@@ -125,7 +126,9 @@ class KeepChoice(BaseModel):
     def _summary(self) -> str:
         result = self.result
         text = f"Keep {self.keep} of {len(result.values)} ({result.status}, {result.nfev} calls)."
-        return text if result.success else f"{text} {result.message}"
+        if not result.success:
+            return f"{text} {result.message}"
+        return f"{text} {UNEVEN}" if UNEVEN in result.message else text
 
     def __str__(self) -> str:
         return f"{as_text(_HEADER, self._cells(), left=())}\n{self._summary()}"

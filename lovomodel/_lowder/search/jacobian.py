@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import qr
 
 from lovomodel._arrays import EPS, Array, Indices, norm
@@ -42,10 +43,9 @@ _WORTHWHILE, _PARALLEL = 10.0, 0.999
 
 
 def is_local(problem: FlatProblem, measurement: Measurement) -> bool:
-    """Whether its lines along weak directions stay near x."""
-    is_oblique = np.count_nonzero(measurement.steps, axis=1) > 1
+    """Whether those of its lines that move several entries stay near x."""
     shares = _shares(problem, measurement.stencil, measurement.steps)
-    return not (measurement.has_weak_directions and (shares[is_oblique] > _LOCAL).any())
+    return not (shares[_is_oblique(measurement)] > _LOCAL).any()
 
 
 def from_measurement(
@@ -69,7 +69,7 @@ def from_measurement(
     jacobian = Jacobian(stencil.x, coordinates, slopes, bends, noise)
     sizes = np.array([magnitude(slope[kept].ravel()) for slope in slopes])
     # The next term of a line's series is about bend²/slope. Where slopes cancel, bends need not.
-    most = np.where(np.count_nonzero(measurement.steps, axis=1) > 1, _LOCAL**0.5, 1.0)
+    most = np.where(_is_oblique(measurement), _LOCAL**0.5, 1.0)
     curved = _TRUNCATION * (sizes + bends) + bends * np.fmin(bends / sizes, most)
     return replace(jacobian, errors=curved + _blur(jacobian, rows, kept, coordinates.moves))
 
@@ -135,14 +135,18 @@ def _complete(evaluator: Evaluator, report: Report) -> Calls[None]:
 
 def _first_look(problem: FlatProblem, stencil: Stencil, kept: Indices) -> Calls[Jacobian]:
     """The noise, and steps that show through it."""
-    count = stencil.coordinates.dimension
-    step = _FIRST_STEP * np.linspace(1.0, 0.5, count)
-    negligible = _TRUNCATION * _FIRST_STEP * norm(stencil.centre)
-    stencil.noise = (yield from estimate_noise(stencil, step, negligible)).deviation
+    count, size = stencil.coordinates.dimension, norm(stencil.centre)
     steps = stencil.axes(np.full(count, _FIRST_STEP))
-    lines = yield from stencil.lines(
-        steps, lambda line, _: _LEEWAY**2 if stencil.is_flat(line) else 1.0, is_two_sided=False
-    )
+
+    def until_it_shows(line: Line, _: Line | None) -> float:
+        return _LEEWAY**2 if stencil.is_flat(line) else 1.0
+
+    lines = yield from stencil.lines(steps, until_it_shows, is_two_sided=False)
+    # Each line has a like share in the change, or the rounding of one entry would pass for noise.
+    lengths = [_TRUNCATION * size * norm(line.step) / np.float64(line.change) for line in lines]
+    step = np.linspace(1.0, 0.5, count) @ stencil.axes(np.fmin(lengths, _TRUNCATION))
+    stencil.noise = (yield from estimate_noise(stencil, step, _TRUNCATION**2 * size)).deviation
+    lines = yield from stencil.lines(steps, until_it_shows, is_two_sided=False)
     return (yield from from_measurement(problem, _of(stencil, lines), kept, stencil.noise))
 
 
@@ -201,6 +205,11 @@ def _with_weak_lines(
         if line.points and abs(line.step @ step) > _PARALLEL * norm(line.step) * norm(step):
             lines[felt[index]] = line
     return lines
+
+
+def _is_oblique(measurement: Measurement) -> NDArray[np.bool_]:
+    moves = measurement.steps @ measurement.stencil.coordinates.moves
+    return np.asarray(np.count_nonzero(moves, axis=1) > 1)
 
 
 def _shares(problem: FlatProblem, stencil: Stencil, steps: Array) -> Array:

@@ -49,7 +49,7 @@ class Jacobian:
     def holds_at(self, x: Array, kept: Indices, fun: float) -> bool:
         """Whether it gives the errors at x, where the rows `kept` have this sum of squares."""
         slopes = self.slopes[:, kept]
-        if self.is_rough or not np.isfinite(slopes).all():
+        if self.is_rough or not (np.isfinite(slopes).all() and np.isfinite(self.errors).all()):
             return False
         offset = self.coordinates.offset(x - self.x)
         change = np.tensordot(offset, slopes, 1).ravel()

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from lovomodel._arrays import Array, Indices
+from lovomodel._errors import ProjectionError
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._problem.status import Status
@@ -64,10 +66,12 @@ def build_fit(evaluator: Evaluator, report: Report, status: Status, kept: Indice
     spare = int(widths[kept].sum()) - (free if jacobian is None else len(jacobian.errors))
     found, note = None, why_no_errors(problem, status, spare)
     if not note and jacobian is not None and jacobian.holds_at(x, kept, fun):
-        found = estimate_uncertainty(problem, x, jacobian, rows, widths, kept, report.is_uneven)
-        if status is Status.STALLED and found.distance > 1:
-            found, note = None, _UNFINISHED
-    elif not note:
+        # A set that cannot be probed costs the errors, and not the result.
+        with suppress(ProjectionError, np.linalg.LinAlgError):
+            found = estimate_uncertainty(problem, x, jacobian, rows, widths, kept, report.is_uneven)
+    if found is not None and status is Status.STALLED and found.distance > 1:
+        found, note = None, _UNFINISHED
+    if found is None and not note:
         is_spent = evaluator.rules.budget - evaluator.nfev < problem.simplex_gradient
         note = _UNAFFORDABLE if is_spent else _UNMEASURED
     if found is None:

@@ -11,12 +11,12 @@ from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._solving.fit.boundary import face_normals, on_bounds
 from lovomodel._solving.fit.covariance import invert, sizes_of
 from lovomodel._solving.fit.inliers import efficiency, find_inliers
-from lovomodel._solving.fit.jacobian import Jacobian
+from lovomodel._solving.fit.jacobian import Coordinates, Jacobian
 
 # An entry that keeps less than this share of its error once the boundary holds is held itself.
 _HELD = 1e-3
-# The equalities fix an entry whose moves are this share of the others', in scales.
-_ROUNDING = 1e-11
+# The equalities fix an entry whose moves are this share of the others'.
+_ROUNDING = 1e-13
 # A row that alone determines something has a leverage of 1, and its residual says nothing.
 _MOST_LEVERAGE = 0.99
 
@@ -63,7 +63,7 @@ def estimate_uncertainty(
         is_uneven: Whether the noise differs from row to row, so that no one s² holds.
     """
     coordinates, errors = jacobian.coordinates, jacobian.errors.clip(np.finfo(float).tiny ** 0.5)
-    count, moves = len(errors), _without_rounding(coordinates.moves, problem.scale)
+    count, moves = len(errors), _without_rounding(coordinates)
     is_usable = np.isfinite(jacobian.slopes).all(axis=(0, 2))
     squares = np.where(is_usable, (rows**2).sum(axis=1), np.nan)
     inliers = kept
@@ -103,10 +103,12 @@ def estimate_uncertainty(
     )
 
 
-def _without_rounding(moves: Array, scale: Array) -> Array:
-    shares = np.abs(moves / scale)
-    is_moved = (shares > _ROUNDING * shares.max(axis=1, keepdims=True)).any(axis=0)
-    return np.where(is_moved, moves, 0.0)
+def _without_rounding(coordinates: Coordinates) -> Array:
+    """Their moves, with exact zeros for the entries that equalities fix."""
+    moves = coordinates.moves
+    # The diagonal of the projector on the directions that are covered has no unit.
+    shares = np.abs(coordinates.offset(np.eye(moves.shape[1])).T * moves).sum(axis=0)
+    return np.where(shares > _ROUNDING**2, moves, 0.0)
 
 
 def _is_unread(problem: FlatProblem, moves: Array) -> NDArray[np.bool_]:
