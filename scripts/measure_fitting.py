@@ -283,11 +283,11 @@ def coverage():
         cells = []
         for model in decay, dose_response:
             truth, held = np.array(list(CURVES[model][0].values())), []
-            for seed in range(1000, 1200):
+            for seed in range(1000, 1100):
                 result = drawn(model, 80, seed, *case)[0]
                 held.append(np.abs(result.x - truth) <= 1.96 * np.r_[*result.fit.stderr.values()])
             shares = np.mean(held, axis=0)
-            cells.append(f"{model.__name__} {shares.min():.1%} to {shares.max():.1%}")
+            cells.append(f"{model.__name__} {shares.min():.0%} to {shares.max():.0%}")
         print(f"{label:21}", "; ".join(cells), flush=True)
 
 

@@ -116,10 +116,12 @@ def _subsets(count: int | Indices, size: Indices) -> Array:
 def _of_run(variances: Array, dropped: Indices) -> Array:
     """A subset of only the loudest rows is one of few, and so cheaper to choose."""
     count = len(variances)
-    ranks = count - np.searchsorted(np.sort(variances), variances[::-1])
+    ranks = count - np.searchsorted(np.sort(variances), variances[::-1][: dropped.max()])
     spans = np.append(0, np.maximum.accumulate(ranks))[dropped]
-    gain = _subsets(count, dropped) - _subsets(spans, dropped) - np.log(dropped + 1)
-    return np.where(spans <= _RUN * dropped, gain.clip(0), 0.0)
+    gains, is_run = np.zeros(len(dropped)), spans <= _RUN * dropped
+    sizes = dropped[is_run]
+    gains[is_run] = _subsets(count, sizes) - _subsets(spans[is_run], sizes) - np.log(sizes + 1)
+    return gains.clip(0)
 
 
 def _shrinkage(shares: Array, width: int) -> Array:

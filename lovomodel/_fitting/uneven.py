@@ -20,7 +20,8 @@ from lovomodel._lowder.models.samples import squares
 _POWERS = 1, 2
 # To that is added a floor, as a share of the largest variance.
 _FLOORS = 1e-1, 1e-2, 1e-3, 1e-4, 1e-6
-# Only so many signals are weighed in full: those that go best with the residuals' sizes.
+# Only so many signals are weighed in full: those that go best with the residuals' sizes, and
+# better than chance.
 _SIGNALS = 3
 # Directions in which the residuals change by less than this share are left alone.
 _SINGULAR = 1e-8
@@ -77,8 +78,8 @@ def profiles(model: GaussNewton, observed: Array | None) -> Iterator[Profile]:
     basis = orth((slopes / _sizes(slopes).clip(1e-300)[:, None]).T, _SINGULAR).T
     basis = basis.reshape(len(basis), *model.centre.rows.shape)
     signals = [signal for signal in _signals(model, observed) if signal.max() > signal.min()]
-    signals.sort(key=lambda signal: -_concordance(signal, sizes))
-    for signal in signals[:_SIGNALS]:
+    scores = np.array([_concordance(signal, sizes) for signal in signals])
+    for signal in (signals[i] for i in np.argsort(-scores)[:_SIGNALS] if scores[i] > 1):
         for power in _POWERS:
             for floor in _FLOORS:
                 log_prior = -math.log(len(signals) * len(_POWERS) * len(_FLOORS))
@@ -102,7 +103,7 @@ def _sizes(rows: Array) -> Array:
 
 
 def _concordance(signal: Array, sizes: Array) -> float:
-    """Spearman's correlation, up to a factor that all signals share."""
+    """Spearman's correlation, in units of its standard deviation by chance."""
     is_finite = np.isfinite(sizes)
     one, other = (np.argsort(np.argsort(v[is_finite], kind="stable")) for v in (signal, sizes))
-    return float((one - one.mean()) @ (other - other.mean()))
+    return float(np.corrcoef(one, other)[0, 1]) * math.sqrt(len(one) - 1) if len(one) > 1 else 0.0
