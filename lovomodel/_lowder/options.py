@@ -7,7 +7,7 @@ from lovomodel._lowder.parameters import Parameters
 from lovomodel._lowder.search.engine import Engine
 from lovomodel._lowder.search.fit import Fit
 from lovomodel._lowder.search.fitter import Fitter
-from lovomodel._lowder.search.jacobian import complete_jacobian
+from lovomodel._lowder.search.jacobian_completion import complete_jacobian
 from lovomodel._lowder.search.search import CUT_SHORT, Search
 from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._problem.status import Status, Stop
