@@ -16,6 +16,7 @@ from lovomodel._lowder.models.samples import observe
 from lovomodel._lowder.search.fit import Fit
 from lovomodel._lowder.search.fitter import ROUGH, Fitter
 from lovomodel._problem.status import Status
+from lovomodel._solving.fit.outcome import known_rows
 from lovomodel._solving.solver import Report
 
 # How many evenly spaced values are fitted, and which beside the favourite.
@@ -78,8 +79,9 @@ class Selection:
         for place, keep in enumerate(self._grid()):
             model = yield from self._refit(model, keep, is_thorough=place == 0)
         model = yield from self._climb(model)
+        rows = known_rows(self._evaluator, ledger.lowest(ledger.favourite())[0])[0]
         fitted = np.array(sorted(self.fitted), dtype=np.intp)
-        ledger.consider(list(profiles(model, self._observed)), fitted)
+        ledger.consider(list(profiles(model, rows, self._observed)), fitted)
         concluded = None
         for _ in range(ROUNDS):
             model = yield from self._climb(model)

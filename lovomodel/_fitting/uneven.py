@@ -65,19 +65,21 @@ class Profile(NamedTuple):
         return Noise(variances, refitted[order], float(log_volume))
 
 
-def profiles(model: GaussNewton, observed: Array | None) -> Iterator[Profile]:
+def profiles(model: GaussNewton, rows: Array, observed: Array | None) -> Iterator[Profile]:
     """Ways in which the noise may grow. Together they are as likely beforehand as even noise.
 
     Args:
+        rows: The residuals of the fit that is the favourite so far.
         observed: What the residuals were subtracted from, if that is known.
     """
     if not (model.others and model.coordinates.dimension):
         return
-    sizes = np.sqrt(model.centre.squares)
+    sizes = np.sqrt(squares(rows))
     slopes = np.nan_to_num(model.surrogate.slopes, posinf=0.0, neginf=0.0)
     basis = orth((slopes / _sizes(slopes).clip(1e-300)[:, None]).T, _SINGULAR).T
     basis = basis.reshape(len(basis), *model.centre.rows.shape)
-    signals = [signal for signal in _signals(model, observed) if signal.max() > signal.min()]
+    signals = [] if observed is None else [_sizes(observed + rows)]
+    signals = [signal for signal in (*signals, *_columns(model)) if signal.max() > signal.min()]
     scores = np.array([_concordance(signal, sizes) for signal in signals])
     for signal in (signals[i] for i in np.argsort(-scores)[:_SIGNALS] if scores[i] > 1):
         for power in _POWERS:
@@ -86,9 +88,7 @@ def profiles(model: GaussNewton, observed: Array | None) -> Iterator[Profile]:
                 yield Profile((signal / signal.max()) ** power + floor, log_prior, basis)
 
 
-def _signals(model: GaussNewton, observed: Array | None) -> Iterator[Array]:
-    if observed is not None:
-        yield _sizes(observed + model.centre.rows)
+def _columns(model: GaussNewton) -> Iterator[Array]:
     problem, slopes, shape = model.problem, model.surrogate.slopes, model.centre.rows.shape
     entries = model.x.copy()
     if problem.transform.log is not None:

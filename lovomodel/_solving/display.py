@@ -54,7 +54,7 @@ def _point(result: "Result") -> list[Sequence[str]]:
     """What is kept, and the variables; in a fit, with their errors or the reason for none."""
     fit = None if result.components or math.isinf(result.fun) else result.fit
     if fit is not None and fit.rows.band is not None:
-        return fit_fields(fit, result.variables)
+        return fit_fields(fit)
     values = ((name, numbers(value)) for name, value in result.variables.items())
     variables = tables.shortened(values, len(result.variables), "variables")
     if fit is not None:

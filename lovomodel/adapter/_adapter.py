@@ -10,7 +10,7 @@ from typing import ClassVar, NamedTuple
 from lovomodel._arrays import Array
 from lovomodel._errors import SolverUnavailableError
 from lovomodel._evaluation.evaluator import Evaluator
-from lovomodel._lowder.search.jacobian import complete_jacobian
+from lovomodel._lowder.search.jacobian_completion import complete_jacobian
 from lovomodel._problem.status import Status
 from lovomodel._solving.solver import Report, Solver
 from lovomodel.adapter._confirmation import confirm

@@ -238,9 +238,11 @@ def test_trimming_good_rows_widens_the_errors_by_the_known_factor():
     inliers = np.argsort(np.abs(result.fit.residuals))[: result.fit.degrees_of_freedom + 3]
     share = 32 / len(inliers)
     q = stats.norm.ppf((1 + share) / 2)
-    expected = textbook(result.x, inliers) / (share - 2 * q * stats.norm.pdf(q))
+    refitted = curve_fit(decay, T[inliers], Y[inliers], result.x)[0]
+    lowest, here = (np.sum((decay(T, *x) - Y)[inliers] ** 2) for x in (refitted, result.x))
+    expected = textbook(result.x, inliers) * lowest / here / (share - 2 * q * stats.norm.pdf(q))
     assert len(inliers) >= 36
-    assert result.fit.covariance == pytest.approx(expected, rel=1e-4)
+    assert result.fit.covariance == pytest.approx(expected, rel=1e-3)  # s² is refitted linearly
     assert f"keep={len(inliers)}" in result.fit.note
 
 

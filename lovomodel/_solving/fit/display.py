@@ -19,11 +19,11 @@ _MOST = 40
 _STRONG = 0.7
 
 
-def fit_fields(fit: "FitReport", variables: Mapping[str, Any] | None = None) -> list[Sequence[str]]:
-    """Pairs of a label and a text. Without `variables` the errors stand alone."""
+def fit_fields(fit: "FitReport") -> list[Sequence[str]]:
+    """Pairs of a label and a text."""
     fields = row_fields(fit.rows)
     names, errors = zip(*_entries(fit.stderr), strict=True)
-    values = [None] * len(names) if variables is None else [v for _, v in _entries(variables)]
+    values = [value for _, value in _entries(fit.variables)]
     remarks = dict.fromkeys(fit.undetermined, "not determined by the data")
     remarks |= dict.fromkeys(fit.at_bound, "on a bound")
     for name, value, error in zip(names[:_MOST], values, errors, strict=False):
@@ -56,10 +56,8 @@ def _entries(by_name: Mapping[str, Any]) -> Iterator[tuple[str, float]]:
             yield f"{name}{list(place) or ''}", float(entry)
 
 
-def _with_error(value: float | None, error: float) -> str:
+def _with_error(value: float, error: float) -> str:
     """Two digits of the error, and the value to the same place."""
-    if value is None:
-        return f"± {error:.2g}"
     if not 0 < error < math.inf:
         return f"{value:.6g} ± {error:g}"
     place = int(f"{error:.1e}".partition("e")[2]) - 1

@@ -84,6 +84,7 @@ def build_fit(evaluator: Evaluator, report: Report, status: Status, kept: Indice
     is_dropped[kept] = False
     return FitReport(
         **fields,
+        variables=problem.variables(x),
         residuals=_as_declared(rows, widths),
         note=note,
         rows=Rows(

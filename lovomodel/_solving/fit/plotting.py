@@ -117,6 +117,7 @@ def _draw_residuals(axes: "Axes", fit: "FitReport", axis: _Axis, column: int) ->
 
 def _draw_rows(axes: "Axes", fit: "FitReport", axis: _Axis, heights: Array) -> None:
     rows, is_crowded = fit.rows, fit.rows.count > _CROWDED
+    axes.margins(y=0.1)  # room for the names of outliers
     groups = (
         ("kept", rows.is_kept, "o", "C0", 4),
         ("dropped", rows.mask(rows.outliers), "x", "C3", 7),

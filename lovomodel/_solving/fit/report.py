@@ -35,6 +35,7 @@ class FitReport(Record):
     """The errors and residuals of a fit, in the user's units.
 
     Attributes:
+        variables: The fitted values, as in the result.
         stderr: The standard error of each variable, by name and in its declared shape. It is inf
             if the data do not determine it, NaN on a bound, and 0 if it is fixed. All are NaN if
             the run gave no errors, and `note` then says why.
@@ -50,6 +51,7 @@ class FitReport(Record):
         rows: What the table and the plot are made from.
     """
 
+    variables: dict[str, Value]
     stderr: dict[str, Value]
     covariance: _Square
     correlation: _Square

@@ -84,6 +84,8 @@ def estimate_uncertainty(
     is_undetermined = (free.is_undetermined | _is_unread(problem, moves)) & ~is_at_bound
 
     freedom = size - axes.shape[1]
+    if len(inliers) > len(kept):  # x fits only some of them, which adds its own error to the rest
+        residuals = residuals - slopes.T @ axes @ (axes.T @ slopes @ residuals)
     variance = float(residuals @ residuals) / freedom
     distance = _distance(np.tensordot(axes.T, jacobian.slopes[:, kept], 1), rows[kept], variance)
     factor = math.sqrt(variance / efficiency(len(kept) / len(inliers), size / len(inliers)))
