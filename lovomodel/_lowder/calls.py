@@ -2,7 +2,7 @@
 
 from collections.abc import Generator, Sequence
 from contextlib import closing
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, Generic, TypeAlias, TypeVar
 
 from lovomodel._arrays import Array
 from lovomodel._evaluation.evaluator import Evaluator, Request, Tentative
@@ -56,3 +56,29 @@ def tentatively(work: Calls[T]) -> Calls[T]:
             result: T = end.value
             return result
         outputs = yield [Tentative(request) for request in requests]
+
+
+class Paused(Generic[T]):
+    """Work that its owner serves one batch at a time.
+
+    Attributes:
+        requests: The batch that it is waiting for; `None` once it has ended.
+    """
+
+    def __init__(self, work: Calls[T]) -> None:
+        self._work = work
+        self._send(None)
+
+    def advance(self) -> Calls[None]:
+        assert self.requests is not None
+        self._send((yield self.requests))
+
+    def close(self) -> None:
+        self._work.close()
+
+    def _send(self, outputs: Any) -> None:
+        try:
+            self.requests: list[Request] | None = self._work.send(outputs)
+        except StopIteration as end:
+            self.requests = None
+            self.result: T = end.value

@@ -28,7 +28,8 @@ class Ending(Enum):
 
     SETTLED = auto()
     UNBOUNDED = auto()
-    UNITS_IN_DOUBT = auto()
+    IN_DOUBT = auto()  # of its units, or of whether there is noise
+    NOISY = auto()
 
 
 class IndexSwaps(Protocol[M]):
@@ -62,8 +63,8 @@ class Descent(Generic[M]):
         self._parameters = parameters
         self._cheap_steps = self._geometry_steps = self._critical_steps = 0
 
-    def run(self, doubts_units: Callable[[], bool] | None = None) -> Calls[Ending]:
-        """Descend from a sampled model. After each poor step, `doubts_units` may end that."""
+    def run(self, has_doubts: Callable[[], bool] | None = None) -> Calls[Ending]:
+        """Descend from a sampled model. After each poor step, `has_doubts` may end that."""
         p, radii = self._parameters, self.radii
         self._geometry_steps = self._critical_steps = 0
         while radii.trust < ENDLESS_RADIUS and self.model.fun > _BOTTOMLESS:
@@ -78,8 +79,8 @@ class Descent(Generic[M]):
             elif (yield from self._step(trial)):
                 self._geometry_steps = 0
                 continue
-            if doubts_units is not None and doubts_units():
-                return Ending.UNITS_IN_DOUBT
+            if has_doubts is not None and has_doubts():
+                return Ending.IN_DOUBT
 
             # No progress: blame the samples first, then Δ, and only then δ.
             is_done = is_critical and self._is_done(trial)

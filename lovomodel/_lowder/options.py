@@ -1,13 +1,19 @@
 """The two native solvers, as their options."""
 
+from typing import Annotated, Literal
+
 from pydantic import Field
 
 from lovomodel._evaluation.evaluator import Evaluator
+from lovomodel._lowder.calls import drive
 from lovomodel._lowder.parameters import Parameters
+from lovomodel._lowder.search.conclusion import CUT_SHORT
 from lovomodel._lowder.search.engine import Engine
 from lovomodel._lowder.search.fit import Fit
 from lovomodel._lowder.search.fitter import Fitter
-from lovomodel._lowder.search.search import CUT_SHORT, Search
+from lovomodel._lowder.search.noisy_fit import FitStage
+from lovomodel._lowder.search.noisy_search import Interpolation, NoisySearch
+from lovomodel._lowder.search.search import Search
 from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._problem.status import Status, Stop
 from lovomodel._solving.solver import Capabilities, Report, Solver
@@ -49,6 +55,8 @@ class Lowder(_Native):
     Attributes:
         tolerance: The accuracy wanted in the objective, in its own units. The run ends once it
             cannot expect to gain more. By default it goes on to about ten digits.
+        noise: `"auto"` if the values may be noisy, or their standard deviation if you know it; in a
+            fit, that of a residual. The run then spends its budget on estimates: see `fun_error`.
         explore: Whether to look for the lowest component or subset anywhere. If false, the run
             follows whichever is lowest where it stands, as the paper does.
         restarts: The most rounds of restarts once every descent has ended. They need a sign that
@@ -64,6 +72,7 @@ class Lowder(_Native):
     )
 
     tolerance: float | None = Field(default=None, gt=0)
+    noise: Literal["auto"] | Annotated[float, Field(gt=0, strict=True)] | None = None
     explore: bool = True
     restarts: int = Field(default=4, ge=0)
 
@@ -98,12 +107,15 @@ class Lowder(_Native):
             raise
 
     def _search(self, evaluator: Evaluator, seed: int, report: Report) -> None:
+        first: Interpolation
         if _is_fit(evaluator.problem):
             fitter = Fitter(evaluator, self, seed, report, self.tolerance)
-            Fit(evaluator, fitter, report).run(self.explore, self.restarts)
+            first = FitStage(evaluator, Fit(evaluator, fitter, report), self.noise)
         else:
             engine = Engine(evaluator, self, is_quadratic=True, tolerance=self.tolerance)
-            Search(engine, seed, report).run(self.explore, self.restarts)
+            first = Search(engine, seed, report)
+        search = NoisySearch(evaluator, first, self, self.noise, self.tolerance, seed, report)
+        drive(evaluator, search.work(self.explore, self.restarts))
 
 
 def _is_fit(problem: FlatProblem) -> bool:

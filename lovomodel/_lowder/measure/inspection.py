@@ -11,7 +11,7 @@ from lovomodel._arrays import Array, norm
 from lovomodel._lowder.calls import Calls, gather
 from lovomodel._lowder.measure.expansion import Expansion
 from lovomodel._lowder.measure.measurement import Measurement, terms
-from lovomodel._lowder.measure.noise import estimate_noise, noise_in_outputs
+from lovomodel._lowder.measure.noise import across, estimate_noise, noise_in_outputs
 from lovomodel._lowder.measure.optimality import Precision
 from lovomodel._lowder.measure.stencil import Correction, Line, Stencil
 
@@ -57,10 +57,8 @@ def inspect(
 
     level, correction, lines = yield from measure()
     if (is_two_sided or stencil.is_erratic) and not knows_noise:
-        # A direction that crosses every line, with unequal weights lest it follow a ridge.
         felt = [line.step for line in lines if line.change and not line.is_longest]
-        steps = np.array(felt or [line.step for line in lines])
-        step = np.linspace(1.0, 0.5, len(steps)) @ steps / math.sqrt(len(steps))
+        step = across(np.array(felt or [line.step for line in lines]))
         rounding = replace(precision, noise=0.0).error(guess)
         negligible = noise_in_outputs(max(_NEGLIGIBLE * level, 3 * rounding), guess)
         before = precision.noise

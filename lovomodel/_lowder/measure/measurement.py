@@ -10,7 +10,7 @@ from scipy.linalg import qr
 from lovomodel._arrays import Array
 from lovomodel._lowder.calls import Calls
 from lovomodel._lowder.measure.expansion import Expansion
-from lovomodel._lowder.measure.stencil import Correction, Line, Stencil
+from lovomodel._lowder.measure.stencil import Correction, Line, Stencil, are_independent, is_parallel
 
 # Lines are nearly dependent if their correlation matrix has an eigenvalue below this.
 _DEPENDENT = 1e-4
@@ -115,7 +115,9 @@ class Measurement:
             lines = list(measurement.lines)
             for index, step, line in zip(replaced, steps, found, strict=True):
                 # A boundary in the way would turn the line back into the others.
-                if line.points and _is_parallel(line.step, step):
+                others = [other.step for other in lines if other is not lines[index]]
+                is_new = is_parallel(line.step, step) and are_independent([line.step, *others])
+                if line.points and is_new:
                     lines[index] = line
                     lengths[index] *= np.abs(line.step).max() / np.abs(step).max()
             measurement = replace(self, lines=lines, has_weak_directions=True)
@@ -181,8 +183,3 @@ def terms(stencil: Stencil, line: Line) -> tuple[float, float]:
         return float(line.slope[0]), abs(float(line.bend[0]))
     centre, slope, bend = stencil.centre, line.slope, line.bend
     return 2 * float(centre @ slope), abs(float(slope @ slope + 2 * centre @ bend + bend @ bend))
-
-
-def _is_parallel(one: Array, other: Array) -> bool:
-    one, other = one / np.linalg.norm(one), other / np.linalg.norm(other)
-    return bool(abs(one @ other) > 0.999)

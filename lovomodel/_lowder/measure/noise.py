@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lovomodel._arrays import Array, norm
+from lovomodel._arrays import EPS, Array, norm
 from lovomodel._lowder.calls import Calls
 from lovomodel._lowder.geometry.poisedness import mirror
 from lovomodel._lowder.measure.expansion import Expansion
@@ -16,10 +16,14 @@ _PLACES = 1.0, -0.77, 0.36, -0.29, 0.69, -0.53, 0.17, -0.94, 0.85, -0.11, 0.52
 # How many of them, and the polynomial's degree: for a first look, and for an estimate. Residuals
 # need fewer, as they are nearly straight and lend each other degrees of freedom.
 _FOR_VALUES, _FOR_RESIDUALS = ((5, 3), (11, 5)), ((3, 1), (4, 2))
+# Over a line of so many units a polynomial fits a smooth shape, but not the jumps of a mesh.
+LINE = 0.003
 # A line grows by this factor while its values repeat, up to this many units.
 _GROWTH, _LONGEST = 10.0, 0.1
 # On a line so much longer, noise stays as it is, a kink grows tenfold, and a smooth shape far more.
 _KINK = 4.0, 60.0
+# The relative error that a few operations in double precision leave.
+_ARITHMETIC = 1e-14
 
 
 class Noise(NamedTuple):
@@ -51,6 +55,20 @@ def estimate_noise(stencil: Stencil, step: Array, negligible: float = 0.0) -> Ca
     return Noise(near) if stencil.function.is_sum_of_squares else Noise(0.0, kink=near)
 
 
+def noise_at(stencil: Stencil, negligible: float, length: float = LINE) -> Calls[float]:
+    """The standard deviation at a point of which nothing else is known."""
+    if not (n := stencil.coordinates.dimension):
+        return 0.0
+    step = across(stencil.axes(np.full(n, length)))
+    return (yield from estimate_noise(stencil, step, negligible)).deviation
+
+
+def across(steps: Array) -> Array:
+    """A step that crosses all of these, with unequal weights lest it follow a ridge."""
+    step: Array = np.linspace(1.0, 0.5, len(steps)) @ steps / math.sqrt(len(steps))
+    return step
+
+
 def deviation(places: Array, rows: Array, degree: int) -> float:
     """The root mean square of what a polynomial leaves of each column, per degree of freedom."""
     freedom = len(places) - degree - 1
@@ -80,8 +98,12 @@ def _points(stencil: Stencil, step: Array, count: int) -> list[Array]:
     end = coordinates.nearest(x, step)
     if not (d := coordinates.offset(end - x)).any():
         return []
-    image = mirror(coordinates, x, end)
-    back = -1.0 if image is None else norm(coordinates.offset(image - x)) / norm(d)
+    back = -1.0
+    if (image := mirror(coordinates, x, end)) is not None:
+        share = norm(coordinates.offset(image - x)) / norm(d)
+        # A bound that stops even one entry would put a kink in the line.
+        turn = np.abs(image - x + share * (end - x))
+        back = share if (turn <= 1e-3 * np.abs(end - x) + 4 * EPS * np.abs(x)).all() else back
     return [coordinates.nearest(x, (t if t > 0 else t * back) * d) for t in _PLACES[:count]]
 
 
@@ -104,4 +126,7 @@ def _scatter(stencil: Stencil, step: Array, count: int, degree: int) -> Calls[fl
         return 0.0
     offsets = stencil.coordinates.offset(np.array([point for point, _ in found]) - stencil.x)
     places = offsets @ offsets[0] / (offsets[0] @ offsets[0])
-    return deviation(np.nan_to_num(places), np.array([change for _, change in found]), degree)
+    rows = np.array([change for _, change in found])
+    scatter = deviation(np.nan_to_num(places), rows, degree)
+    # The rounding of large changes at the ends of the line says nothing of x.
+    return scatter if scatter > _ARITHMETIC * float(np.abs(rows).max()) else 0.0

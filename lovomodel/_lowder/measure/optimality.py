@@ -27,6 +27,8 @@ _SLIGHT = 1e-5
 _TRUSTED_STEPS = 100.0
 # A fit that fails the test steps up to this many times farther.
 _FARTHER = 30.0
+# Smaller values have lost digits to underflow.
+_UNDERFLOW = 1e-290
 
 
 @dataclass
@@ -73,9 +75,17 @@ class Precision:
         gain = self.gain(at)
         if gain < self.first_rise:  # it began at the answer, so the rise over a unit stands in
             gain = self.first_rise / min(self.first_radius, 1.0) ** 2
+        sloped, curved = (float(change.sum()) for change in at.changes(self.problem.scale))
+        gain = gain or sloped + curved
+        if not at.squares:  # after a very poor start, it counts only as far as f rises around x
+            gain = min(gain, max(10 * abs(at.fun), sloped + curved))
         # In a fit, one unit of χ² is lost in the scatter of the data anyway.
         scatter = at.fun / at.squares if at.squares else 0.0
         return max(_SLIGHT * gain, max(self.tolerance or 0.0, scatter) / _HIDDEN)
+
+    def is_loud(self, at: Expansion) -> bool:
+        """Whether the noise is too large for the point to be called converged."""
+        return noise_in_f(self.noise, at) > self.allowed_error(at)
 
     def error(self, at: Expansion) -> float:
         """The standard deviation of f from noise, and from the rounding of both f and x."""
@@ -84,7 +94,7 @@ class Precision:
             spacing[block.indices] = ROUNDING * np.maximum(np.abs(at.x[block.indices]), FLOOR)
         sloped, curved = (float(change.sum()) for change in at.changes(spacing))
         noise = max(self.noise, math.sqrt(curved / at.squares)) if at.squares else self.noise
-        rounding = math.ulp(at.fun) / 2 + sloped + curved
+        rounding = math.ulp(max(abs(at.fun), _UNDERFLOW)) / 2 + sloped + curved
         return max(rounding, noise_in_f(noise, at))
 
     def wanted(self, at: Expansion) -> float:

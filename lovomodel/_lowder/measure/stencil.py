@@ -97,7 +97,17 @@ class Stencil:
         searches = zip(
             steps, np.full(len(steps), np.inf) if limits is None else limits, strict=True
         )
-        return gather([self.search(s, correction, is_two_sided, limit) for s, limit in searches])
+        lines = yield from gather(
+            [self.search(step, correction, is_two_sided, limit) for step, limit in searches]
+        )
+        if are_independent([line.step for line in lines]):
+            return lines
+        # Rounding or a corner of the set has turned some onto others. They show nothing new.
+        blank = 0 * self.centre
+        return [
+            line if is_parallel(line.step, step) else Line(step, blank, blank, line.points, is_unresolved=True)
+            for step, line in zip(steps, lines, strict=True)
+        ]
 
     def is_flat(self, line: Line) -> bool:
         """Whether it shows nothing but noise."""
@@ -132,8 +142,11 @@ class Stencil:
             line = yield from (tentatively(work) if length * norm(step) > 1 else work)
             factor, reach = _RETREAT, ignored if self.is_flat(line) else limit
             has_failures |= line.has_failures
+            # A change that noise hides may be only a little too small, so the leaps start short.
+            is_hidden = bool(self.noise and line.change)
+            leap = min(10.0 ** (len(tried) + 1), LEAP) if is_hidden and self.is_flat(line) else LEAP
             if line.points:
-                factor = min(max(correction(line, previous), 1 / LEAP), LEAP)
+                factor = min(max(correction(line, previous), 1 / LEAP), leap)
                 is_cut = norm(line.step) < 0.9 * length * norm(step) and not line.has_failures
                 if factor == 1:
                     return line
@@ -145,7 +158,7 @@ class Stencil:
                 if self.noise is None and previous is not None and _disagree(line, previous):
                     self.is_erratic = True
                     return tried[0][1]
-            if len(tried) > 1 and line.points and self.is_flat(line):
+            if len(tried) > 1 and line.points and self.is_flat(line) and leap == LEAP:
                 factor = max(factor, math.sqrt(reach / length))  # it is probably ignored
             was_bracketed = short > 0 and long < math.inf
             short, long = (length, long) if factor > 1 else (short, length)
@@ -218,6 +231,15 @@ def _disagree(one: Line, other: Line) -> bool:
     ratio = norm(short.step) / norm(long.step)
     has_vanished = short is one and not short.change and long.change > 0
     return short.change > math.sqrt(ratio) * long.change or has_vanished
+
+
+def are_independent(steps: Sequence[Array]) -> bool:
+    directions = np.array([step / magnitude(step) for step in steps])
+    return bool(np.isfinite(directions).all() and np.linalg.cond(directions) < 1 / EPS)
+
+
+def is_parallel(one: Array, other: Array) -> bool:
+    return bool(abs((one / magnitude(one)) @ (other / magnitude(other))) > 0.999)
 
 
 def magnitude(outputs: Array) -> float:

@@ -140,6 +140,7 @@ def measured_units(measurement: Measurement, size: float | None = None) -> Array
                 _SHARE_OF_FALL * separable.minimise(1 / _SHORT_FOR_VALUES)[1],
                 float(np.median(curvatures)),
             )
+            size = size or float(np.max(np.abs(slopes) + curvatures))  # at a vertex
         units = np.minimum(np.sqrt(size / curvatures), _STRAIGHT_UNIT * size / np.abs(slopes))
     units = np.where([line.is_longest for line in lines], np.nan, units)
     return np.where([line.change > 0 for line in lines], units, np.nan)

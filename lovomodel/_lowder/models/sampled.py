@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lovomodel._arrays import Array, Indices
+from lovomodel._arrays import Array, Indices, norm
 from lovomodel._lowder.calls import Calls
 from lovomodel._lowder.geometry.coordinates import ScaledCoordinates
 from lovomodel._lowder.geometry.poisedness import poising_points, stencil
@@ -26,6 +26,8 @@ class SampledModel(ABC):
         points: The samples other than the iterate, one per row, in the user's coordinates.
         noise: The standard deviation of the values.
         decrease: What the latest step promised.
+        errors: By how much its latest predictions were off.
+        last_step: How far from the iterate the latest of them was.
         first_rises: How the first samples differed from the point around which they were taken.
     """
 
@@ -36,7 +38,7 @@ class SampledModel(ABC):
 
     def __init__(self, piece: Piece, coordinates: ScaledCoordinates, x: Array, fun: float) -> None:
         self.function, self.x, self.fun = piece, x, fun
-        self.noise = self.decrease = 0.0
+        self.noise = self.decrease = self.last_step = 0.0
         self.first_rises: Array = np.zeros(0)
         self._failed: deque[Array] = deque(maxlen=4 * coordinates.dimension + 8)
         self.restart(coordinates)
@@ -62,11 +64,11 @@ class SampledModel(ABC):
         self.coordinates = coordinates
         self.points, self._values = np.zeros((0, len(self.x))), np.zeros(0)
         self.gradient: Array = np.zeros(n)
-        self._errors: deque[float] = deque([math.inf], maxlen=_RECENT)
+        self.errors: deque[float] = deque([math.inf], maxlen=_RECENT)
         self.hessian: Array = np.zeros((n, n)) if hessian is None else hessian
 
     def is_accurate(self, error: float) -> bool:
-        return max(self._errors) <= error
+        return max(self.errors) <= error
 
     def expansion(self) -> Expansion:
         self._fit()
@@ -110,9 +112,10 @@ class SampledModel(ABC):
             return
         d = self.coordinates.offset(x - self.x)
         if d.any() and not (self.points == x).all(axis=1).any():
-            self._errors.append(
+            self.errors.append(
                 abs(value - self.fun - float(d @ (self.gradient + self.hessian @ d / 2)))
             )
+            self.last_step = norm(d)
             self._admit(x, value)
 
     def _add(self, x: Array, value: float) -> None:

@@ -62,10 +62,10 @@ def observe(problem: FlatProblem, points: Sequence[Array]) -> Calls[list[Sample]
     """Call every black box at each point, in one batch."""
     count = len(problem.black_boxes)
     outputs = yield [(x, black_box) for x in points for black_box in range(count)]
-    return [Sample(x, _stack(outputs[i * count : (i + 1) * count])) for i, x in enumerate(points)]
+    return [Sample(x, stack(outputs[i * count : (i + 1) * count])) for i, x in enumerate(points)]
 
 
-def _stack(outputs: Sequence[Array]) -> Array:
+def stack(outputs: Sequence[Array]) -> Array:
     blocks = [output.reshape(len(output), -1) for output in outputs]
     width = max(block.shape[1] for block in blocks)
     rows = np.concatenate([widened(block, width) for block in blocks])

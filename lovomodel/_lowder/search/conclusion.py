@@ -40,6 +40,16 @@ UNBOUNDED = Verdict(
 )
 
 
+CUT_SHORT = "The budget ran out during the search for a better point; raise it to finish that."
+
+
+def noise_advice(noise: float) -> str:
+    return (
+        f"The values have noise or jumps of about {noise:.1g}, which hide the differences near this "
+        'point. Lowder(noise="auto") averages them out, and gives an error bar.'
+    )
+
+
 class Resumable(Protocol):
     """A descent that has settled."""
 
@@ -115,7 +125,8 @@ def _verdict(inspection: Inspection, test: Assessment, precision: Precision) -> 
     if not obstacle and noise > 0.1 * test.accuracy > 0.1 * (precision.tolerance or 0.0):
         message = (
             "The point is as low as its values can tell: they are rounded or have noise, so fun "
-            f"is accurate to about {test.accuracy:.1g}."
+            f"is accurate to about {test.accuracy:.1g}. If it is noise, "
+            'Lowder(noise="auto") goes further.'
         )
     log.info("%s stops, %s. %s", measurement.stencil.function, status, message)
     return Verdict(status, test.stationarity, message)
@@ -154,7 +165,7 @@ def _obstacle(inspection: Inspection, test: Assessment, precision: Precision) ->
             magnitude(ln.bend) > magnitude(ln.slope) / 2 for ln in lines if precision.noise
         )
     if is_loud and any(line.change for line in lines):
-        return _noise_advice(precision, at)
+        return _loud_advice(precision, at)
     if inspection.has_kink:
         return (
             "The values have a kink or jumps at this point, so the optimality test cannot tell "
@@ -174,17 +185,14 @@ def _obstacle(inspection: Inspection, test: Assessment, precision: Precision) ->
     return ""
 
 
-def _noise_advice(precision: Precision, at: Expansion) -> str:
+def _loud_advice(precision: Precision, at: Expansion) -> str:
     fun, error = precision.problem.transform.signed(at.fun), precision.error(at)
     if error <= 3 * replace(precision, noise=0.0).error(at):
         return (
             f"Rounding hides the differences between values near {fun:.6g}, so the point is as "
             "good as they can tell. Subtract the constant in the black box to go further."
         )
-    return (
-        f"The values have noise or jumps of about {error:.1g}, which hide the differences near "
-        "this point. Reduce the noise to go further."
-    )
+    return noise_advice(error)
 
 
 def _names(measurement: Measurement, precision: Precision, steps: list[Array]) -> str:

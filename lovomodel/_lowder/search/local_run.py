@@ -17,8 +17,10 @@ from lovomodel._lowder.models.quadratic import QuadraticModel
 from lovomodel._lowder.models.sampled import SampledModel
 from lovomodel._lowder.parameters import Parameters
 from lovomodel._lowder.radii import Radii, StepRadii
-from lovomodel._lowder.search.conclusion import UNBOUNDED, Verdict, conclude
+from lovomodel._lowder.search.conclusion import UNBOUNDED, Verdict, conclude, noise_advice
+from lovomodel._lowder.search.noise_check import NoiseCheck
 from lovomodel._lowder.search.unit_checks import UnitChecks, rescale
+from lovomodel._problem.status import Status
 
 # How many units a tangent is followed while no curvature has shown.
 _UNKNOWN_REACH = 1e3
@@ -60,6 +62,7 @@ class LocalRun:
         self.ending: Ending | None = None
         self.verdict: Verdict | None = None
         self.checks = UnitChecks(self.descent, parameters, on_rescale)
+        self._noise_check = NoiseCheck(self.descent, precision)
         self._trace: deque[float] = deque(maxlen=model.coordinates.dimension // 2 + 3)
         self._begin(self._sample_and_descend(parameters.initial_sample_radius))
 
@@ -87,7 +90,7 @@ class LocalRun:
     def finish(self) -> Calls[Verdict]:
         """Run to the end, and make the optimality test there."""
         yield from self.settle()
-        self.verdict = UNBOUNDED if self.ending is Ending.UNBOUNDED else (yield from conclude(self))
+        self.verdict = self._untested(self.ending) or (yield from conclude(self))
         return self.verdict
 
     def resume(self, measurement: Measurement, test: Assessment) -> Calls[Verdict | None]:
@@ -104,7 +107,17 @@ class LocalRun:
         # The measured steps change f by 300 times its noise, and a thirtieth of them by 0.3.
         radii.floor = radius / 30 if is_noisy else 0.0
         radii.reset(max(min(radius, step or radius), radii.floor), 2 * max(radius, step))
-        return UNBOUNDED if (yield from self._descend()) is Ending.UNBOUNDED else None
+        return self._untested((yield from self._descend()))
+
+    def _untested(self, ending: Ending | None) -> Verdict | None:
+        """The verdict on an ending that leaves nothing to test."""
+        if ending is Ending.NOISY:
+            return Verdict(Status.STALLED, message=noise_advice(self.precision.noise))
+        return UNBOUNDED if ending is Ending.UNBOUNDED else None
+
+    def is_loud(self) -> bool:
+        """Whether it has met more noise than interpolation can do with."""
+        return self.precision.noise > 0 and self.precision.is_loud(self.model.expansion())
 
     def expected_decrease(self) -> float:
         """An estimate of how far its value can still fall, to be taken with a margin."""
@@ -149,7 +162,7 @@ class LocalRun:
 
     def confirm_units(self, is_final: bool) -> bool:
         """Before it is parked: begin to check the units if they are in doubt, and say so."""
-        if self.verdict or self.ending is Ending.UNBOUNDED:
+        if self.verdict or self._untested(self.ending):
             return False
         if is_due := self.checks.are_due_before_parking(is_final):
             self._begin(self._check_and_descend(is_final))
@@ -184,15 +197,31 @@ class LocalRun:
 
     def _descend(self) -> Calls[Ending]:
         """The paper's linear method takes its units as given, until the optimality test objects."""
-        doubts = self.checks.are_due if self._is_quadratic else None
-        while (ending := (yield from self.descent.run(doubts))) is not Ending.SETTLED:
-            if ending is Ending.UNITS_IN_DOUBT:
+        doubts = self._has_doubts if self._is_quadratic else None
+        while not (doubts and self.is_loud()):
+            ending = yield from self.descent.run(doubts)
+            if ending is Ending.SETTLED:
+                if doubts and self._noise_check.may_explain_errors():
+                    yield from self._check_noise()
+                return Ending.NOISY if doubts and self.is_loud() else ending
+            if ending is Ending.UNBOUNDED:
+                if self._has_run_off or not (doubts and (yield from self._finds_larger_units())):
+                    return ending
+            elif self._noise_check.is_due():
+                yield from self._check_noise()
+            else:
                 yield from self._check_units(is_final=False)
                 if self.checks.is_endless:
                     return Ending.UNBOUNDED
-            elif self._has_run_off or not (doubts and (yield from self._finds_larger_units())):
-                break
-        return ending
+        return Ending.NOISY
+
+    def _check_noise(self) -> Calls[None]:
+        was_testing, self._is_testing = self._is_testing, True
+        yield from self._noise_check.run()
+        self._is_testing = was_testing
+
+    def _has_doubts(self) -> bool:
+        return self._noise_check.is_due() or self.checks.are_due()
 
     def _finds_larger_units(self) -> Calls[bool]:
         """Endless steps may only mean that the units were far too small. This is asked once."""
@@ -202,6 +231,10 @@ class LocalRun:
 
     def _check_units(self, is_final: bool) -> Calls[None]:
         coordinates = self.model.coordinates
+        if self.has_learnt_curvature and self._noise_check.may_explain_errors():
+            yield from self._check_noise()  # noise makes a Hessian look ill-conditioned
+            if self.precision.noise:
+                return
         yield from self.checks.run(is_final)
         if self.model.coordinates is not coordinates:
             self._young_since, self.precision.first_rise = self.rounds, 0.0

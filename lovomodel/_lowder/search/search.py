@@ -1,6 +1,7 @@
 """The plan of a run on plain values: race, finish the leader, restart, and report."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,21 +11,26 @@ from lovomodel._lowder.search.basins import try_other_basins
 from lovomodel._lowder.search.certificate import Certificate, certify
 from lovomodel._lowder.search.engine import Engine
 from lovomodel._lowder.search.local_run import LocalRun
+from lovomodel._lowder.search.noisy_run import Lead, Sampling
 from lovomodel._lowder.search.race import Race
 from lovomodel._lowder.search.starts import rescue_objective, restart
 from lovomodel._lowder.search.subset_restarts import try_other_subsets
+from lovomodel._problem.flat_problem import kept_indices
 from lovomodel._problem.status import Status
 from lovomodel._solving.solver import ComponentState, Report
 
 # A restart has gained if it adds this share to the run's whole gain.
 _GAIN = 1e-8
+# A few hundred roundings in double precision.
+_CANCELLATION = 1e-13
 
-CUT_SHORT = "The budget ran out during the search for a better point; raise it to finish that."
 _NO_RESTARTS = "Too little of the budget was left to try other starts."
 
 
 class Search:
     """One run. Its calls do not depend on the budget, except for where they stop."""
+
+    is_fit = False
 
     def __init__(self, engine: Engine, seed: int, report: Report) -> None:
         self._engine, self._evaluator, self._report = engine, engine.evaluator, report
@@ -36,10 +42,49 @@ class Search:
         self.patience = 2 if engine.problem.keep == 1 else 3
 
     def run(self, explore: bool, restarts: int) -> None:
+        drive(self._evaluator, self.work(explore, restarts))
+
+    def work(self, explore: bool, restarts: int) -> Calls[None]:
         try:
-            drive(self._evaluator, self._search(explore, restarts))
+            yield from self._search(explore, restarts)
         finally:
             self._write_report()
+
+    def noise(self) -> float:
+        return max((run.precision.noise for run in self._engine.local_runs), default=0.0)
+
+    def finest(self) -> float:
+        if (leader := self._leader()) is None:
+            return 0.0
+        at = leader.model.expansion()
+        rise = float(np.abs(at.gradient).sum() + np.abs(at.hessian).trace())
+        # Terms as large as the rise over a unit leave their rounding in f, however small f is.
+        return max(replace(leader.precision, tolerance=None).wanted(at), _CANCELLATION * rise)
+
+    def is_stalled_by_noise(self) -> bool:
+        leader = self._leader()
+        return self._report.status is Status.STALLED and leader is not None and leader.is_loud()
+
+    def leads(self, sampling: Sampling) -> list[Lead]:
+        """The lowest end of each piece, and the components that a race has not come to."""
+        evaluator, problem, leads = self._evaluator, self._engine.problem, {}
+        has_ended = self._report.status is not None
+        for run in sorted(self._engine.local_runs, key=lambda run: run.model.fun):
+            responses = sampling.responses(run.model.function.components)
+            lead = Lead(responses, run.model.expansion(), run.precision.noise, has_ended)
+            if problem.keep > 1:  # its coordinates may lack variables of the other responses
+                lead = sampling.lead(responses.components, run.model.x, run.model.fun)._replace(
+                    noise=lead.noise, has_ended=has_ended
+                )
+            leads.setdefault(responses.components.tobytes(), lead)
+        if self._race is not None:
+            for component in np.flatnonzero(evaluator.lowest < math.inf):
+                subset, x = np.array([component]), evaluator.lowest_points[component]
+                if subset.tobytes() not in leads and x is not None:
+                    lead = sampling.lead(subset, x, float(evaluator.lowest[component]))
+                    leads[subset.tobytes()] = lead._replace(has_ended=has_ended)
+        subset = kept_indices(evaluator.known_values(self._best.x), problem.keep)
+        return list(leads.values()) or [sampling.lead(subset, self._best.x, self._best.fun)]
 
     def try_starts(self, misses: int) -> Calls[bool]:
         # The leader is finished first, so that the budget may end a restart at no loss.
@@ -81,6 +126,9 @@ class Search:
         if certificate is None:
             certificate = self._certificate = yield from certify(self._engine)
         return certificate.verdict.status is not Status.UNBOUNDED
+
+    def _leader(self) -> LocalRun | None:
+        return min(self._engine.local_runs, key=lambda run: run.model.fun, default=None)
 
     def _current_certificate(self) -> Certificate | None:
         certificate = self._certificate

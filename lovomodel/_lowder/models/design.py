@@ -1,0 +1,59 @@
+"""Where a regression takes its samples: on ellipsoids on which f has risen clear of its noise."""
+
+import math
+import os
+
+import numpy as np
+
+from lovomodel._arrays import Array
+from lovomodel._lowder.geometry.coordinates import ScaledCoordinates
+from lovomodel._lowder.measure.expansion import Expansion
+
+E = lambda k, v: float(os.environ.get(k, v))
+# The radii of the samples, in turn. Inner ones show the value and its noise, and outer ones misfit.
+_RADII = 1.0, 0.12, 0.12, 1.0, E("OUT", 1.6), 1.0
+# Over a unit, f rises by between these multiples of its noise.
+_RISES = E("R0", 3.0), E("R1", 25.0)
+# The misfit over a unit may be this many times √(n/N) of the noise, with N samples. That balances
+# the bias of the gradient against its variance. While f still falls, it may be this share of that.
+_MISFIT, _MISFIT_OF_FALL = E("MF", 1.0), E("MFF", 0.03)
+# One batch changes an axis by a factor within these.
+_FACTORS = 0.4, 2.0
+
+
+def draw(
+    coordinates: ScaledCoordinates,
+    x: Array,
+    count: int,
+    rng: np.random.Generator,
+    radius: float | None = None,
+) -> list[Array]:
+    """Opposite pairs along random orthogonal directions, as far as the region has room."""
+    n, points = coordinates.dimension, []
+    first = int(rng.integers(len(_RADII)))
+    for number in range(math.ceil(count / 2)):
+        if number % n == 0:
+            directions = np.linalg.qr(rng.standard_normal((n, n)))[0]
+        length = radius or _RADII[(first + number) % len(_RADII)] * rng.uniform(0.85, 1.15)
+        offset = length * directions[number % n]
+        points += [coordinates.nearest(x, offset), coordinates.nearest(x, -offset)]
+    return points[:count]
+
+
+def reshaped_axes(
+    at: Expansion, noise: float, misfit: float, samples: int, longest: Array
+) -> tuple[Array, float]:
+    """New unit vectors, a row each, along which f rises alike; and by what factor they grew.
+
+    Args:
+        longest: How far each entry of x may move within a unit.
+    """
+    curvatures, axes = np.linalg.eigh(at.hessian)
+    rises, fall = np.hypot(curvatures / 2, misfit), at.minimise(1.0)[1]
+    allowed = max(_MISFIT * noise * math.sqrt(len(rises) / samples), _MISFIT_OF_FALL * fall)
+    rise = float(np.exp(np.log(rises).mean())) * (allowed / misfit) ** (1 / 3)
+    rise = min(max(rise, _RISES[0] * noise), max(_RISES[1] * noise, fall))
+    axes = (axes * np.sqrt(rise / rises).clip(*_FACTORS)).T
+    turn, extents, _ = np.linalg.svd(axes @ at.coordinates.moves / longest, full_matrices=False)
+    axes = (turn / np.maximum(extents, 1.0)).T @ axes
+    return axes, math.exp(np.linalg.slogdet(axes)[1] / len(axes))
