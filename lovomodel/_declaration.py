@@ -1,7 +1,7 @@
 """The Pydantic base class and field types of everything that a user declares."""
 
 import difflib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from typing import TYPE_CHECKING, Annotated, Any, Self, TypeAlias, TypeVar
 
 import numpy as np
@@ -19,11 +19,25 @@ from pydantic import (
 from pydantic_core import InitErrorDetails, PydanticCustomError
 
 from lovomodel._arrays import Array
+from lovomodel._limits import MOST_DECLARED, MOST_NUMBERS, check_count
+from lovomodel._tables import printable
+from lovomodel._text import without_mark
 
 T = TypeVar("T")
 
 
-class Declaration(BaseModel):
+class Stored(BaseModel):
+    """A model whose JSON is also read as editors save it, with a byte-order mark or in UTF-16."""
+
+    if not TYPE_CHECKING:  # Pydantic's own signature stands
+
+        @classmethod
+        def model_validate_json(cls, json_data, **options):
+            """Read what `model_dump_json` wrote."""
+            return super().model_validate_json(without_mark(json_data), **options)
+
+
+class Declaration(Stored):
     """A frozen model that is built with keywords and refuses unknown ones."""
 
     model_config = ConfigDict(
@@ -67,7 +81,7 @@ class Declaration(BaseModel):
         if any(field.validation_alias for field in fields.values()):
             return given  # a plug-in's options may go by other names
         faults = [
-            InitErrorDetails(type=_unknown(name, fields), loc=(str(name),), input=value)
+            InitErrorDetails(type=_unknown(name, fields), loc=(printable(str(name)),), input=value)
             for name, value in given.items()
             if name not in fields
         ]
@@ -88,15 +102,18 @@ def choices(word: object, known: Iterable[str]) -> str:
     by_lower = {name.lower(): name for name in known}
     if nearest := difflib.get_close_matches(str(word).lower(), by_lower, n=1, cutoff=0.7):
         return f"did you mean {by_lower[nearest[0]]!r}?"
-    return f"use {', '.join(by_lower.values())}" if by_lower else "leave it out"
+    return f"use {printable(', '.join(by_lower.values())):.1000}" if by_lower else "leave it out"
 
 
 def to_array(value: Any, missing: float = np.nan) -> Array:
     """Copy real numbers into a float array, with `missing` in place of each `None`."""
+    if isinstance(value, range):
+        check_count(len(value), MOST_NUMBERS, "numbers")
     try:
         array = np.asarray(value)
     except ValueError:
         raise ValueError("expected numbers in rows of equal length") from None
+    check_count(array.size, MOST_NUMBERS, "numbers")
     if array.dtype.kind == "O" and not any(isinstance(v, str | bytes) for v in array.flat):
         try:
             entries = [missing if v is None else float(v) for v in array.flat]
@@ -127,6 +144,8 @@ def _dump_numbers(value: Any) -> Any:
 def _items(value: Any) -> Any:
     if isinstance(value, str | BaseModel) or callable(value):
         return (value,)
+    if isinstance(value, Sized):
+        check_count(len(value), MOST_DECLARED, "items")
     is_ordered = isinstance(value, list | range | np.ndarray) or hasattr(value, "to_numpy")
     return tuple(value) if is_ordered else value
 

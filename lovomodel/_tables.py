@@ -16,7 +16,14 @@ _LEFT = "text-align: left; vertical-align: top; white-space: pre-wrap"
 
 def printable(text: str) -> str:
     """Spell out line breaks and terminal escapes."""
+    if text.isprintable():
+        return text
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def printable_lines(text: str) -> str:
+    """Spell out terminal escapes in a text of several lines."""
+    return "\n".join(map(printable, text.expandtabs().split("\n")))
 
 
 def numbers(value: ArrayLike, most: int = 2 * MOST_LISTED) -> str:
