@@ -9,7 +9,10 @@ from typing import Any
 import numpy as np
 
 from lovomodel._arrays import Array
+from lovomodel._evaluation.command.command import Command
+from lovomodel._problem.black_box import Kind
 from lovomodel._problem.flat_problem import Slot
+from lovomodel._problem.program_files import ProgramFiles
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +48,24 @@ def first_parameter(function: Callable[..., Any]) -> str | None:
     return (
         first.name if first.kind in (first.POSITIONAL_ONLY, first.POSITIONAL_OR_KEYWORD) else None
     )
+
+
+def bind_command(
+    command: Command,
+    kind: Kind,
+    size: int,
+    slots: Mapping[str, Slot],
+    inputs: Mapping[str, Slot] | None,
+    args: tuple[Any, ...],
+) -> tuple[BoundFunction, ProgramFiles]:
+    """Raise `ValueError` if the program's templates do not fit the variables."""
+    if command.pass_by != "template":
+        bound = BoundFunction(command._sized(kind, size, None), inputs, args)
+        return bound, ProgramFiles(command.keep_folders)
+    given = slots if inputs is None else inputs
+    deck = command._deck(args, {name: slot.shape for name, slot in given.items()}, slots)
+    bound = BoundFunction(command._sized(kind, size, deck), given, ())
+    return bound, ProgramFiles(command.keep_folders, deck.sources, deck.lacking)
 
 
 def bind(

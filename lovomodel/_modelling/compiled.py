@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from lovomodel._arrays import Array, Indices
 from lovomodel._problem.black_box import BlackBox
 from lovomodel._problem.flat_problem import FlatProblem, Slot
+from lovomodel._problem.program_files import TemplateFile
 from lovomodel._problem.transform import LogEntries, Transform
 from lovomodel._sets.region import Region
 
@@ -29,6 +31,15 @@ class Compiled:
     region: Region
     scale: Array
     log: Indices
+
+    def is_outdated(self) -> bool:
+        """Whether a template has been edited since its black box read it."""
+        return any(template.is_edited() for template in self._templates)
+
+    @cached_property
+    def _templates(self) -> set[TemplateFile]:
+        programs = (black_box.program for black_box in self.black_boxes)
+        return {template for program in programs if program for template in program.templates}
 
     def flat(self, start: Array, is_given: bool) -> FlatProblem:
         """The plain minimisation from `start`. Only one that `is_given` is reported as moved."""

@@ -91,7 +91,11 @@ def _component(component: BaseComponent, position: int) -> list[str]:
         function = tables.clipped(" ".join(map(str, component.function.argv)), _CELL_WIDTH)
     noun = "residual" if component._kind == "residuals" else "value"
     returns = f"{component._size} {noun}{'s' if component._size > 1 else ''}"
-    takes = "the flat vector" if component.inputs is None else ", ".join(component.inputs)
+    is_by_name = (
+        isinstance(component.function, Command) and component.function.pass_by == "template"
+    )
+    everything = "all variables" if is_by_name else "the flat vector"
+    takes = everything if component.inputs is None else ", ".join(component.inputs)
     return [labelled(name, function), returns, tables.clipped(takes, _CELL_WIDTH)]
 
 

@@ -10,6 +10,8 @@ import numpy as np
 
 from lovomodel._arrays import Array, Indices
 from lovomodel._errors import BlackBoxError
+from lovomodel._limits import MOST_NUMBERS
+from lovomodel._problem.program_files import ProgramFiles
 from lovomodel._problem.transform import IDENTITY, Transform
 
 Kind = Literal["scalar", "vector", "residuals"]
@@ -24,6 +26,7 @@ class BlackBox:
         support: The entries of x that it depends on; `None` for all.
         function_name: What the user's function is called, if `name` is only a default.
         transform: What `function` applies around the user's own.
+        program: Its files, if it is an external program.
     """
 
     name: str
@@ -34,10 +37,16 @@ class BlackBox:
     support: Indices | None
     function_name: str | None = None
     transform: Transform = IDENTITY
+    program: ProgramFiles | None = None
 
     @property
     def components(self) -> slice:
         return slice(self.first, self.first + self.size)
+
+    @property
+    def templates(self) -> dict[str, str]:
+        """The digest of each template that its program is given, by the name of the file."""
+        return {t.target: t.digest for t in self.program.templates} if self.program else {}
 
     def transformed(self, transform: Transform) -> "BlackBox":
         """This black box of the user's, as a solver is to see it."""
@@ -61,6 +70,11 @@ class BlackBox:
         output = _real_array(returned)
         if output is not None:
             if self.kind == "residuals" and output.ndim == 2 and len(output) == self.size:
+                if output.size > MOST_NUMBERS:
+                    raise BlackBoxError(
+                        f"{self.name!r} returned {output.size:,} numbers, above the limit of "
+                        f"{MOST_NUMBERS:,} for one call"
+                    )
                 if output.size:
                     return output
             elif output.size == self.size and max(output.shape, default=1) == self.size:

@@ -1,14 +1,16 @@
+import io
+
 import numpy as np
 import pytest
 
-from lovomodel._evaluation.command.output import OutputError, find_rows, select
-from lovomodel._evaluation.command.text import decode
+from lovomodel._evaluation.command.log import Log
+from lovomodel._evaluation.command.numbers import OutputError
+from lovomodel._evaluation.command.output import Wanted
 
 
 def read(output, size=1, pattern=None, lines=None, is_residuals=False):
-    text = decode(output if isinstance(output, bytes) else output.encode())
-    rows = find_rows(text, pattern, lines)
-    return select(rows, size, is_residuals, pattern is None and lines is None).tolist()
+    file = io.BytesIO(output if isinstance(output, bytes) else output.encode())
+    return np.asarray(Wanted(pattern, lines, size, is_residuals).read(Log(file))).tolist()
 
 
 @pytest.mark.parametrize(

@@ -5,9 +5,8 @@ import functools
 import os
 import re
 import shutil
-import tempfile
-from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
+from collections.abc import Callable, Collection, Mapping, Sequence
+from pathlib import Path, PureWindowsPath
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
 import numpy as np
@@ -16,10 +15,15 @@ from pydantic import Field, PlainValidator, WithJsonSchema, field_validator, mod
 
 from lovomodel._arrays import Array
 from lovomodel._declaration import Declaration
-from lovomodel._errors import BlackBoxError
-from lovomodel._evaluation.command.output import OutputError, Rows, find_rows, select
-from lovomodel._evaluation.command.text import decode
+from lovomodel._errors import BlackBoxError, UsageError
+from lovomodel._evaluation.command.deck import Deck, check_source, read_deck
+from lovomodel._evaluation.command.log import Log
+from lovomodel._evaluation.command.numbers import OutputError
+from lovomodel._evaluation.command.output import Wanted
+from lovomodel._evaluation.command.scratch import Scratch, scratch_folder
+from lovomodel._evaluation.command.template import Shapes
 from lovomodel._problem.black_box import Kind
+from lovomodel._problem.program_files import KeepFolders
 
 _PLACEHOLDER = "{point}"
 _LACKS_FILE = re.compile(r"no such file|can(not|'t) open", re.IGNORECASE)
@@ -43,6 +47,36 @@ _Words: TypeAlias = Annotated[
 ]
 
 
+def _read_templates(value: Any) -> dict[str, str]:
+    paths = [*value, *value.values()] if isinstance(value, Mapping) else [None]
+    if not all(isinstance(path, str | os.PathLike) for path in paths):
+        raise ValueError(
+            "expected the name of each file to write, with the path of its template, as in "
+            f'{{"deck.in": "deck.tmpl"}}; got {value!r:.60}'
+        )
+    templates = {os.fspath(target): os.fspath(source) for target, source in value.items()}
+    for target in templates:
+        # Read as on Windows too, so that a problem file means the same everywhere.
+        parts = PureWindowsPath(target)
+        is_outside = parts.anchor or ".." in parts.parts or target.startswith(("~/", "~\\"))
+        if is_outside or not parts.name or target.endswith(("/", "\\")) or "\0" in target:
+            raise ValueError(
+                f"{target!r} must name a file inside the scratch folder, as each call has its own"
+            )
+    files = [Path(target) for target in templates]
+    folders = {folder for file in files for folder in file.parents}
+    if len(set(files) - folders) < len(files):
+        raise ValueError(f"two of {list(templates)} are the same file, or a file and its folder")
+    return templates
+
+
+_Templates: TypeAlias = Annotated[
+    Mapping[str, str | os.PathLike[str]],
+    PlainValidator(_read_templates),
+    WithJsonSchema({"type": "object", "additionalProperties": {"type": "string"}}),
+]
+
+
 class Command(Declaration):
     """A callable that runs an external program, usable as the `function` of any component.
 
@@ -55,8 +89,11 @@ class Command(Declaration):
             unless an argument holds `{point}` to mark its place.
         timeout: Seconds after which the program and its children are ended, and the call fails.
         pass_by: How the coordinates reach the program, at full precision: on one line of a
-            `"file"`, on one line of `"stdin"`, or as one of the `"arguments"` each.
-        input_file: The name of that file in the scratch folder.
+            `"file"`, on one line of `"stdin"`, as one of the `"arguments"` each, or by
+            `"template"`, in placeholders such as `{heat}`, `{feed[1]}` or `{heat:.6E}`.
+        templates: Files to write into the scratch folder, each with the path of its template.
+            It implies `pass_by="template"`, which fills `argv` and `args` too.
+        input_file: The name of the file of coordinates in the scratch folder.
         output_file: A file in the scratch folder to read in place of standard output.
         pattern: A regular expression. The groups of its last match hold the result.
         lines: The result is the last so many lines that are not blank.
@@ -64,11 +101,13 @@ class Command(Declaration):
         env: Environment variables to add.
         folder: Where relative paths start; by default the current folder at declaration.
             An argument that names a file there is passed as an absolute path.
+        keep_folders: Keep the scratch folders of the `"failed"` calls, or of `"all"`.
     """
 
     argv: _Words
     timeout: float | None = Field(default=None, gt=0)
-    pass_by: Literal["file", "stdin", "arguments"] = "file"
+    pass_by: Literal["file", "stdin", "arguments", "template"] = "file"
+    templates: _Templates = Field(default_factory=dict)
     input_file: str = "point.txt"
     output_file: str | None = None
     pattern: str | None = None
@@ -76,6 +115,7 @@ class Command(Declaration):
     files: _Words = ()
     env: Mapping[str, str] = Field(default_factory=dict)
     folder: str | os.PathLike[str] = Field(default_factory=os.getcwd)
+    keep_folders: KeepFolders | None = None
 
     @field_validator("input_file", "output_file")
     @classmethod
@@ -103,6 +143,7 @@ class Command(Declaration):
             raise ValueError(f"argv: no shell splits {words[0]!r}; write {words[0].split()}")
         if self.pattern is not None and self.lines is not None:
             raise ValueError("give pattern or lines, not both")
+        self._check_templates()
         marked = [word for word in words if _PLACEHOLDER in word]
         if marked and self.pass_by == "stdin":
             raise ValueError(f"argv holds {_PLACEHOLDER}, but the point is passed by stdin")
@@ -110,54 +151,91 @@ class Command(Declaration):
             raise ValueError(f"argv: {_PLACEHOLDER} becomes several arguments, so write it alone")
         return self
 
+    def _check_templates(self) -> None:
+        if not self.templates:
+            return
+        if self.pass_by != "template" and "pass_by" in self.model_fields_set:
+            raise ValueError(
+                f"templates imply pass_by='template', not {self.pass_by!r}; leave pass_by out. "
+                'For a deck on standard input, write argv=["sh", "-c", "program < deck.in"]'
+            )
+        object.__setattr__(self, "pass_by", "template")
+        for source in self._sources().values():
+            check_source(source)
+
     def __hash__(self) -> int:
         return hash(_read_words(self.argv))
 
     def __call__(self, /, *arguments: Any, **variables: Any) -> Any:
         """Run the program at x, or at the named variables in the order given.
 
+        Templates get the variables by their names, and a flat vector as `x`.
+
         Returns:
             A float for one number, else a flat array.
 
         Raises:
             BlackBoxError: The program failed, timed out, or wrote no clear result.
+            UsageError: A template does not fit these variables.
         """
-        return self._run(_all_numbers, *arguments, **variables)
+        wanted = Wanted(self.pattern, self.lines)
+        if self.pass_by != "template":
+            return self._run(wanted, None, *arguments, **variables)
+        if arguments and not variables:
+            variables, arguments = {"x": arguments[0]}, arguments[1:]
+        try:
+            deck = self._deck(arguments, {name: np.shape(v) for name, v in variables.items()})
+        except ValueError as error:
+            raise UsageError(str(error)) from None
+        if not deck.has_placeholders:
+            raise UsageError(
+                f"no placeholder names any of {list(variables)}; pass each variable by keyword"
+            )
+        return self._run(wanted, deck, **variables)
 
-    def _sized(self, kind: Kind, size: int) -> Callable[..., Any]:
+    def _deck(self, args: Sequence[object], shapes: Shapes, withheld: Collection[str] = ()) -> Deck:
+        """The templates as they are now, for variables of these shapes."""
+        return read_deck(self._sources(), self._words(args), shapes, withheld)
+
+    def _sized(self, kind: Kind, size: int, deck: Deck | None) -> Callable[..., Any]:
         """The same call for a known size, which tells the result from a log of numbers."""
-        is_located = self.pattern is not None or self.lines is not None
-        pick = functools.partial(
-            select, size=size, allows_matrix=kind == "residuals", allows_log=not is_located
-        )
-        return functools.partial(self._run, pick)
+        wanted = Wanted(self.pattern, self.lines, size, allows_matrix=kind == "residuals")
+        return functools.partial(self._run, wanted, deck)
 
-    def _run(self, pick: Callable[[Rows], Any], /, *arguments: Any, **variables: Any) -> Any:
-        from lovomodel._evaluation.command.program import run_program
+    def _run(self, wanted: Wanted, deck: Deck | None, /, *arguments: Any, **variables: Any) -> Any:
+        from lovomodel._evaluation.command.program import last_lines, run_program
 
-        parts, extra = (
-            (variables.values(), arguments) if variables else (arguments[:1], arguments[1:])
-        )
-        point = [repr(float(value)) for part in parts for value in np.ravel(part)]
-        with tempfile.TemporaryDirectory(prefix="lovomodel-", ignore_cleanup_errors=True) as name:
-            scratch = Path(name)
+        with scratch_folder(self.keep_folders) as scratch:
+            result, cause = None, None
             try:
-                stdin = self._prepare(scratch, point)
-                argv = self._argv(scratch, point, extra)
-                ending = run_program(argv, scratch, stdin, self.env, self.timeout)
+                stdin = self._prepare(scratch, deck, arguments, variables)
+                if not (fault := run_program(scratch, stdin, self.env, self.timeout)):
+                    result = self._result(scratch, wanted)
             except OSError as error:
-                raise BlackBoxError(f"{self._label} cannot be run: {self._cure(error)}") from error
-            fault = ending.fault
-            if not fault:
-                try:
-                    text = self._output(scratch, ending.stdout)
-                    return pick(find_rows(text, self.pattern, self.lines))
-                except OutputError as error:
-                    fault = f"gave no clear result: {error}"
-        if _LACKS_FILE.search(ending.stderr_tail):
+                fault, cause = f"cannot be run: {self._cure(error)}", error
+            except OutputError as error:
+                fault = f"gave no clear result: {error}"
+            has_failed = result is None or not np.isfinite(result).all()
+            if self.keep_folders == "all" or (self.keep_folders and has_failed):
+                scratch.keep(has_failed)
+            if result is not None:
+                return result
+            stderr = last_lines(scratch.stderr)
+        if _LACKS_FILE.search(stderr):
             fault += ". It runs in a scratch folder: check its paths, and list its inputs in files"
-        tail = f". Standard error ends:\n{ending.stderr_tail}" if ending.stderr_tail else ""
-        raise BlackBoxError(f"{self._label} {fault}{tail}")
+        fault += f". Its folder is kept: {scratch.path}" if scratch.is_kept else ""
+        joint = "\n" if scratch.is_kept else ". "  # a full stop would be copied with the path
+        fault += f"{joint}Standard error ends:\n{stderr}" if stderr else ""
+        raise BlackBoxError(f"{self._label} {fault}") from cause
+
+    def _sources(self) -> dict[str, Path]:
+        return {
+            target: Path(self.folder, os.path.expanduser(source))  # noqa: PTH111  # never raises
+            for target, source in self.templates.items()
+        }
+
+    def _words(self, args: Sequence[object]) -> list[str]:
+        return [*_read_words(self.argv)[1:], *map(str, args)]
 
     @property
     def _label(self) -> str:
@@ -171,8 +249,14 @@ class Command(Declaration):
         return self._missing() or str(error)
 
     def _is_found(self) -> bool:
+        if self._is_written():
+            return True
         program = self._program()
         return bool(shutil.which(program, path=self.env.get("PATH"))) or os.path.isfile(program)  # noqa: PTH113
+
+    def _is_written(self) -> bool:
+        """Whether the program is itself a template, as a job script may be."""
+        return Path(_read_words(self.argv)[0]) in map(Path, self.templates)
 
     def _missing(self) -> str | None:
         """What every call would lack on this machine, beginning with the name of the field."""
@@ -193,22 +277,40 @@ class Command(Declaration):
         path = Path(self.folder, word)
         return str(path) if os.path.isfile(path) else word  # noqa: PTH113  # never raises
 
-    def _prepare(self, scratch: Path, point: list[str]) -> bytes:
-        """Fill the scratch folder, and return the standard input."""
+    def _prepare(
+        self,
+        scratch: Scratch,
+        deck: Deck | None,
+        arguments: Sequence[Any],
+        variables: Mapping[str, Any],
+    ) -> bytes:
+        """Fill the scratch folder and the command line, and return the standard input."""
+        folder = scratch.path
         for name in _read_words(self.files):
             source = Path(self.folder, name)
             copy = shutil.copytree if source.is_dir() else shutil.copy
-            copy(source, scratch / source.name)
+            copy(source, folder / source.name)
         if self.output_file is not None:
-            (scratch / self.output_file).unlink(missing_ok=True)  # a copy of an old result
+            (folder / self.output_file).unlink(missing_ok=True)  # a copy of an old result
+        if deck is not None:
+            values = {name: np.asarray(value, dtype=float) for name, value in variables.items()}
+            deck.write(folder, values)
+            first = _read_words(self.argv)[0]
+            program = str(folder / first) if self._is_written() else self._program()
+            scratch.argv = [program, *(self._argument(folder, w) for w in deck.words(values))]
+            return b""
+        parts, extra = (
+            (variables.values(), arguments) if variables else (arguments[:1], arguments[1:])
+        )
+        point = [repr(float(value)) for part in parts for value in np.ravel(part)]
         line = f"{' '.join(point)}\n".encode()
         if self.pass_by == "file":
-            (scratch / self.input_file).parent.mkdir(parents=True, exist_ok=True)
-            (scratch / self.input_file).write_bytes(line)
+            (folder / self.input_file).parent.mkdir(parents=True, exist_ok=True)
+            (folder / self.input_file).write_bytes(line)
+        scratch.argv = self._argv(folder, point, self._words(extra))
         return line if self.pass_by == "stdin" else b""
 
-    def _argv(self, scratch: Path, point: list[str], extra: Sequence[object]) -> list[str]:
-        words = [*_read_words(self.argv)[1:], *map(str, extra)]
+    def _argv(self, scratch: Path, point: list[str], words: list[str]) -> list[str]:
         if self.pass_by != "stdin" and not any(_PLACEHOLDER in word for word in words):
             words.append(_PLACEHOLDER)
         argv = [self._program()]
@@ -217,21 +319,19 @@ class Command(Declaration):
                 argv += point
             elif _PLACEHOLDER in word:
                 argv.append(word.replace(_PLACEHOLDER, self.input_file))
-            elif word == self.output_file or os.path.exists(scratch / word):  # noqa: PTH110
-                argv.append(word)
             else:
-                argv.append(self._located(word))
+                argv.append(self._argument(scratch, word))
         return argv
 
-    def _output(self, scratch: Path, stdout: bytes) -> str:
+    def _argument(self, scratch: Path, word: str) -> str:
+        is_own = word == self.output_file or os.path.exists(scratch / word)  # noqa: PTH110
+        return word if is_own else self._located(word)
+
+    def _result(self, scratch: Scratch, wanted: Wanted) -> Array | float:
         if self.output_file is None:
-            return decode(stdout)
+            return wanted.read(Log(scratch.stdout))
         try:
-            return decode((scratch / self.output_file).read_bytes())
+            with (scratch.path / self.output_file).open("rb") as file:
+                return wanted.read(Log(file))
         except OSError:
             raise OutputError(f"it did not write {self.output_file!r}") from None
-
-
-def _all_numbers(rows: Rows) -> Array | float:
-    numbers = np.concatenate(rows)
-    return numbers if len(numbers) > 1 else float(numbers[0])

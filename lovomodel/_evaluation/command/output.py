@@ -1,130 +1,128 @@
-"""Finding the result in what a program wrote. Whatever could be misread is an error."""
+"""Finding the result in what a program wrote."""
 
 import itertools
 import re
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from lovomodel._arrays import Array
+from lovomodel._evaluation.command.log import Log
+from lovomodel._evaluation.command.matlab import check_all_columns, check_unscaled
+from lovomodel._evaluation.command.numbers import OutputError, Rows, not_numbers, quote, read_row
+from lovomodel._evaluation.command.pattern import matched_rows
+from lovomodel._limits import LARGEST_TEXT, MIB
 
-Rows = list[list[float]]
-
-_COLOUR = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
-_SEPARATOR = re.compile(r"[ \t]*[,;][ \t]*|[ \t]+")
-_DECIMAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([edq][+-]?\d+)?", re.ASCII | re.IGNORECASE)
-# Fortran drops the letter before an exponent of three digits: 1.0-100.
-_BARE_EXPONENT = re.compile(r"([+-]?\d*\.\d+)([+-]\d{3})", re.ASCII)
-_NON_FINITE = re.compile(
-    r"([+-]?)(?:(inf|infinity|1\.#inf0*)|nan(\(\w*\))?|1\.#(ind|qnan)0*)", re.I
-)
-# 1,5 or 1,234.5 or 1.234,5. Between other decimals, as in 0.5,2.5, a comma only separates.
-_COMMA_IN_DIGITS = re.compile(r"(?<![\w.+-])[+-]?(\d+,\d|\d{1,3}\.\d{3},\d+(?![\d.]))", re.ASCII)
-_GROUPED_DIGITS = re.compile(r"(?<![\w.+-])[+-]?\d{1,3} 0\d\d(?!\d)", re.ASCII)
-_LONGEST_QUOTE = 200
+# Twice the 17 digits, exponent and space of a number, as in UTF-16.
+_NUMBER_BYTES = 64
+_ENDS_IN_NUMBERS = re.compile(r"(?:[-+.\dedqnaif]{1,40}[\s,;\]]+){3}\S*\s*\Z", re.IGNORECASE)
 
 
-class OutputError(Exception):
-    """The output holds no result, or one that can be read in two ways."""
+@dataclass(frozen=True)
+class Wanted:
+    """What a result looks like, and where it is.
 
+    Attributes:
+        size: How many numbers it has, which tells it from a log of numbers. `None` for any.
+        allows_matrix: Whether it may have `size` rows instead.
+    """
 
-def find_rows(text: str, pattern: str | None, lines: int | None) -> Rows:
-    """The numbers of each line that may belong to the result."""
-    text = _COLOUR.sub("", text)
-    if pattern is not None:
-        return _matched_rows(text, pattern)
-    written = [line.strip() for line in text.split("\n") if line.strip()]
-    if not written:
-        raise OutputError("there is no output; print the result, or name its file in output_file")
-    if lines is not None:
-        if len(written) < lines:
-            raise OutputError(f"there are {len(written)} lines of output, not {lines}")
-        return [_required_row(line) for line in written[-lines:]]
-    rows = [_required_row(written[-1])]
-    for line in reversed(written[:-1]):
-        row = _row(line)
-        if row is None:
-            break
-        rows.append(row)
-    return rows[::-1]
+    pattern: str | None = None
+    lines: int | None = None
+    size: int | None = None
+    allows_matrix: bool = False
 
+    def read(self, log: Log) -> Array | float:
+        reach = MIB + _NUMBER_BYTES * (self.size or 0)
+        if self.pattern is None:
+            rows = self._last_rows(log, reach)
+        else:
+            rows = matched_rows(log, self.pattern, reach)
+        if self.size is not None:
+            return self._select(rows, self.size)
+        numbers = np.concatenate(rows)
+        return numbers if len(numbers) > 1 else float(numbers[0])
 
-def select(rows: Rows, size: int, allows_matrix: bool, allows_log: bool) -> Array:
-    """The last `size` numbers, or `size` rows of equal length if a matrix is allowed."""
-    if allows_matrix and len(rows) == size and len(set(map(len, rows))) == 1:
-        return np.array(rows) if len(rows[0]) > 1 else np.ravel(rows)
-    totals = list(itertools.accumulate(len(row) for row in reversed(rows)))
-    if size in totals:
-        first = len(rows) - 1 - totals.index(size)
-        # Numbers above the result are a log only if they could not be more of the same.
-        if first == 0 or (allows_log and len(rows[first - 1]) != len(rows[first])):
-            return np.concatenate(rows[first:])
-    shown = " / ".join(" ".join(f"{value:g}" for value in row) for row in rows[-4:])
-    raise OutputError(
-        f"the output ends with {totals[-1]} numbers, but {size} are declared: {_quote(shown)}. "
-        "Correct size, or say where the result is with lines or pattern"
-    )
+    def _last_rows(self, log: Log, reach: int) -> Rows:
+        longest = max(reach, LARGEST_TEXT)
+        while (rows := self._rows_in(log.tail(reach), is_whole=reach >= log.end)) is None:
+            if reach == longest:
+                raise OutputError(
+                    f"the numbers that end the output take more than {longest // MIB} MiB; "
+                    "say where the result is with lines or pattern"
+                )
+            reach = min(4 * reach, longest)
+        return rows
 
+    def _rows_in(self, text: str, is_whole: bool) -> Rows | None:
+        """The rows that end the text, or `None` if they may begin before it."""
+        rows: Rows = []
+        total, first, above = 0, len(text), ""
+        for start, line in _lines_upward(text):
+            if start == 0 and not is_whole:
+                # A cut line that fills most of the text is either a log, or a very long result.
+                is_short = 2 * len(line) < len(text)
+                if is_short or (total != self.size and _ENDS_IN_NUMBERS.search(line[-200:])):
+                    return None
+                row = None
+            elif not line.strip():
+                continue
+            else:
+                row = read_row(line.strip())
+            if row is None:
+                if not rows or self.lines is not None:
+                    raise not_numbers(line.strip())
+                above = line
+                break
+            if self.size is None or total < self.size:
+                first = start
+            rows.append(row)
+            total += len(row)
+            if self._is_enough(len(rows), total - len(row)):
+                break
+        self._check_count(len(rows))
+        check_unscaled(text, first)
+        check_all_columns(above)
+        return rows[::-1]
 
-def _matched_rows(text: str, pattern: str) -> Rows:
-    matches = list(re.finditer(pattern, text, re.MULTILINE))
-    if not matches:
-        raise OutputError(f"{pattern!r} is not in the output, which ends {text[-200:].strip()!r}")
-    match, rows = matches[-1], []
-    for group in range(1, match.re.groups + 1) if match.re.groups else [0]:
-        if match[group] is None:
-            continue
-        start, end = match.span(group)
-        line = text[text.rfind("\n", 0, start) + 1 : end] + text[end:].partition("\n")[0]
-        word_end = re.match(r"[^\s;]*", text[end:])
-        rest = word_end[0] if word_end else ""
-        last_word = (match[group].split() or [""])[-1]
-        is_cut = re.match(r"\.?\d|[edq][+-]?\d|[+-]\d{3}$", rest, re.I) or (
-            re.match(r",\d", rest) and _COMMA_IN_DIGITS.match(last_word + rest)
-        )
-        if is_cut and not match[group][-1:].isspace():
-            raise OutputError(f"the pattern ends inside a number in {_quote(line)}; try (\\S+)")
-        rows += [_required_row(part) for part in match[group].strip().split("\n") if part.strip()]
-    if not rows:
-        raise OutputError(f"{pattern!r} captured nothing in {_quote(match[0])}")
-    return rows
+    def _is_enough(self, rows: int, numbers_below: int) -> bool:
+        """One row above the result shows whether there is more of the same."""
+        if self.lines is not None or self.size is None:
+            return rows == self.lines
+        return rows > self.size if self.allows_matrix else numbers_below >= self.size
 
+    def _check_count(self, rows: int) -> None:
+        if not rows:
+            raise OutputError(
+                "there is no output; print the result, or name its file in output_file"
+            )
+        if self.lines is not None and rows < self.lines:
+            raise OutputError(f"there are {rows} lines of output, not {self.lines}")
 
-def _required_row(line: str) -> list[float]:
-    row = _row(line)
-    if row is None:
+    def _select(self, rows: Rows, size: int) -> Array:
+        """The last `size` numbers, or `size` rows of equal length if a matrix is allowed."""
+        if self.allows_matrix and len(rows) == size and len(set(map(len, rows))) == 1:
+            return np.array(rows) if len(rows[0]) > 1 else np.ravel(rows)
+        totals = list(itertools.accumulate(len(row) for row in reversed(rows)))
+        allows_log = self.pattern is None and self.lines is None
+        if size in totals:
+            first = len(rows) - 1 - totals.index(size)
+            # Numbers above the result are a log only if they could not be more of the same.
+            if first == 0 or (allows_log and len(rows[first - 1]) != len(rows[first])):
+                return np.concatenate(rows[first:])
+        shown = " / ".join(" ".join(f"{value:g}" for value in row[-50:]) for row in rows[-4:])
+        more = " or more" if allows_log and totals[-1] > size else ""
         raise OutputError(
-            f"expected only numbers in {_quote(line)}. Print the result last, on lines of its "
-            r"own, or pick it out with a pattern such as 'cost = (\S+)'"
+            f"the output ends with {totals[-1]} numbers{more}, but {size} are declared: "
+            f"{quote(shown)}. Correct size, or say where the result is with lines or pattern"
         )
-    return row
 
 
-def _row(line: str) -> list[float] | None:
-    """`None` for a line that is not all numbers."""
-    bare = line.replace("\N{MINUS SIGN}", "-").strip().strip("[]").strip().removesuffix(",")
-    row = []
-    for word in _SEPARATOR.split(bare.removesuffix(";").strip()):
-        number = _number(word)
-        if number is None:
-            return None
-        row.append(number)
-    if _COMMA_IN_DIGITS.search(bare) or _GROUPED_DIGITS.search(bare):
-        raise OutputError(
-            f"{_quote(line)} is ambiguous: it may hold a decimal comma or grouped thousands. "
-            'Print decimal points, and spaces between numbers; env={"LC_ALL": "C"} may do it'
-        )
-    return row
-
-
-def _number(word: str) -> float | None:
-    if _DECIMAL.fullmatch(word):
-        return float(word.lower().replace("d", "e").replace("q", "e"))
-    if match := _BARE_EXPONENT.fullmatch(word):
-        return float(f"{match[1]}e{match[2]}")
-    if match := _NON_FINITE.fullmatch(word):
-        return float(f"{match[1]}inf" if match[2] else "nan")
-    return None
-
-
-def _quote(line: str) -> str:
-    return repr(line if len(line) <= _LONGEST_QUOTE else f"...{line[-_LONGEST_QUOTE:]}")
+def _lines_upward(text: str) -> Iterator[tuple[int, str]]:
+    """Each line with its position, from the last to the first."""
+    end = len(text)
+    while end >= 0:
+        start = text.rfind("\n", 0, end) + 1
+        yield start, text[start:end]
+        end = start - 1

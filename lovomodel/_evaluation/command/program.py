@@ -8,45 +8,33 @@ import tempfile
 import time
 from collections.abc import Mapping
 from contextlib import suppress
-from pathlib import Path
-from typing import IO, NamedTuple
+from typing import IO
 
 from lovomodel._evaluation.call import ENCLOSING_CALL
-from lovomodel._evaluation.command.text import decode
+from lovomodel._evaluation.command.log import Log
+from lovomodel._evaluation.command.scratch import Scratch
 from lovomodel._evaluation.command.watchdog import watchdog
 from lovomodel._evaluation.processes import describe_exit, family, kill_all
+from lovomodel._tables import printable_lines
 
 _POLL_SECONDS = 0.02
 _TAIL_LINES, _TAIL_BYTES = 10, 2000
 
 
-class Ending(NamedTuple):
-    """How a program ended. `fault` is empty if it ended well."""
-
-    fault: str
-    stdout: bytes
-    stderr_tail: str
-
-
 def run_program(
-    argv: list[str], folder: Path, stdin: bytes, env: Mapping[str, str], timeout: float | None
-) -> Ending:
-    # Files rather than pipes, which a child left in the background would hold open.
-    with (
-        tempfile.TemporaryFile() as given,
-        tempfile.TemporaryFile() as stdout,
-        tempfile.TemporaryFile() as stderr,
-        watchdog() as watch,
-    ):
+    scratch: Scratch, stdin: bytes, env: Mapping[str, str], timeout: float | None
+) -> str:
+    """How the program failed, in words; empty if it ended well."""
+    with tempfile.TemporaryFile() as given, watchdog() as watch:
         given.write(stdin)
         given.seek(0)
         process = subprocess.Popen(
-            argv,
-            cwd=folder,
-            env={**os.environ, "PWD": str(folder), **env},
+            scratch.argv,
+            cwd=scratch.path,
+            env={**os.environ, "PWD": str(scratch.path), **env},
             stdin=given,
-            stdout=stdout,
-            stderr=stderr,
+            stdout=scratch.stdout,
+            stderr=scratch.stderr,
             start_new_session=True,
         )
         try:
@@ -54,13 +42,9 @@ def run_program(
             has_ended = _wait(process, timeout)
         finally:
             _end(process)
-        if has_ended and process.returncode == 0:
-            stdout.seek(0)
-            return Ending("", stdout.read(), _tail(stderr))
-        if has_ended:
-            return Ending(f"ended with {describe_exit(process.returncode)}", b"", _tail(stderr))
-        fault = f"timed out after {timeout:g} s; raise timeout if it needs longer"
-        return Ending(fault, b"", _tail(stderr))
+    if not has_ended:
+        return f"timed out after {timeout:g} s; raise timeout if it needs longer"
+    return f"ended with {describe_exit(process.returncode)}" if process.returncode else ""
 
 
 def _wait(process: subprocess.Popen[bytes], timeout: float | None) -> bool:
@@ -84,7 +68,7 @@ def _end(process: subprocess.Popen[bytes]) -> None:
     process.wait()
 
 
-def _tail(file: IO[bytes]) -> str:
-    size = file.seek(0, os.SEEK_END)
-    file.seek(max(0, size - _TAIL_BYTES) // 2 * 2)  # even, in case it is UTF-16
-    return "\n".join(decode(file.read()).strip().split("\n")[-_TAIL_LINES:])
+def last_lines(file: IO[bytes]) -> str:
+    """The end of a stream, fit for a message."""
+    lines = Log(file).tail(_TAIL_BYTES).strip().split("\n")
+    return printable_lines("\n".join(lines[-_TAIL_LINES:]))

@@ -1,0 +1,88 @@
+"""Telling a misspelt placeholder from braces that belong to the program's own language."""
+
+import difflib
+import re
+from collections.abc import Collection, Iterable
+
+from lovomodel._evaluation.command.template import Stray
+
+# difflib's ratios: 0.85 is two slips in a long name, and 0.7 is the bar of our other advice.
+_VERY_LIKE, _LIKE = 0.85, 0.7
+# One letter apart, shorter names are as likely to be two names.
+_SHORTEST_NAME = 3
+_PLAIN = re.compile(r"[^\W\d][\w.-]*(?: \w+)*")
+# A name in the syntax of another language: ${heat}, { heat }, {feed(1)}, {heat!r}, {heat,.3f}.
+_DRESSED = re.compile(r"\$?\{\s*(\w+)\s*(?:[(\[!|%:=].*|[,;. ]\s*[\d.%]\S*)?\s*\}")
+
+
+def fault_of(
+    stray: Stray,
+    texts: Iterable[str],
+    names: Collection[str],
+    lacking: Collection[str],
+    withheld: Collection[str],
+) -> str | None:
+    """Why these braces were most likely meant as a placeholder, if they were.
+
+    Args:
+        stray: The braces.
+        texts: All that the program is given.
+        names: The variables that it may be given.
+        lacking: Those of which some entry has no placeholder, which makes a slip more likely.
+        withheld: The problem's variables, of which `inputs` may withhold some.
+    """
+    dressed, word = _DRESSED.fullmatch(stray.written), stray.name
+    if dressed and dressed[1] in lacking:
+        forms = ", ".join(_braced(dressed[1] + more) for more in ("", "[0]", ":.6E"))
+        return f"{stray.written!r} is no placeholder; they are written as {forms}"
+    if stray.written.startswith("$") or word in names:
+        return None
+    if word in withheld:
+        fault = f"{word!r} is not among the component's inputs; add it there"
+    elif _PLAIN.fullmatch(word) and (meant := _meant(word, names, lacking)):
+        fault = f"there is no variable {word!r}; did you mean {_braced(meant)}?"
+    else:
+        return None
+    if any(_is_assigned(word, text) for text in texts):
+        return None
+    return f"{fault} If the braces are the program's own, write {_braced(f' {word} ')}"
+
+
+def _meant(word: str, names: Collection[str], lacking: Collection[str]) -> str | None:
+    folded = word.casefold()
+    for name in names:
+        other = name.casefold()
+        # r10 and r11 are two of a family.
+        is_family = re.sub(r"\d+", "0", other) == re.sub(r"\d+", "0", folded)
+        is_typo = len(name) >= _SHORTEST_NAME and _is_one_slip(folded, other)
+        if folded == other or (not is_family and (is_typo or _is_like(folded, other, _VERY_LIKE))):
+            return name
+    for name in lacking:
+        other = name.casefold()
+        is_typo = max(len(word), len(name)) > 1 and _is_one_slip(folded, other)
+        if is_typo or _is_like(folded, other, _LIKE):
+            return name
+    return None
+
+
+def _is_like(word: str, name: str, ratio: float) -> bool:
+    return bool(difflib.get_close_matches(word, [name], cutoff=ratio))
+
+
+def _is_one_slip(word: str, name: str) -> bool:
+    """Whether one letter is added, dropped or changed, or two are swapped."""
+    same = next((i for i, (a, b) in enumerate(zip(word, name, strict=False)) if a != b), None)
+    if same is None:
+        return abs(len(word) - len(name)) <= 1
+    a, b = word[same:], name[same:]
+    return a[1:] in (b, b[1:]) or a == b[1:] or (a[:2] == b[1::-1] and a[2:] == b[2:])
+
+
+def _is_assigned(word: str, text: str) -> bool:
+    """Whether the text gives this name a value itself, as `.param load=50` does."""
+    name = re.escape(word)
+    return bool(re.search(rf"""(?<![\w{{]){name}[ \t]*:?=(?![ \t"']*\{{{name}\b)""", text))
+
+
+def _braced(name: str) -> str:
+    return repr(f"{{{name}}}")
