@@ -3,26 +3,51 @@
 import base64
 import json
 import math
+import operator
+import re
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, Any, NamedTuple, get_args
 
 import numpy as np
 
 from lovomodel._arrays import Array
 from lovomodel._errors import JournalError
 from lovomodel._evaluation.call import Outcome
-from lovomodel._problem.black_box import BlackBox
+from lovomodel._evaluation.journal import damage
+from lovomodel._evaluation.journal.damage import Damage
+from lovomodel._evaluation.journal.lines import Line, Lines
+from lovomodel._limits import (
+    LARGEST_TEXT,
+    MIB,
+    MOST_COMPONENTS,
+    MOST_NUMBERS,
+    MOST_UNKNOWNS,
+    check_count,
+)
+from lovomodel._problem.black_box import BlackBox, Kind
 from lovomodel._problem.flat_problem import Slot
+from lovomodel._text import PADDING, decode
 
 FORMAT = "lovomodel-journal"
 FORMAT_VERSION = 2
 
-_OPENING = f'{{"format":"{FORMAT}"'.encode()
+_OPENING = f'{{"format":"{FORMAT}"'
 # Longer outputs are written as bytes: half the size of digits, and many times as fast.
 _LONGEST_AS_TEXT = 1000
-_DAMAGE = (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError)
+# The rest of a longer error would only fill the disk.
+_LONGEST_ERROR = 100_000
+# A line may hold this much besides its numbers, as format 1 kept errors whole.
+_SPARE_LENGTH = 16 * MIB
+# Digits take ten times their length once parsed, so a line may not hold many more than it needs.
+_SPARE_NUMBERS = 1_000_000
+# The characters of a number in digits, and in base64.
+_AS_DIGITS, _AS_BASE64 = 26, 11
+# So much of its beginning shows what a file is.
+_SNIFFED_BYTES = 4096
+_BLANK = f" \t\f\v\ufeff{PADDING}"
+_DAMAGE = (Damage, ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError)
 
 
 class Entry(NamedTuple):
@@ -41,6 +66,7 @@ def encode_header(
     components = [
         {"name": black_box.name, "kind": black_box.kind, "size": black_box.size}
         | ({} if black_box.support is None else {"support": black_box.support.tolist()})
+        | ({"templates": black_box.templates} if black_box.templates else {})
         for black_box in black_boxes
     ]
     version = {"format": FORMAT, "format_version": FORMAT_VERSION}
@@ -51,7 +77,8 @@ def encode_call(name: str, x: Array, outcome: Outcome, keep: int) -> bytes:
     record: dict[str, Any] = {"component": name, "x": x.tolist()}
     output = outcome.output
     if output is None:
-        record |= {"error": outcome.cause} | ({"lost": True} if outcome.is_lost else {})
+        record["error"] = outcome.cause[:_LONGEST_ERROR]
+        record |= {"lost": True} if outcome.is_lost else {}
     elif output.size > _LONGEST_AS_TEXT:
         data = base64.b64encode(output.astype("<f8").tobytes()).decode()
         record["output"] = {"shape": output.shape, "base64": data}
@@ -78,111 +105,198 @@ class Reader:
     Attributes:
         slots: The variables of its problem.
         black_boxes: They cannot be called. Empty if no header is written yet.
+        templates: For each black box, the digests of its program's templates, if it has any.
         maximize: Whether its problem is maximised.
         end: The position after the last sound line read.
+        is_ended: Whether that line has its line end.
     """
 
     def __init__(self, file: IO[bytes], path: Path) -> None:
-        self._file, self._path = file, path
+        self._file, self._path, self._lines = file, path, Lines(file)
         self.slots: dict[str, Slot] = {}
         self.black_boxes: list[BlackBox] = []
+        self.templates: list[dict[str, str]] = []
         self.maximize = False
-        self.end = 0
-        line = file.readline()
-        is_torn = line[: len(_OPENING)] == _OPENING[: len(line)] and not line.endswith(b"\n")
-        if not is_torn:
-            self._read_header(line)
-            self.end = len(line)
-        self._size = sum(math.prod(slot.shape) for slot in self.slots.values())
+        self.end, self.is_ended = 0, True
+        self._number, self._ending, self._codec = 0, "\n", "utf-8"
+        self._size = 0
+        self._find_header()
         self._indices = {black_box.name: index for index, black_box in enumerate(self.black_boxes)}
+        widest = max((black_box.size for black_box in self.black_boxes), default=0)
+        self._most_numbers = self._size + widest + _SPARE_NUMBERS
+        has_rows = any(black_box.kind == "residuals" for black_box in self.black_boxes)
+        outputs = _AS_BASE64 * MOST_NUMBERS if has_rows else _AS_DIGITS * widest
+        self._longest = _SPARE_LENGTH + _AS_DIGITS * self._size + outputs
 
     def entries(self) -> Iterator[tuple[int, Entry]]:
-        """Each call with its position, up to a torn last line."""
-        lines = enumerate(self._file if self.black_boxes else (), start=2)
-        for number, line in lines:
-            if line.strip():
+        """Each call that is not yet read, with its position, up to a torn last line."""
+        lines = self._lines.from_position(self.end, self._longest) if self.black_boxes else iter(())
+        for line in lines:
+            if text := line.text.strip(_BLANK):
                 try:
-                    entry = self._decode(line)
+                    entry = self._decode(text, line)
                 except _DAMAGE as error:
-                    # A run that is writing now may finish a line between two reads.
-                    is_unparsed = isinstance(error, json.JSONDecodeError | UnicodeDecodeError)
-                    if not line.endswith(b"\n") or (is_unparsed and _are_blank(lines)):
+                    is_unparsed = isinstance(error, json.JSONDecodeError)
+                    if is_unparsed and _is_torn(line) and all(map(_is_blank, lines)):
                         return
-                    raise self._damage(number) from error
-                yield self.end, entry
-            self.end += len(line)
+                    raise self._damage(damage.diagnose(text, error)) from error
+                yield line.start, entry
+            elif line.is_too_long:
+                raise self._damage(self._too_long())
+            elif not line.ending:
+                return
+            self._pass(line)
 
     def entry_at(self, position: int) -> Entry:
-        self._file.seek(position)
+        line = self._lines.at(position, self._longest)
         try:
-            return self._decode(self._file.readline())
+            return self._decode(line.text.strip(_BLANK), line)
         except _DAMAGE as error:
             raise JournalError(f"The journal {self._path} changed while it was read.") from error
 
-    def _read_header(self, line: bytes) -> None:
-        if FORMAT.encode() not in line:
-            raise JournalError(f"{self._path} is not a lovomodel journal. Choose another path.")
-        try:
-            header = json.loads(line)
-            if header["format_version"] > FORMAT_VERSION:
-                raise JournalError(
-                    f"The journal {self._path} has format {header['format_version']}, which is "
-                    f"newer than {FORMAT_VERSION}. Upgrade lovomodel to read it."
-                )
-            self.maximize = header.get("maximize") is True  # format 1 has no such key
-            self.slots = _slots(header["variables"])
-            self.black_boxes = _black_boxes(header["components"])
-        except _DAMAGE as error:
-            raise self._damage(1) from error
+    def as_saved(self, lines: bytes) -> bytes:
+        """Our lines in this file's own encoding and line ends."""
+        if (self._codec, self._ending) == ("utf-8", "\n"):
+            return lines
+        return lines.decode().replace("\n", self._ending).encode(self._codec)
 
-    def _decode(self, line: bytes) -> Entry:
-        record = json.loads(line)
-        name, x = record["component"], np.array(record["x"], dtype=float).reshape(self._size)
-        if "error" in record:
-            outcome = Outcome(cause=str(record["error"]), is_lost=bool(record.get("lost")))
-        elif isinstance(stored := record["output"], dict):
-            data = np.frombuffer(base64.b64decode(stored["base64"]), dtype="<f8")
-            outcome = Outcome(data.astype(float).reshape(stored["shape"]))
+    def _pass(self, line: Line) -> None:
+        self.end, self.is_ended, self._number = line.stop, bool(line.ending), self._number + 1
+
+    def _find_header(self) -> None:
+        lines = self._lines.from_position(len(self._lines.encoding.mark), LARGEST_TEXT)
+        for line in lines:
+            if line.text.strip(" \t\ufeff") or line.is_too_long:
+                break
+            self._number += 1
         else:
-            outcome = Outcome(np.array(stored, dtype=float))
+            return
+        text = line.text.strip(_BLANK)
+        try:
+            self._read_header(text, line)
+        except _DAMAGE as error:
+            is_begun = bool(text) and text[: len(_OPENING)] == _OPENING[: len(text)]
+            is_cut = isinstance(error, json.JSONDecodeError) or FORMAT not in text
+            if is_begun and is_cut and not line.ending and _is_torn(line):
+                return
+            if FORMAT not in text:
+                raise self._no_journal() from None
+            found = damage.diagnose(text, error)
+            cure = "Restore a copy" if found.cure == damage.DELETE else found.cure
+            raise self._damage(Damage(found.cause, cure)) from error
+        self._pass(line)
+        self._ending, self._codec = line.ending or "\n", self._lines.encoding.codec
+
+    def _read_header(self, text: str, line: Line) -> None:
+        if FORMAT not in text or line.is_too_long:
+            raise Damage(f"it is longer than the limit of {LARGEST_TEXT // MIB} MiB")
+        header = json.loads(text)
+        if header["format_version"] > FORMAT_VERSION:
+            raise JournalError(
+                f"The journal {self._path} has format {header['format_version']}, which is "
+                f"newer than {FORMAT_VERSION}. Upgrade lovomodel to read it."
+            )
+        self.maximize = header.get("maximize") is True  # format 1 has no such key
+        self.slots = _slots(header["variables"])
+        self._size = sum(math.prod(slot.shape) for slot in self.slots.values())
+        self.black_boxes = _black_boxes(header["components"], self._size)
+        self.templates = [dict(item.get("templates", {})) for item in header["components"]]
+
+    def _decode(self, text: str, line: Line) -> Entry:
+        if line.is_too_long:
+            raise self._too_long()
+        if len(text) > self._most_numbers and _count_numbers(text) > self._most_numbers:
+            raise Damage("it holds far more numbers than any call of this problem")
+        record = json.loads(text)
+        if not isinstance(record, dict):
+            raise Damage(f"{text[:40]!r} is no record")
+        if "format" in record:
+            raise Damage("it is a second header, as where two journals are joined")
+        name, x = record["component"], np.array(record["x"], dtype=float).ravel()
+        if name not in self._indices:
+            raise Damage(f"its component {name!r:.60} is not in the header")
+        if x.size != self._size:
+            raise Damage(f"its x has {x.size} entries, and the header has {self._size}")
+        index, outcome = self._indices[name], _outcome(record)
         if record["crc32"] != _checksum(name, x, outcome.output):
-            raise ValueError("wrong checksum")
-        index = self._indices[name]
-        if outcome.output is not None and len(outcome.output) != self.black_boxes[index].size:
-            raise ValueError("wrong size")
+            raise Damage("its numbers do not match its checksum, so one was edited or rounded")
+        size = self.black_boxes[index].size
+        if outcome.output is not None and len(outcome.output) != size:
+            raise Damage(f"its output has {len(outcome.output)} rows, and the header has {size}")
         return Entry(index, x, outcome, int(record["keep"]))
 
-    def _damage(self, number: int) -> JournalError:
-        repair = "Delete that line to keep the other calls" if number > 1 else "Restore a copy"
+    def _too_long(self) -> Damage:
+        return Damage(f"it is longer than the limit of {self._longest // MIB} MiB")
+
+    def _damage(self, found: Damage) -> JournalError:
         return JournalError(
-            f"The journal {self._path} is damaged at line {number}. {repair}, "
-            "or choose another path."
+            f"The journal {self._path} is damaged at line {self._number + 1}: {found.cause}. "
+            f"{found.cure}, or choose another path."
         )
 
+    def _no_journal(self) -> JournalError:
+        self._file.seek(0)
+        head = self._file.read(_SNIFFED_BYTES)
+        cause = damage.why_no_journal(head, decode(head), FORMAT)
+        return JournalError(f"{self._path} is not a lovomodel journal: {cause}.")
 
-def _are_blank(lines: Iterator[tuple[int, bytes]]) -> bool:
-    return not any(line.strip() for _, line in lines)
+
+def holds_calls(path: Path) -> bool:
+    """Whether a file begins like a journal, even a damaged one. Raises `OSError`."""
+    with path.open("rb") as file:
+        text = decode(file.read(_SNIFFED_BYTES))
+    return bool(re.search(rf'"format"\s*:\s*"{FORMAT}"', text)) or damage.holds_a_call(text)
+
+
+def _is_blank(line: Line) -> bool:
+    return not (line.is_too_long or line.text.strip(_BLANK))
+
+
+def _is_torn(line: Line) -> bool:
+    return not line.is_too_long and damage.is_torn(line.text, bool(line.ending))
+
+
+def _count_numbers(text: str) -> int:
+    """About how many, without parsing them. The commas of an error's text do not count."""
+    error = text.find('"error"')
+    return text.count(",", 0, len(text) if error < 0 else error)
+
+
+def _outcome(record: Mapping[str, Any]) -> Outcome:
+    if "error" in record:
+        return Outcome(cause=str(record["error"]), is_lost=bool(record.get("lost")))
+    if isinstance(stored := record["output"], dict):
+        data = np.frombuffer(base64.b64decode(stored["base64"]), dtype="<f8")
+        return Outcome(data.astype(float).reshape(stored["shape"]))
+    return Outcome(np.array(stored, dtype=float))
 
 
 def _slots(variables: list[dict[str, Any]]) -> dict[str, Slot]:
     slots, first = {}, 0
     for variable in variables:
         shape = tuple(map(int, variable["shape"]))
+        if not isinstance(variable["name"], str) or min(shape, default=1) < 1:
+            raise ValueError(f"variable {variable['name']} of shape {shape}")
         slots[variable["name"]] = Slot(slice(first, first + math.prod(shape)), shape)
         first += math.prod(shape)
+    check_count(first, MOST_UNKNOWNS, "unknowns")
     return slots
 
 
-def _black_boxes(components: list[dict[str, Any]]) -> list[BlackBox]:
+def _black_boxes(components: list[dict[str, Any]], unknowns: int) -> list[BlackBox]:
     black_boxes, first = [], 0
     for item in components:
+        name, kind, size = item["name"], item["kind"], operator.index(item["size"])
         support = np.array(item["support"], dtype=np.intp) if "support" in item else None
-        black_boxes.append(
-            BlackBox(item["name"], _absent, item["kind"], item["size"], first, support)
-        )
-        first += item["size"]
+        if not isinstance(name, str) or kind not in get_args(Kind) or size < 1:
+            raise ValueError(f"component {name} ({kind}, size {size})")
+        if support is not None and not ((support >= 0) & (support < unknowns)).all():
+            raise ValueError(f"the support of {name}")
+        black_boxes.append(BlackBox(name, _absent, kind, size, first, support))
+        first += size
     if not black_boxes:
         raise ValueError("no components")
+    check_count(first, MOST_COMPONENTS, "components")
     return black_boxes
 
 

@@ -20,12 +20,15 @@ _SYNC_SECONDS = 1.0
 
 
 class Journal:
-    """Holds the file's lock until `close`. Only the positions of its calls stay in memory."""
+    """Holds the file's lock until `close`. Only the positions of its calls stay in memory.
+
+    The file is only ever appended to, once a torn last line is dropped.
+    """
 
     def __init__(self, path: Path, problem: FlatProblem) -> None:
         self.path, self._problem = path, problem
-        self._positions: dict[tuple[int, bytes], int] = {}
         self._synced = time.monotonic()
+        self._files, self._inode, self._size = ExitStack(), 0, -1
         with ExitStack() as stack:
             try:
                 self._open(stack)
@@ -35,13 +38,20 @@ class Journal:
         _log.info("journal %s holds %d calls", path, len(self._positions))
 
     def recall(self, call: Call) -> Outcome | None:
+        if (call.black_box, call.key) not in self._positions:
+            return None
+        try:
+            self._follow_edits()
+        except OSError as error:
+            raise JournalError(f"The journal {self.path} cannot be used: {error}") from error
         position = self._positions.get((call.black_box, call.key))
         return None if position is None else self._signed(self._reader.entry_at(position).outcome)
 
     def append(self, call: Call, outcome: Outcome) -> None:
-        """Raises `OSError` if the disk is full."""
+        """Raises `OSError` if the disk is full, and `JournalError` if the file was made unfit."""
         name = self._problem.black_boxes[call.black_box].name
         x = self._problem.transform.user_point(call.x)
+        self._follow_edits()
         self._write(encode_call(name, x, self._signed(outcome), self._problem.keep))
         if time.monotonic() - self._synced >= _SYNC_SECONDS:
             os.fsync(self._file.fileno())
@@ -49,7 +59,6 @@ class Journal:
 
     def close(self) -> None:
         with self._resources, suppress(OSError, ValueError):
-            self._drop_torn_line()
             os.fsync(self._file.fileno())
 
     def _signed(self, outcome: Outcome) -> Outcome:
@@ -61,10 +70,12 @@ class Journal:
     def _open(self, stack: ExitStack) -> None:
         import filelock
 
-        path = self.path.resolve()
+        self._resolved = path = self.path.resolve()
         if path.exists() and not path.is_file():
             raise JournalError(f"The journal {self.path} must be a file, not a folder or device.")
-        path.parent.mkdir(parents=True, exist_ok=True)
+        stack.callback(self._files.close)
+        if not Path(f"{path}.lock").exists():
+            self._read()  # first, so that no lock file is left beside a file that is refused
         try:
             stack.enter_context(filelock.FileLock(f"{path}.lock", timeout=0, thread_local=False))
         except filelock.Timeout:
@@ -72,44 +83,48 @@ class Journal:
                 f"The journal {self.path} is in use by another run. Wait for that run, or choose "
                 "another path; read_journal shows its best point meanwhile."
             ) from None
-        self._file = stack.enter_context(path.open("a+b", buffering=0))
-        self._reader = Reader(stack.enter_context(path.open("rb")), self.path)
+        if self._is_edited():
+            self._read()
+        self._prepare()
+
+    def _read(self) -> None:
+        self._files.close()
+        self._resolved.parent.mkdir(parents=True, exist_ok=True)
+        self._file = self._files.enter_context(self._resolved.open("a+b", buffering=0))
+        status = os.fstat(self._file.fileno())
+        self._inode, self._size = status.st_ino, -1  # until it has proved fit
+        self._positions: dict[tuple[int, bytes], int] = {}
+        self._reader = Reader(self._files.enter_context(self._resolved.open("rb")), self.path)
         if self._reader.black_boxes:
-            self._check_problem()
+            check_problem(self._reader, self._problem, self.path)
             self._index()
-        self._end = self._reader.end
-        self._drop_torn_line()
-        if not self._end:
-            problem = self._problem
+        self._size = status.st_size
+
+    def _prepare(self) -> None:
+        """Make the file end with a whole line."""
+        reader, problem = self._reader, self._problem
+        if self._size > reader.end:
+            self._size = self._file.truncate(reader.end)
+        if not reader.black_boxes:
             self._write(
                 encode_header(problem.slots, problem.black_boxes, problem.transform.maximize)
             )
-            return
-        self._file.seek(self._end - 1)
-        if self._file.read(1) != b"\n":
+        elif not reader.is_ended:
             self._write(b"\n")
 
-    def _check_problem(self) -> None:
-        theirs, ours = (
-            [f"variable {name!r} of shape {slot.shape}" for name, slot in side.slots.items()]
-            + [
-                f"component {black_box.name!r} ({black_box.kind}, size {black_box.size})"
-                for black_box in side.black_boxes
-            ]
-            for side in (self._reader, self._problem)
-        )
-        for stored, declared in itertools.zip_longest(theirs, ours, fillvalue="nothing"):
-            if stored != declared:
-                raise JournalError(
-                    f"The journal {self.path} belongs to another problem: it has {stored} where "
-                    f"this one has {declared}. Choose another path."
-                )
-        # A user who turns to `maximize` has most likely dropped a minus from each function too.
-        if self._reader.maximize != self._problem.transform.maximize:
-            raise JournalError(
-                f"The journal {self.path} belongs to another problem: it was written with "
-                f"maximize={self._reader.maximize}. Choose another path."
-            )
+    def _is_edited(self) -> bool:
+        try:
+            status = self._resolved.stat()
+        except FileNotFoundError:
+            return True
+        return (status.st_ino, status.st_size) != (self._inode, self._size)
+
+    def _follow_edits(self) -> None:
+        """An editor may save the file during a run, or replace it, so that our lines go nowhere."""
+        if self._is_edited():
+            _log.warning("journal %s was changed by another program, and is read again", self.path)
+            self._read()
+            self._prepare()
 
     def _index(self) -> None:
         # Workers lost at the very end most likely died with their run, so those calls are retried.
@@ -122,12 +137,47 @@ class Journal:
                 pending.clear()
 
     def _write(self, line: bytes) -> None:
-        self._drop_torn_line()
-        rest = memoryview(line)
-        while rest:
-            rest = rest[self._file.write(rest) :]
-        self._end += len(line)
+        data = self._reader.as_saved(line)
+        rest = memoryview(data)
+        try:
+            while rest:
+                rest = rest[self._file.write(rest) :]
+        except OSError:
+            with suppress(OSError):  # take back our own part of a line, and nothing else
+                if self._file.seek(0, os.SEEK_END) == self._size + len(data) - len(rest):
+                    self._file.truncate(self._size)
+            raise
+        self._size += len(data)
 
-    def _drop_torn_line(self) -> None:
-        if self._file.seek(0, os.SEEK_END) > self._end:
-            self._file.truncate(self._end)
+
+def check_problem(reader: Reader, problem: FlatProblem, path: Path) -> None:
+    """Refuse the journal of another problem."""
+    theirs, ours = (
+        [f"variable {name!r} of shape {slot.shape}" for name, slot in side.slots.items()]
+        + [
+            f"component {black_box.name!r} ({black_box.kind}, size {black_box.size})"
+            for black_box in side.black_boxes
+        ]
+        for side in (reader, problem)
+    )
+    for stored, declared in itertools.zip_longest(theirs, ours, fillvalue="nothing"):
+        if stored != declared:
+            raise JournalError(
+                f"The journal {path} belongs to another problem: it has {stored} where "
+                f"this one has {declared}. Choose another path."
+            )
+    # A user who turns to `maximize` has most likely dropped a minus from each function too.
+    if reader.maximize != problem.transform.maximize:
+        raise JournalError(
+            f"The journal {path} belongs to another problem: it was written with "
+            f"maximize={reader.maximize}. Choose another path."
+        )
+    for black_box, then in zip(problem.black_boxes, reader.templates, strict=True):
+        # A side without templates may get the same calls from a wrapper script or a queue.
+        if then and (now := black_box.templates) and then != now:
+            target = min(name for name in then | now if then.get(name) != now.get(name))
+            raise JournalError(
+                f"The journal {path} belongs to another problem: the template for {target!r} of "
+                f"component {black_box.name!r} has changed. Choose another path; or, if no result "
+                'depends on the change, delete "templates" from the first line of the journal.'
+            )
