@@ -1,12 +1,13 @@
 """A problem's `components`, from the forms in which a user may give them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence, Sized
 from typing import Annotated, Any, TypeAlias
 
-from pydantic import BeforeValidator, PlainValidator, WrapSerializer
+from pydantic import AfterValidator, BeforeValidator, PlainValidator, WrapSerializer
 
 from lovomodel._declaration import Items
 from lovomodel._dumping import dump_typed, read_typed
+from lovomodel._limits import MOST_COMPONENTS, MOST_DECLARED, check_count
 from lovomodel._modelling.components import BaseComponent, Component
 
 
@@ -38,11 +39,22 @@ def _named(name: object, value: Any) -> BaseComponent:
 
 
 def _listed(value: Any) -> Any:
+    if isinstance(value, Sized):
+        advice = "return many values from one call, as ComponentVector or Residuals"
+        check_count(len(value), MOST_DECLARED, "black boxes", advice)
     if isinstance(value, Mapping):
         return tuple(_named(name, component) for name, component in value.items())
     return value
 
 
+def _within_limit(components: Sequence[BaseComponent]) -> Sequence[BaseComponent]:
+    count = sum(component._size for component in components)
+    check_count(count, MOST_COMPONENTS, "values and residuals")
+    return components
+
+
 # Type checkers see a list that mixes functions and declarations as one of objects.
 _AnyComponent = Annotated[object, PlainValidator(read_component), WrapSerializer(dump_typed)]
-Components: TypeAlias = Annotated[Items[_AnyComponent], BeforeValidator(_listed)]
+Components: TypeAlias = Annotated[
+    Items[_AnyComponent], BeforeValidator(_listed), AfterValidator(_within_limit)
+]

@@ -18,13 +18,18 @@ from pydantic import (
 
 from lovomodel._arrays import Array
 from lovomodel._declaration import Declaration, LowerLimits, Numbers, UpperLimits, to_array
+from lovomodel._limits import MOST_AXES, MOST_UNKNOWNS, MOST_UNKNOWNS_TIMES_CALLS, check_count
 from lovomodel._modelling.named import validate_by_name
 
 
 def _read_shape(value: Any) -> tuple[int, ...]:
+    if isinstance(value, int):
+        check_count(value, MOST_UNKNOWNS, "entries")  # NumPy holds no integer beyond 64 bits
     sizes = np.atleast_1d(value)
     if sizes.size and (sizes.ndim > 1 or sizes.dtype.kind not in "iu" or (sizes < 1).any()):
-        raise ValueError(f"expected a positive integer or a list of them, got {value!r}")
+        raise ValueError(f"expected a positive integer or a list of them, got {value!r:.80}")
+    check_count(sizes.size, MOST_AXES, "axes")
+    check_count(math.prod(sizes.tolist()), MOST_UNKNOWNS, "entries")
     return tuple(sizes.tolist())
 
 
@@ -107,7 +112,7 @@ class Variable(Declaration):
 
     @property
     def _shape(self) -> tuple[int, ...]:
-        return _read_shape(self.shape)
+        return self.shape if isinstance(self.shape, tuple) else _read_shape(self.shape)
 
     @property
     def _size(self) -> int:
@@ -123,11 +128,12 @@ class Variable(Declaration):
             listed += [] if self.shape is None else [f"shape is {common}"]
             fault = "it has no entries" if 0 in common else "the shapes disagree"
             raise ValueError(f"variable {self.name!r}: {fault}: {', '.join(listed)}")
+        check_count(math.prod(common), MOST_UNKNOWNS, f"entries of variable {self.name!r}")
         return common
 
     def _entries(self) -> Entries:
         def flat(value: object, missing: float = np.nan) -> Array:
-            return np.broadcast_to(to_array(value, missing), self._shape).flatten()
+            return np.full(self._shape, to_array(value, missing)).ravel()
 
         lower, upper = flat(self.lower, -np.inf), flat(self.upper, np.inf)
         if self.start is None and self.log:
@@ -142,3 +148,9 @@ class Variable(Declaration):
         else:
             start = flat(self.start)
         return Entries(lower, upper, start, flat(self.scale))
+
+
+def check_unknowns(variables: Sequence[Variable], black_boxes: int) -> None:
+    count = sum(variable._size for variable in variables)
+    check_count(count, MOST_UNKNOWNS, "unknowns")
+    check_count(count * black_boxes, MOST_UNKNOWNS_TIMES_CALLS, "unknowns times black boxes")

@@ -3,24 +3,35 @@
 import weakref
 from abc import abstractmethod
 from collections.abc import Callable, Hashable, Iterator, Mapping
-from typing import Annotated, Any, NamedTuple, TypeAlias, TypeVar
+from typing import Annotated, Any, NamedTuple, Self, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import PlainValidator, WrapSerializer, field_validator
+from pydantic import PlainValidator, WrapSerializer, field_validator, model_validator
 
 from lovomodel._arrays import Array, Indices, norm
 from lovomodel._declaration import Declaration, Items, Names, to_array
 from lovomodel._dumping import dump_typed, read_typed
 from lovomodel._errors import UsageError
+from lovomodel._limits import DEEPEST_NESTING, MOST_DECLARED, MOST_UNKNOWNS, check_count
 from lovomodel._sets.block import Member
 from lovomodel._sets.region import Region, check_unshared, intersect_members
 from lovomodel._sets.shapes import Shape
+from lovomodel._tables import printable
 
 T = TypeVar("T")
 
+_FLATTEN = "list the sets in one, each with its own `on`"
+
 # What has been compiled for each living set. Kept here, it is not copied, compared or pickled.
 _COMPILED: dict[int, dict[tuple[str, Hashable], Any]] = {}
+
+
+class _Extent(NamedTuple):
+    """The single sets within a set, and the levels of intersections around the deepest."""
+
+    sets: int
+    depth: int
 
 
 class ConvexSet(Declaration):
@@ -65,8 +76,8 @@ class ConvexSet(Declaration):
 
     def method(self, size: int) -> str:
         """The method that projects vectors of this size onto the set, in words."""
-        if size < 1:
-            raise UsageError(f"size must be 1 or more, got {size}")
+        if not 1 <= size <= MOST_UNKNOWNS:
+            raise UsageError(f"size must be 1 or more, and at most {MOST_UNKNOWNS:,}; got {size}")
         return self._region(size).method
 
     def __contains__(self, y: ArrayLike) -> bool:
@@ -76,14 +87,26 @@ class ConvexSet(Declaration):
     def __and__(self, other: "ConvexSet") -> "Intersection":
         if not isinstance(other, ConvexSet):
             return NotImplemented
-        return Intersection(sets=(*self._operands(), *other._operands()))
+        (first, left), (second, right) = self._operands(), other._operands()
+        extent = _Extent(left.sets + right.sets, max(left.depth, right.depth))
+        if extent.sets > MOST_DECLARED or extent.depth > DEEPEST_NESTING:
+            return Intersection(sets=first + second)
+        # Each was checked when it was made. To check all again would make a long chain quadratic.
+        both = Intersection.model_construct(sets=first + second)
+        object.__setattr__(both, "_known_extent", extent)
+        return both
 
     @abstractmethod
     def _members(self, layout: Mapping[str, Indices], scope: Indices, path: str) -> list[Member]:
         """Place the set on `on`, or else on the entries `scope`. `path` locates it in messages."""
 
-    def _operands(self) -> tuple["ConvexSet", ...]:
-        return (self,)
+    def _extent(self) -> _Extent:
+        return _Extent(sets=1, depth=0)
+
+    def _operands(self) -> tuple[tuple["ConvexSet", ...], _Extent]:
+        """What this set adds to an `&`, and the extent of an intersection of those."""
+        sets, depth = self._extent()
+        return (self,), _Extent(sets, depth + 1)
 
     def _parts(self, seen: tuple[str, ...], path: str) -> Iterator["Part"]:
         """Each single set within, placed on `on`, or else on the variables `seen`."""
@@ -94,7 +117,8 @@ class ConvexSet(Declaration):
         return set() if self.on is None else {tuple(self.on)}
 
     def _label(self, path: str) -> str:
-        name = type(self).__name__ + ("" if self.on is None else f" on {', '.join(self.on)}")
+        name = type(self).__name__
+        name += "" if self.on is None else f" on {printable(', '.join(self.on))}"
         return f"{path} ({name})" if path else name
 
     def _indices(self, layout: Mapping[str, Indices], scope: Indices, path: str) -> Indices:
@@ -145,9 +169,24 @@ class Part(NamedTuple):
     label: str
 
 
+def check_nesting(table: Mapping[str, Any]) -> None:
+    """Refuse the dump or table of a set if reading it would take too deep a recursion."""
+    level, depth = [table], 0
+    while level := [
+        inner
+        for outer in level
+        if isinstance(outer.get("sets"), list | tuple)
+        for inner in outer["sets"]
+        if isinstance(inner, dict)
+    ]:
+        check_count(depth := depth + 1, DEEPEST_NESTING, "levels of Intersection", _FLATTEN)
+        check_count(len(level), MOST_DECLARED, "sets")
+
+
 def _read_set(value: Any) -> ConvexSet:
     # SciPy's constraints are dicts with a type too.
     if isinstance(value, dict) and "type" in value and "fun" not in value:
+        check_nesting(value)
         return read_typed(value, ConvexSet)  # type: ignore[type-abstract]
     if not isinstance(value, ConvexSet):
         advice = "write other convex constraints in cvxpy, as Convex(constraints=lambda x: [...])"
@@ -196,6 +235,9 @@ class Intersection(ConvexSet):
         sets: One or more sets. Those without an `on` see the variables of the intersection.
     """
 
+    # A slot keeps it out of copies, pickles and comparisons.
+    __slots__ = ("_known_extent",)
+
     sets: Items[AnySet]
 
     @field_validator("sets")
@@ -204,6 +246,34 @@ class Intersection(ConvexSet):
         if not sets:
             raise ValueError("give at least one set")
         return sets
+
+    @model_validator(mode="after")
+    def _check_extent(self) -> Self:
+        check_count(self._extent().sets, MOST_DECLARED, "sets", "write many rows as one Linear")
+        if self._extent().depth > DEEPEST_NESTING:
+            # A loop that wraps its last intersection in a new one means a flat list.
+            object.__setattr__(self, "sets", tuple(self._flattened(self.on)))
+            object.__setattr__(self, "_known_extent", None)
+        check_count(self._extent().depth, DEEPEST_NESTING, "levels of Intersection", _FLATTEN)
+        return self
+
+    def _flattened(self, on: object) -> list[ConvexSet]:
+        """Its sets, with each intersection on the same variables replaced by its own."""
+        flat: list[ConvexSet] = []
+        for part in self.sets:
+            if isinstance(part, Intersection) and part.on in (None, on):
+                flat += part._flattened(on) if part._extent().depth > 1 else part.sets
+            else:
+                flat.append(part)
+        return flat
+
+    def _extent(self) -> _Extent:
+        extent: _Extent | None = getattr(self, "_known_extent", None)
+        if extent is None:
+            counts, depths = zip(*(part._extent() for part in self.sets), strict=True)
+            extent = _Extent(sum(counts), max(depths) + 1)
+            object.__setattr__(self, "_known_extent", extent)
+        return extent
 
     def _members(self, layout: Mapping[str, Indices], scope: Indices, path: str) -> list[Member]:
         scope = self._indices(layout, scope, path)
@@ -218,8 +288,8 @@ class Intersection(ConvexSet):
         for position, part in enumerate(self.sets):
             yield from part._parts(seen, f"{path}.sets[{position}]")
 
-    def _operands(self) -> tuple[ConvexSet, ...]:
-        return tuple(self.sets) if self.on is None else (self,)
+    def _operands(self) -> tuple[tuple[ConvexSet, ...], _Extent]:
+        return (tuple(self.sets), self._extent()) if self.on is None else super()._operands()
 
     def _views(self) -> set[tuple[str, ...]]:
         return super()._views().union(*(part._views() for part in self.sets))
@@ -230,6 +300,8 @@ def _point(y: ArrayLike) -> Array:
         point = to_array(y)
     except ValueError as error:
         raise UsageError(f"y: {error}") from None
+    if point.size > MOST_UNKNOWNS:
+        raise UsageError(f"y has {point.size:,} entries, above the limit of {MOST_UNKNOWNS:,}")
     if not point.size:
         raise UsageError("y is empty; give one number or more")
     return point

@@ -20,6 +20,9 @@ from lovomodel._sets.shapes import BallShape, BoxShape, Shape, SimplexShape
 if TYPE_CHECKING:
     from lovomodel._sets.written.reading import Reading
 
+# So many sets are tested one by one, at 20 µs each, in the time of one quadratic program.
+MOST_APART = 16
+
 
 @dataclass(frozen=True)
 class Member:
@@ -99,8 +102,11 @@ class Block:
             # The nearest point of one set is the answer if it lies in all the others.
             if self._members_hold(clipped):
                 return clipped
-            for member in self.members:
-                if member.shape.method == "closed form" and self.holds(x := self._onto(member, y)):
+            closed = [member for member in self.members if member.shape.method == "closed form"]
+            if len(closed) > MOST_APART:  # Only the farthest can, and each test takes them all.
+                closed = [max(closed, key=lambda member: norm(self._onto(member, y) - y))]
+            for member in closed:
+                if self.holds(x := self._onto(member, y)):
                     return x
         if self.oracles:
             for oracle, indices in self.oracles:

@@ -11,6 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, mo
 from lovomodel._arrays import Array, Indices
 from lovomodel._declaration import LowerLimits, Names, Numbers, UpperLimits, to_array
 from lovomodel._dumping import Function, dump_object, read_object
+from lovomodel._limits import MOST_NUMBERS, check_count
 from lovomodel._sets import shapes
 from lovomodel._sets.base import PlacedSet, SingleSet
 from lovomodel._sets.block import Member
@@ -28,7 +29,11 @@ def _finite(value: ArrayLike) -> ArrayLike:
 
 
 def _dense(matrix: Any) -> Any:
-    return matrix.toarray() if hasattr(matrix, "toarray") else matrix
+    if not hasattr(matrix, "toarray"):
+        return matrix
+    advice = "a sparse matrix is made dense here, and stays sparse in Convex"
+    check_count(math.prod(matrix.shape), MOST_NUMBERS, "entries", advice)
+    return matrix.toarray()
 
 
 _Finite = Annotated[Numbers, AfterValidator(_finite)]

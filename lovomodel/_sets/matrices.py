@@ -7,6 +7,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from lovomodel._arrays import Array, Indices
+from lovomodel._errors import ProjectionError
+from lovomodel._limits import MOST_JOINED
 
 # A two-dimensional `Array`, or a SciPy sparse array.
 Matrix: TypeAlias = Any
@@ -104,3 +106,18 @@ def compress(matrix: Matrix, heights: Sequence[int]) -> Iterator[tuple[Array, In
         dense = np.zeros((height, used.size))
         dense[rows[part] - first, np.searchsorted(used, columns[part])] = values[part]
         yield dense, used
+
+
+def check_dense(rows: int, columns: int) -> None:
+    """Refuse constraints whose dense matrices would exhaust the memory."""
+    # Two bounds for each entry, and as many other rows.
+    if rows * columns > 4 * MOST_JOINED**2 or min(rows, columns) > MOST_JOINED:
+        raise ProjectionError(
+            f"the sets take a dense matrix of {rows:,} by {columns:,}, above the limit of "
+            f"{MOST_JOINED:,} joined entries; put each set `on` fewer variables"
+        )
+
+
+def dense_identity(size: int) -> Array:
+    check_dense(size, size)
+    return np.eye(size)

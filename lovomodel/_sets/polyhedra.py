@@ -8,7 +8,7 @@ import numpy as np
 from lovomodel._arrays import EPS, Array, norm
 from lovomodel._sets.cones import FLOOR, ROUNDING
 from lovomodel._sets.conic import ConicProjector
-from lovomodel._sets.matrices import nonzeros
+from lovomodel._sets.matrices import dense_identity, nonzeros
 from lovomodel._sets.program import Infeasible, Program, between, intersect
 from lovomodel._sets.shapes import BallShape, Shape
 
@@ -71,7 +71,7 @@ class Polyhedron(Shape):
         unit = float(np.abs(shortfall).max())
         noise = ROUNDING / 16 * (np.abs(self._matrix) @ np.maximum(np.abs(y), FLOOR)).min()
         move, _, flag, info = daqp.solve(
-            np.eye(self.size),
+            dense_identity(self.size),
             np.zeros(self.size),
             self._matrix,
             np.minimum(upper / unit, 1e30),

@@ -9,6 +9,8 @@ from lovomodel._arrays import Array, Indices
 from lovomodel._sets.cones import Cone
 from lovomodel._sets.matrices import (
     Matrix,
+    check_dense,
+    dense_identity,
     divide_rows,
     is_sparse,
     nonzeros,
@@ -108,6 +110,8 @@ def intersect(size: int, parts: Sequence[tuple[Program, Indices]]) -> Program:
     """Join programs, each on some entries of x. Their auxiliaries follow x, in order."""
     width = size + sum(program.auxiliaries for program, _ in parts)
     cones, used, sparse = [], size, any(program.is_sparse for program, _ in parts)
+    if not sparse:
+        check_dense(sum(c.offset.size for program, _ in parts for c in program.cones), width)
     for program, indices in parts:
         columns = np.concatenate([indices, np.arange(used, used + program.auxiliaries)])
         used += program.auxiliaries
@@ -135,7 +139,7 @@ def split_space(matrix: Array, tolerance: float = 1e-12) -> tuple[Array, Array]:
     An axis that the matrix does not touch is itself a column of the null space's basis.
     """
     touched = matrix.any(axis=0)
-    basis, rank = np.eye(touched.size), 0
+    basis, rank = dense_identity(touched.size), 0
     if touched.any():
         _, values, vectors = np.linalg.svd(matrix[:, touched])
         rank = int((values > tolerance).sum())

@@ -9,13 +9,17 @@ import numpy as np
 
 from lovomodel._arrays import Array, Indices, norm
 from lovomodel._errors import EmptySetError, ProjectionError
-from lovomodel._sets.block import Block, Member
-from lovomodel._sets.program import Infeasible
+from lovomodel._limits import MOST_DECLARED, check_count
+from lovomodel._sets.block import MOST_APART, Block, Member
+from lovomodel._sets.polyhedra import Polyhedron
+from lovomodel._sets.program import Infeasible, intersect
 from lovomodel._sets.shapes import BoxShape
 
 
 class Declared(Protocol):
     """What a region needs of a `ConvexSet`."""
+
+    def _extent(self) -> tuple[int, int]: ...
 
     def _members(
         self, layout: Mapping[str, Indices], scope: Indices, path: str
@@ -68,6 +72,8 @@ class Region:
 
 def place_sets(sets: Sequence[Declared], layout: Mapping[str, Indices]) -> list[Member]:
     """The sets as they are now. Raises `ValueError` for one that does not fit the variables."""
+    count = sum(declared._extent()[0] for declared in sets)
+    check_count(count, MOST_DECLARED, "sets", "write many rows as one Linear")
     scope = np.arange(sum(indices.size for indices in layout.values()))
     members = [
         member
@@ -126,32 +132,63 @@ def _assemble(members: Sequence[Member], size: int) -> Region:
         upper[member.indices] = np.minimum(upper[member.indices], high)
     if (lower > upper).any():
         raise Infeasible
-    coupling = [member for member in members if not isinstance(member.shape, BoxShape)]
-    group = np.arange(size)
-    for member in coupling:
-        group[np.isin(group, group[member.indices])] = group[member.indices[0]]
     blocks = []
-    for label in dict.fromkeys(group[member.indices[0]] for member in coupling):
-        indices = np.flatnonzero(group == label)
-        local = [
-            replace(member, indices=np.searchsorted(indices, member.indices))
-            for member in coupling
-            if group[member.indices[0]] == label
-        ]
-        blocks.append(Block(indices, BoxShape(indices.size, lower[indices], upper[indices]), local))
+    for indices, group in _groups([m for m in members if not isinstance(m.shape, BoxShape)], size):
+        local = [replace(m, indices=np.searchsorted(indices, m.indices)) for m in group]
+        box = BoxShape(indices.size, lower[indices], upper[indices])
+        blocks.append(Block(indices, box, _with_rows_stacked(local)))
         blocks[-1].find_point()
     return Region(lower, upper, blocks)
 
 
-def _conflict(members: Sequence[Member], size: int) -> list[Member]:
-    """Drop each member in turn if the rest still conflict: Chinneck's deletion filter."""
-    needed = list(members)
+def _groups(members: Sequence[Member], size: int) -> list[tuple[Indices, list[Member]]]:
+    """The members that share variables, with those variables, in the order of their first."""
+    labels = np.arange(size)
+    entries: dict[int, list[Indices]] = {}
     for member in members:
-        rest = [other for other in needed if other is not member]
-        try:
-            _assemble(rest, size)
-        except Infeasible:
-            needed = rest
-        except ProjectionError:
-            continue  # Undecided, so the member stays on the list.
+        touched = {
+            label: entries.pop(label, [np.array([label])])
+            for label in np.unique(labels[member.indices]).tolist()
+        }
+        # The smaller groups join the largest, so an entry is seldom labelled again.
+        largest = max(touched, key=lambda label: len(touched[label]))
+        entries[largest] = touched.pop(largest)
+        if joining := [part for parts in touched.values() for part in parts]:
+            labels[np.concatenate(joining)] = largest
+            entries[largest] += joining
+    groups: dict[int, list[Member]] = {}
+    for member in members:
+        groups.setdefault(int(labels[member.indices[0]]), []).append(member)
+    return [(np.sort(np.concatenate(entries[label])), group) for label, group in groups.items()]
+
+
+def _with_rows_stacked(members: list[Member]) -> list[Member]:
+    """Many polyhedra as one, in which a point is tested by a single product."""
+    flat = [member for member in members if isinstance(member.shape, Polyhedron)]
+    if len(flat) <= MOST_APART:
+        return members
+    indices = np.unique(np.concatenate([member.indices for member in flat]))
+    parts = [(m.shape.program(), np.searchsorted(indices, m.indices)) for m in flat]
+    label = f"{flat[0].label} with {len(flat) - 1} more linear sets"
+    stacked = Member(Polyhedron(indices.size, intersect(indices.size, parts)), indices, label)
+    return [*(member for member in members if not isinstance(member.shape, Polyhedron)), stacked]
+
+
+def _conflict(members: Sequence[Member], size: int) -> list[Member]:
+    """Drop members while the rest still conflict: Chinneck's deletion filter.
+
+    Of many, whole runs are dropped first, so that a conflict of a few takes few tests.
+    """
+    needed, run = list(members), len(members)
+    while run > 1:
+        run = run // 2 if len(needed) > MOST_APART else 1
+        for first in range(0, len(listed := needed), run):
+            dropped = set(map(id, listed[first : first + run]))
+            rest = [member for member in needed if id(member) not in dropped]
+            try:
+                _assemble(rest, size)
+            except Infeasible:
+                needed = rest
+            except ProjectionError:
+                continue  # Undecided, so they stay on the list.
     return needed

@@ -9,7 +9,7 @@ import numpy as np
 
 from lovomodel._arrays import EPS, Array, norm
 from lovomodel._sets.cones import FLOOR, ROUNDING, Cone, Kind, packing
-from lovomodel._sets.matrices import MOST_DENSE_AUXILIARIES, diagonal, stack
+from lovomodel._sets.matrices import MOST_DENSE_AUXILIARIES, dense_identity, diagonal, stack
 from lovomodel._sets.program import Program, between
 
 
@@ -72,7 +72,7 @@ class BoxShape(Shape):
         return self.lower, self.upper
 
     def program(self) -> Program:
-        return between(np.eye(self.size), self.lower, self.upper)
+        return between(dense_identity(self.size), self.lower, self.upper)
 
 
 @dataclass(eq=False)
@@ -124,7 +124,7 @@ class BallShape(RoundShape):
         return offset * (self.radius / norm(offset))
 
     def program(self) -> Program:
-        return self._program(np.eye(self.size))
+        return self._program(dense_identity(self.size))
 
 
 class L1BallShape(RoundShape):
@@ -139,7 +139,7 @@ class L1BallShape(RoundShape):
 
     def program(self) -> Program:
         ones = np.ones((1, self.size))
-        eye = diagonal(ones[0]) if self.size > MOST_DENSE_AUXILIARIES else np.eye(self.size)
+        eye = diagonal(ones[0]) if self.size > MOST_DENSE_AUXILIARIES else dense_identity(self.size)
         matrix = stack([stack(row, axis=1) for row in ([-eye, eye], [eye, eye], [0 * ones, -ones])])
         offset = np.concatenate([self.center, -self.center, [self.radius]])
         return Program(self.size, (Cone("nonnegative", matrix, offset),), self.size)
@@ -197,7 +197,7 @@ class SimplexShape(Shape):
 
     def program(self) -> Program:
         total = Cone("zero", np.ones((1, self.size)), np.array([-self.total]))
-        signs = Cone("nonnegative", np.eye(self.size), np.zeros(self.size))
+        signs = Cone("nonnegative", dense_identity(self.size), np.zeros(self.size))
         return Program(self.size, (total, signs))
 
 
@@ -225,7 +225,7 @@ class SecondOrderShape(Shape):
 
     def program(self) -> Program:
         kind: Kind = "soc" if self.size > 1 else "nonnegative"
-        return Program(self.size, (Cone(kind, np.eye(self.size), np.zeros(self.size)),))
+        return Program(self.size, (Cone(kind, dense_identity(self.size), np.zeros(self.size)),))
 
 
 class SemidefiniteShape(Shape):
@@ -252,7 +252,8 @@ class SemidefiniteShape(Shape):
         return lower, upper
 
     def program(self) -> Program:
-        pack, entries = packing(self.order), np.eye(self.size).reshape(self.order, self.order, -1)
+        entries = dense_identity(self.size).reshape(self.order, self.order, -1)
+        pack = packing(self.order)
         skew = (entries - entries.transpose(1, 0, 2))[np.triu_indices(self.order, 1)]
         symmetry = Cone("zero", skew, np.zeros(len(skew)))
         return Program(self.size, (symmetry, Cone("psd", pack, np.zeros(len(pack)))))

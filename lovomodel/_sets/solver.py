@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Generator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import accumulate, pairwise
 from typing import Any, TypeAlias
@@ -17,6 +17,13 @@ from lovomodel._sets.program import Infeasible
 
 # Gives the projection of a point onto a set, and the derivative of that projection.
 Linearised: TypeAlias = Callable[[Array], tuple[Array, Array]]
+
+# Two bounds on each variable, and a ball or two around them all.
+_ROWS_PER_VARIABLE = 4
+# Beyond those, a dense solve of so few rows takes 1 ms, and of the most 100 ms.
+_FEW_ROWS, _MOST_ROWS = 200, 1500
+# Slack times multiplier ends near 1e-9, so at this ratio the slack is a million tolerances.
+_SLACK = 1e3
 
 
 @dataclass(frozen=True)
@@ -97,6 +104,43 @@ def polish(
     tolerance: float = 1e-12,
 ) -> Array | None:
     """Refine an answer of `interior_point` to rounding, or return `None`. H may be indefinite."""
+    u, multipliers = estimate
+    if sum(cone.offset.size for cone in cones) <= _ROWS_PER_VARIABLE * u.size + _FEW_ROWS:
+        return _polish_all(hessian, gradient, cones, estimate, others, tolerance)
+    # Newton's system is dense in the rows, so those that are clearly slack stay out of it.
+    near = [_near_part(cone, u, y) for cone, y in zip(cones, multipliers, strict=True)]
+    kept, duals = [cone for cone, y in near if y.size], [y for _, y in near if y.size]
+    if sum(y.size for y in duals) > _ROWS_PER_VARIABLE * u.size + _MOST_ROWS:
+        return None
+    exact = _polish_all(hessian, gradient, kept, (u, duals), others, tolerance)
+    is_inside = exact is not None and all(_margin(cone, exact) >= -tolerance for cone in cones)
+    return exact if is_inside else None
+
+
+def _margin(cone: Cone, u: Array) -> float:
+    s = cone.slack(u)
+    if cone.is_linear:
+        return float((-np.abs(s) if cone.kind == "zero" else s).min(initial=0.0))
+    return cone.margin(s)
+
+
+def _near_part(cone: Cone, u: Array, multiplier: Array) -> tuple[Cone, Array]:
+    """The rows of a cone that may bind, with their multipliers."""
+    if cone.kind == "nonnegative":
+        near = cone.slack(u) <= _SLACK * np.abs(multiplier)
+        return replace(cone, matrix=cone.matrix[near], offset=cone.offset[near]), multiplier[near]
+    is_near = _margin(cone, u) <= _SLACK * norm(multiplier)
+    return cone, multiplier if is_near else multiplier[:0]
+
+
+def _polish_all(
+    hessian: Array,
+    gradient: Array,
+    cones: Sequence[Cone],
+    estimate: tuple[Array, Sequence[Array]],
+    others: Sequence[Condition],
+    tolerance: float,
+) -> Array | None:
     u, multipliers = estimate
     osculated = [cone for cone in cones if cone.kind in ("exp", "power")]
     for _ in range(3):
