@@ -1,12 +1,14 @@
 """The arguments that `solve` and `compare` share."""
 
 import argparse
+from pathlib import Path
 from typing import Any
 
 from lovomodel._cli.output import warnings_as_lines
 from lovomodel._cli.problem_file import ProblemFile, read_problem_file
 from lovomodel._cli.script import read_script
 from lovomodel._errors import UsageError
+from lovomodel._modelling.problem import Problem
 
 SHARED_SETTINGS = ("budget", "time_limit", "target", "on_error")
 
@@ -31,6 +33,13 @@ def load(source: str) -> ProblemFile:
         raise UsageError(f"{source}: a TOML file holds one problem; leave out ':{name}'")
     with warnings_as_lines():
         return read_problem_file(source)
+
+
+def files_of(source: str, problem: Problem) -> list[Path]:
+    """The files that a problem is read from."""
+    programs = [black_box.program for black_box in problem._compiled().black_boxes]
+    templates = [file.path for program in programs if program for file in program.templates]
+    return [Path(source), Path(source.rpartition(":")[0]), *templates]
 
 
 def given(args: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:

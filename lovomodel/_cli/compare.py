@@ -2,9 +2,10 @@
 
 import argparse
 
-from lovomodel._cli.arguments import SHARED_SETTINGS, add_shared, given, load
-from lovomodel._cli.output import ExitCode, stdout_reserved
+from lovomodel._cli.arguments import SHARED_SETTINGS, add_shared, files_of, given, load
+from lovomodel._cli.output import ExitCode, stdout_reserved, terminal_json
 from lovomodel._comparison.compare import compare
+from lovomodel._comparison.saving import check_writable
 from lovomodel._problem.status import Status
 
 # Those that need no extra.
@@ -29,6 +30,8 @@ def run(args: argparse.Namespace) -> int:
     listed = [name.strip() for names in args.solvers or [] for name in names.split(",")]
     with stdout_reserved():
         problem, stored = load(args.file)
+        if args.csv is not None:
+            check_writable(args.csv, inputs=files_of(args.file, problem))
         settings = {name: stored[name] for name in SHARED_SETTINGS if name in stored}
         comparison = compare(
             problem,
@@ -36,7 +39,7 @@ def run(args: argparse.Namespace) -> int:
             seeds=args.seeds or [stored.get("seed", 0)],
             **settings | given(args, SHARED_SETTINGS),
         )
-    print(comparison.to_json() if args.json else comparison)
+    print(terminal_json(comparison.to_json()) if args.json else comparison)
     if args.csv is not None:
         comparison.to_csv(args.csv)
     statuses = {row.status for row in comparison.rows}

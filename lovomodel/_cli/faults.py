@@ -3,6 +3,8 @@
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from lovomodel._tables import printable
+
 
 def describe(error: ValidationError, place: str = "") -> str:
     """`place` is the path to the model that failed."""
@@ -11,7 +13,7 @@ def describe(error: ValidationError, place: str = "") -> str:
 
 def _describe_one(detail: ErrorDetails, place: str) -> str:
     steps = (f"[{step}]" if isinstance(step, int) else f".{step}" for step in detail["loc"])
-    path = (place + "".join(steps)).lstrip(".")
+    path = printable(place + "".join(steps)).lstrip(".")
     if detail["type"] == "extra_forbidden":
         fault = ", ".join(["unknown field", *detail.get("ctx", {}).values()])
     elif detail["type"] == "missing":

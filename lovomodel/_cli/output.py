@@ -1,11 +1,15 @@
 """What the command writes, and its exit codes."""
 
+import json
 import os
+import re
 import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from enum import IntEnum
+
+from lovomodel._tables import printable, printable_lines
 
 
 class ExitCode(IntEnum):
@@ -17,7 +21,16 @@ class ExitCode(IntEnum):
 
 
 def complain(message: str) -> None:
-    print(f"lovomodel: error: {message}", file=sys.stderr)
+    print(f"lovomodel: error: {printable_lines(message)}", file=sys.stderr)
+
+
+def terminal_json(text: str) -> str:
+    """The same JSON, with the control characters that it need not escape escaped too."""
+    return re.sub(r"[^ -~]", lambda c: _escaped(c[0]), text)
+
+
+def _escaped(character: str) -> str:
+    return character if character.isprintable() else json.dumps(character)[1:-1]
 
 
 @contextmanager
@@ -26,7 +39,7 @@ def warnings_as_lines() -> Iterator[None]:
     with warnings.catch_warnings(record=True) as caught:
         yield
     for message in dict.fromkeys(str(warning.message) for warning in caught):
-        print(f"lovomodel: warning: {message}", file=sys.stderr)
+        print(f"lovomodel: warning: {printable(message)}", file=sys.stderr)
 
 
 @contextmanager

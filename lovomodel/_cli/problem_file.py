@@ -15,7 +15,9 @@ from lovomodel._evaluation.command.command import Command
 from lovomodel._modelling.components import BaseComponent, Component, ComponentVector, Residuals
 from lovomodel._modelling.problem import Problem
 from lovomodel._modelling.variable import Variable
+from lovomodel._sets.base import check_nesting
 from lovomodel._solving.registry import find
+from lovomodel._tables import printable
 
 FORMAT_VERSION = 2
 
@@ -75,7 +77,7 @@ def read_problem_file(source: str) -> ProblemFile:
     try:
         return _read(read_toml(path), path.absolute().parent)
     except UsageError as error:
-        raise UsageError(f"{source}: {error}") from None
+        raise UsageError(printable(f"{source}: {error}")) from None
 
 
 def _read(table: Table, folder: Path) -> ProblemFile:
@@ -152,6 +154,10 @@ def _command(value: object, place: str, folder: Path) -> Command:
 def _set(table: Table, place: str) -> sets.ConvexSet:
     model = _take_type(table, SETS, place)
     if model is sets.Intersection and "sets" in table:
+        try:
+            check_nesting(table)
+        except ValueError as error:
+            raise UsageError(f"{place}: {error}") from None
         table["sets"] = [_set(*item) for item in _tables(table["sets"], f"{place}.sets")]
     return _build(model, table, place)
 

@@ -8,12 +8,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from lovomodel._cli.arguments import SHARED_SETTINGS, add_shared, given, load
-from lovomodel._cli.output import ExitCode, complain, stdout_reserved
+from lovomodel._cli.output import ExitCode, complain, stdout_reserved, terminal_json
 from lovomodel._errors import UsageError
 from lovomodel._problem.status import Status
 from lovomodel._solving.registry import find
 from lovomodel._solving.result import Result
 from lovomodel._solving.solver import Solver
+from lovomodel._tables import printable_lines
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -49,7 +50,7 @@ def run(args: argparse.Namespace) -> int:
             complain(str(error).replace('on_error="skip"', "--on-error skip"))
             if not args.json:  # the cause is told once
                 result = result.model_copy(update={"message": "This is the best point so far."})
-    print(result.model_dump_json() if args.json else result)
+    print(terminal_json(result.model_dump_json()) if args.json else result)
     return _exit_code(result, args.require_success)
 
 
@@ -70,12 +71,17 @@ def _exit_code(result: Result, requires_success: bool) -> ExitCode:
     return ExitCode.NO_SUCCESS if requires_success and not result.success else ExitCode.RESULT
 
 
+class _Formatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return printable_lines(super().format(record))
+
+
 @contextmanager
 def _logging(verbosity: int) -> Iterator[None]:
     logger, handler = logging.getLogger("lovomodel"), logging.StreamHandler()
     level = logger.level
     if verbosity:
-        handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
+        handler.setFormatter(_Formatter("%(asctime)s %(levelname)s %(message)s"))
         logger.addHandler(handler)
         logger.setLevel(logging.INFO if verbosity == 1 else logging.DEBUG)
     try:

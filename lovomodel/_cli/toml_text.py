@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from lovomodel._errors import UsageError
-from lovomodel._evaluation.command.text import UNDECODED, decode
+from lovomodel._limits import DEEPEST_NESTING, LARGEST_PROBLEM_FILE, MIB
+from lovomodel._text import UNDECODED, decode
 
 # What word processors and locales do to a line, and the cure. The first that matches is told.
 _SLIPS = (
@@ -19,17 +20,37 @@ _SLIPS = (
     (r"(?<![\w.])\.\d|\d\.(?!\w)", "write digits on both sides of a decimal point"),
     (r"\b(None|null)\b", "leave the field out, or write inf or -inf"),
 )
+# An `Intersection` is a table in a list, and the innermost set holds a matrix.
+_DEEPEST = 2 * DEEPEST_NESTING + 10
+_TOO_DEEP = f"its tables or lists are nested too deeply; the limit is {DEEPEST_NESTING} levels"
+# The parser's time and memory grow with the square of the parts of a dotted key.
+_LONG_KEY = re.compile(rf"^[ \t\[]*+(?:[\w\"'-]++[ \t]*+\.[ \t]*+){{{_DEEPEST}}}", re.MULTILINE)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
     try:
-        text = decode(path.read_bytes())
+        with path.open("rb") as file:
+            data = file.read(LARGEST_PROBLEM_FILE + 1)
     except OSError as error:
         raise UsageError(error.strerror or str(error)) from None
+    if len(data) > LARGEST_PROBLEM_FILE:
+        raise UsageError(
+            f"it is above the limit of {LARGEST_PROBLEM_FILE // MIB} MiB for a problem file; "
+            "load large data in a script"
+        )
+    text = decode(data)
+    if _LONG_KEY.search(text):
+        raise UsageError(_TOO_DEEP)
     try:
         document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise UsageError(f"not valid TOML: {error}{_show_line(text, str(error))}") from None
+    except RecursionError:
+        raise UsageError(_TOO_DEEP) from None
+    except ValueError as error:  # an integer of thousands of digits
+        raise UsageError(f"not valid TOML: {error}") from None
+    if _is_too_deep(document):
+        raise UsageError(_TOO_DEEP)
     # A code page does no harm in comments. In a value, no guess is safe.
     if UNDECODED in repr(document):
         number, line = max(enumerate(text.split("\n"), start=1), key=_suspicion)
@@ -38,6 +59,14 @@ def read_toml(path: Path) -> dict[str, Any]:
             f"told: {line.strip()!r}. Save the file as UTF-8"
         )
     return document
+
+
+def _is_too_deep(document: dict[str, Any]) -> bool:
+    level: list[Any] = [document]
+    for _ in range(_DEEPEST):
+        inner = (v for item in level for v in (item.values() if isinstance(item, dict) else item))
+        level = [value for value in inner if isinstance(value, dict | list)]
+    return bool(level)
 
 
 def _suspicion(numbered: tuple[int, str]) -> tuple[bool, bool]:
@@ -50,5 +79,5 @@ def _show_line(text: str, message: str) -> str:
     if place is None:
         return ""
     line = text.split("\n")[int(place[1]) - 1].strip(" \t")
-    cures = [f"; {cure}" for slip, cure in _SLIPS if re.search(slip, line)]
+    cures = [f"; {cure}" for slip, cure in _SLIPS if re.search(slip, line[:1000])]
     return f" in {line[:120]!r}{cures[0] if cures else ''}"

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from itertools import product
+from itertools import islice, product
 from numbers import Integral
 from typing import Literal
 
@@ -11,6 +11,7 @@ from lovomodel._comparison.contestants import Choice, Choices, label_solvers, lo
 from lovomodel._comparison.convergence import calls_to_reach, check_tolerance, solved_level
 from lovomodel._errors import UsageError
 from lovomodel._evaluation.call import ENCLOSING_CALL
+from lovomodel._limits import MOST_DECLARED
 from lovomodel._modelling.problem import Problem
 from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._problem.status import Status
@@ -83,7 +84,9 @@ def compare(
 
 def _seeds(seeds: int | Iterable[int]) -> list[int]:
     listed = range(seeds) if isinstance(seeds, Integral) else seeds
-    found = list(listed) if isinstance(listed, Iterable) else []
+    found = list(islice(listed, MOST_DECLARED + 1)) if isinstance(listed, Iterable) else []
+    if len(found) > MOST_DECLARED:
+        raise UsageError(f"seeds lists more than the limit of {MOST_DECLARED:,} runs")
     if not found:
         raise UsageError(f"seeds must list at least one seed, such as [0, 1, 2]; got {seeds!r}")
     return found

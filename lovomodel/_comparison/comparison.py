@@ -1,15 +1,14 @@
 """The outcome of `compare`, and its forms: text, HTML, CSV, JSON, pandas and a plot."""
 
 import os
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pydantic import BaseModel, ConfigDict, model_validator
 
 from lovomodel._comparison import tables
 from lovomodel._comparison.plotting import add_legend, line_style, literal
-from lovomodel._declaration import upgrade
-from lovomodel._errors import LovoError
+from lovomodel._comparison.saving import save
+from lovomodel._declaration import Stored, upgrade
 from lovomodel._optional import require
 from lovomodel._problem.status import Status
 from lovomodel._solving.display import labelled
@@ -59,7 +58,7 @@ class Row(BaseModel):
     result: Result | None = None
 
 
-class Comparison(BaseModel):
+class Comparison(Stored):
     """Several solvers on one problem. It prints as a table, and notebooks render it.
 
     Attributes:
@@ -99,11 +98,11 @@ class Comparison(BaseModel):
 
         Text that a spreadsheet would run as a formula gets a leading apostrophe.
         """
-        return _save(tables.as_csv(_COLUMNS, self._records()), path)
+        return save(tables.as_csv(_COLUMNS, self._records()), path)
 
     def to_json(self, path: str | os.PathLike[str] | None = None) -> str:
         """Everything as JSON, whole results included, also written to `path` if there is one."""
-        return _save(self.model_dump_json(), path)
+        return save(self.model_dump_json(), path)
 
     def to_pandas(self) -> Any:
         """The rows as a `pandas.DataFrame`. Needs the extra `pandas`."""
@@ -166,12 +165,3 @@ def _active(row: Row) -> str:
     if not (row.active and row.result and row.result.components):
         return row.active or "-"
     return labelled(row.active, row.result.components[row.result.active[0]].function)
-
-
-def _save(text: str, path: str | os.PathLike[str] | None) -> str:
-    if path is not None:
-        try:
-            Path(path).write_text(text, encoding="utf-8")
-        except OSError as error:
-            raise LovoError(f"cannot write {path}: {error}") from error
-    return text
