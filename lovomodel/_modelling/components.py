@@ -22,7 +22,7 @@ from pydantic import (
 from lovomodel._declaration import Declaration, Names
 from lovomodel._dumping import dump_object, read_object
 from lovomodel._evaluation.command.command import Command
-from lovomodel._modelling.binding import bind, function_name
+from lovomodel._modelling.binding import bind, bind_command, function_name
 from lovomodel._modelling.named import validate_by_name
 from lovomodel._problem.black_box import BlackBox, Kind
 from lovomodel._problem.flat_problem import Slot
@@ -96,18 +96,23 @@ class BaseComponent(Declaration):
 
     def _compile(self, position: int, first: int, slots: Mapping[str, Slot]) -> BlackBox:
         name, own_name = self._names(position)
-        function = self.function
-        if isinstance(function, Command):
-            function = function._sized(self._kind, self._size)
+        function, args, program = self.function, tuple(self.args), None
         try:
             inputs = self._input_slots(slots)
-            function = bind(function, inputs, tuple(self.args))
+            if isinstance(function, Command):
+                function, program = bind_command(
+                    function, self._kind, self._size, slots, inputs, args
+                )
+            else:
+                function = bind(function, inputs, args)
         except ValueError as error:
             raise ValueError(f"component {name!r}: {error}") from None
         support = None
         if inputs is not None and len(inputs) < len(slots):
             support = np.sort(np.concatenate([np.r_[slot.entries] for slot in inputs.values()]))
-        return BlackBox(name, function, self._kind, self._size, first, support, own_name)
+        return BlackBox(
+            name, function, self._kind, self._size, first, support, own_name, program=program
+        )
 
     def _input_slots(self, slots: Mapping[str, Slot]) -> dict[str, Slot] | None:
         if self.inputs is None:

@@ -21,7 +21,7 @@ from lovomodel._modelling.component_list import Components, read_component
 from lovomodel._modelling.components import BaseComponent
 from lovomodel._modelling.display import problem_as_html, problem_as_text
 from lovomodel._modelling.points import Point, read_point
-from lovomodel._modelling.variable import Entries, Variable
+from lovomodel._modelling.variable import Entries, Variable, check_unknowns
 from lovomodel._problem.black_box import BlackBox
 from lovomodel._problem.flat_problem import FlatProblem, Slot, trimmed_sum
 from lovomodel._problem.transform import SMALLEST
@@ -99,6 +99,7 @@ class Problem(Declaration):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        check_unknowns(self.variables, len(self.components))
         _check_names("variable", [variable.name for variable in self.variables])
         black_boxes = self._black_boxes()
         _check_names("component", [black_box.name for black_box in black_boxes])
@@ -113,12 +114,13 @@ class Problem(Declaration):
             )
         self._members()
         _check_log([variable.name for variable in self.variables if variable.log], self._parts())
-        self._warn_of_slips()
+        self._warn_of_slips(black_boxes)
         return self
 
-    def _warn_of_slips(self) -> None:
+    def _warn_of_slips(self, black_boxes: Sequence[BlackBox]) -> None:
         components = self._components()
         found = list(slips.misnamed_parameters(tuple(self._slots()), components, self._parts()))
+        found += slips.never_given(self.variables, black_boxes)
         if "keep" not in self.model_fields_set:
             found += slips.omitted_keep(components)
         for message in found:
@@ -282,17 +284,19 @@ class Problem(Declaration):
 
     def _flat(self) -> FlatProblem:
         """The plain minimisation from the declared start."""
+        compiled = self._compiled()
         flat: FlatProblem | None = getattr(self, "_flat_form", None)
         if flat is None:
             is_given = any(variable.start is not None for variable in self.variables)
-            flat = self._compiled().flat(self._entries().start, is_given)
+            flat = compiled.flat(self._entries().start, is_given)
             object.__setattr__(self, "_flat_form", flat)
         return flat
 
     def _compiled(self) -> Compiled:
         compiled: Compiled | None = getattr(self, "_compiled_form", None)
-        if compiled is None:
+        if compiled is None or compiled.is_outdated():
             compiled = self._compile()
+            object.__setattr__(self, "_flat_form", None)
             object.__setattr__(self, "_compiled_form", compiled)
         return compiled
 
