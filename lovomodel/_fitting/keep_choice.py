@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from pydantic import BaseModel, ConfigDict, model_validator
 
-from lovomodel._declaration import upgrade
+from lovomodel._declaration import Stored, upgrade
 from lovomodel._optional import require
 from lovomodel._solving.plotting import new_figure
 from lovomodel._solving.result import Result
@@ -44,7 +44,7 @@ class KeepRow(BaseModel):
     log_evidence: float
 
 
-class KeepChoice(BaseModel):
+class KeepChoice(Stored):
     """The chosen `keep`, its fit, and the evidence. It prints as a table.
 
     Attributes:

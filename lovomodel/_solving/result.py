@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator, model_validator
 
 from lovomodel._arrays import Array
-from lovomodel._declaration import upgrade
+from lovomodel._declaration import Stored, upgrade
 from lovomodel._evaluation.journal.format import json_numbers
 from lovomodel._problem.status import Status
 from lovomodel._solving.display import result_as_html, result_as_text
@@ -34,7 +34,7 @@ _Vector: TypeAlias = Annotated[Array, PlainValidator(_read, list[float | str]), 
 _Value: TypeAlias = Annotated[Any, PlainValidator(_read), _AS_JSON]
 
 
-class _Record(BaseModel):
+class _Record(Stored, BaseModel):
     # Strings for inf and NaN keep the JSON valid for other languages' parsers.
     model_config = ConfigDict(frozen=True, extra="forbid", ser_json_inf_nan="strings")
 
