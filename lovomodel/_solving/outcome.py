@@ -8,6 +8,7 @@ import numpy as np
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._problem.black_box import BlackBox
 from lovomodel._problem.flat_problem import kept_indices, trimmed_sum
+from lovomodel._problem.program_files import kept_folders
 from lovomodel._problem.status import Status
 from lovomodel._solving.result import ComponentReport, Improvement, Result
 from lovomodel._solving.solver import Report
@@ -28,6 +29,7 @@ _ADVICE = {
     Status.INTERRUPTED: "Ctrl-C stopped the run. Start from this point to go on.",
     Status.FAILED: "The solver failed. Try another solver, or another start.",
 }
+_STOPPED_BY = {Status.INTERRUPTED: "Ctrl-C", Status.STOPPED: "The callback"}
 _UNBOUNDED_ABOVE = (
     "The objective seems unbounded above. Add bounds or constraints, or check that maximize=True "
     "is meant."
@@ -105,6 +107,11 @@ def _verdict(evaluator: Evaluator, report: Report, fun: float) -> tuple[Status, 
         )
     if report.status is Status.UNBOUNDED and evaluator.problem.transform.maximize:
         return report.status, _UNBOUNDED_ABOVE  # the solver speaks of the negated objective
+    if report.status in _STOPPED_BY and (journal := evaluator.rules.journal) is not None:
+        return report.status, report.message or (
+            f"{_STOPPED_BY[report.status]} stopped the run. Run it again unchanged to go on: "
+            f"the journal {str(journal)!r} replays its calls, and a new start would not reuse them."
+        )
     return report.status, report.message or _ADVICE[report.status]
 
 
@@ -124,6 +131,8 @@ def _remarks(evaluator: Evaluator, is_complete: bool) -> list[str]:
     if evaluator.failures:
         count = f"{evaluator.failures} of {evaluator.nfev} calls failed"
         remarks.append(f"{count}; the first: {evaluator.first_failure}.")
+    programs = (black_box.program for black_box in evaluator.problem.black_boxes)
+    remarks += kept_folders(programs, evaluator.failures)
     if not is_complete:
         bound = "a lower" if evaluator.problem.transform.maximize else "an upper"
         remarks.append(f"Not every black box was called at x, so fun is {bound} bound.")
