@@ -12,6 +12,7 @@ from pydantic import ValidationError
 from lovomodel import benchmarks
 from lovomodel._comparison.contestants import Choice, describe
 from lovomodel._comparison.convergence import check_tolerance
+from lovomodel._comparison.saving import check_folder
 from lovomodel._errors import LovoError, UsageError
 from lovomodel._optional import require
 from lovomodel._solving.registry import find
@@ -58,6 +59,7 @@ def run(args: argparse.Namespace) -> int:
         check_tolerance(args.tolerance, "--tolerance")
     if args.plots is not None:
         require("matplotlib", "plot")
+        check_folder(args.plots)
     try:
         runs = _load(args) if args.report else _run(args)
     except KeyboardInterrupt:

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import re
+import tempfile
 import uuid
 from pathlib import Path
 
@@ -44,13 +45,14 @@ def prepare(path: Path) -> None:
     """Make the file's folder, before any time is spent on a run that could not be saved."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=path.parent).close()
     except OSError as error:
         raise LovoError(f"cannot save runs in {path.parent}: {error}") from error
 
 
 def read(path: Path) -> Run:
     try:
-        fields = json.loads(path.read_text(encoding="utf-8"))
+        fields = json.loads(path.read_bytes())
         if fields["format_version"] > FORMAT_VERSION:
             raise LovoError(
                 f"{path} has format {fields['format_version']}, and this lovomodel reads up to "
