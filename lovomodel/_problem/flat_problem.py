@@ -12,6 +12,7 @@ from lovomodel._problem.transform import IDENTITY, Transform
 from lovomodel._problem.units import infer_scale
 from lovomodel._sets.extent import fit_scale
 from lovomodel._sets.region import Region
+from lovomodel._tables import printable
 
 
 @dataclass(frozen=True)
@@ -84,10 +85,10 @@ class FlatProblem:
         )
 
     def entry_name(self, entry: int) -> str:
-        """What the user calls an entry of x, such as `feed[1]`."""
+        """What the user calls an entry of x, such as `feed[1]`, fit for a message."""
         name, slot = next((n, s) for n, s in self.slots.items() if entry < s.entries.stop)
         place = np.unravel_index(entry - slot.entries.start, slot.shape)
-        return f"{name}{[int(index) for index in place] or ''}"
+        return f"{printable(name)}{[int(index) for index in place] or ''}"
 
     def variables(self, x: Array) -> dict[str, float | Array]:
         """A searched point by name, in the user's units."""

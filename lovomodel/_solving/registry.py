@@ -5,6 +5,7 @@ import inspect
 from importlib.metadata import EntryPoint, entry_points
 
 from lovomodel._errors import SolverUnavailableError, UsageError
+from lovomodel._limits import MOST_REPORTED
 from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._solving.catalogue import SolverInfo, SolverList
 from lovomodel._solving.solver import Capabilities, Solver
@@ -28,6 +29,11 @@ def resolve(solver: str | Solver, problem: FlatProblem) -> Solver:
     """The options that `solver` stands for, checked against the problem."""
     solver = find(solver)
     solver._check_available()
+    if problem.keep == 1 and problem.r > MOST_REPORTED:
+        raise UsageError(
+            f"With keep=1 the result reports on each of the {problem.r:,} components, above the "
+            f"limit of {MOST_REPORTED:,}. Raise keep, or return fewer values."
+        )
     if refusal := solver._refusal(problem):
         raise SolverUnavailableError(
             f"{solver.label!r} cannot take this problem: {refusal}. "
