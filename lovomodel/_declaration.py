@@ -141,11 +141,22 @@ def _dump_numbers(value: Any) -> Any:
     return value if np.isfinite(value) else None
 
 
+def check_length(value: object, noun: str, advice: str = "") -> None:
+    """Refuse too long a list, in an error that does not hold it: to print that takes seconds."""
+    try:
+        length = len(value) if isinstance(value, Sized) else 0
+        check_count(length, MOST_DECLARED, noun, advice)
+    except TypeError:
+        return  # an array of no axes
+    except ValueError as error:
+        fault = InitErrorDetails(type="value_error", input=..., ctx={"error": error})
+        raise ValidationError.from_exception_data(noun, [fault]) from None
+
+
 def _items(value: Any) -> Any:
     if isinstance(value, str | BaseModel) or callable(value):
         return (value,)
-    if isinstance(value, Sized):
-        check_count(len(value), MOST_DECLARED, "items")
+    check_length(value, "items")
     is_ordered = isinstance(value, list | range | np.ndarray) or hasattr(value, "to_numpy")
     return tuple(value) if is_ordered else value
 

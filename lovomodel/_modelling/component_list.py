@@ -1,13 +1,13 @@
 """A problem's `components`, from the forms in which a user may give them."""
 
-from collections.abc import Mapping, Sequence, Sized
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, TypeAlias
 
 from pydantic import AfterValidator, BeforeValidator, PlainValidator, WrapSerializer
 
-from lovomodel._declaration import Items
+from lovomodel._declaration import Items, check_length
 from lovomodel._dumping import dump_typed, read_typed
-from lovomodel._limits import MOST_COMPONENTS, MOST_DECLARED, check_count
+from lovomodel._limits import MOST_COMPONENTS, check_count
 from lovomodel._modelling.components import BaseComponent, Component
 
 
@@ -39,9 +39,8 @@ def _named(name: object, value: Any) -> BaseComponent:
 
 
 def _listed(value: Any) -> Any:
-    if isinstance(value, Sized):
-        advice = "return many values from one call, as ComponentVector or Residuals"
-        check_count(len(value), MOST_DECLARED, "black boxes", advice)
+    advice = "return many values from one call, as ComponentVector or Residuals"
+    check_length(value, "black boxes", advice)
     if isinstance(value, Mapping):
         return tuple(_named(name, component) for name, component in value.items())
     return value

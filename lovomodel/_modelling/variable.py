@@ -143,7 +143,8 @@ class Variable(Declaration):
             start = np.minimum(np.maximum(start, lower), upper)
         elif self.start is None:
             start = np.minimum(np.maximum(0.0, lower), upper)
-            bounded = upper / 2 - lower / 2 < 1e19  # users write 1e20 for infinity
+            with np.errstate(invalid="ignore"):  # two equal infinities, which `_check` refuses
+                bounded = upper / 2 - lower / 2 < 1e19  # users write 1e20 for infinity
             start[bounded] = lower[bounded] / 2 + upper[bounded] / 2
         else:
             start = flat(self.start)

@@ -143,7 +143,8 @@ def _check_no_later(pattern: re.Pattern[str], text: str, position: int) -> None:
     for spelling, digits in _SPELLINGS:
         plain = spelling.sub(digits, plain)
     for match in pattern.finditer(plain, position - first) if plain != text else ():
-        if any(text[slice(*match.span(group))] != match[group] for group in _groups(match)):
+        is_respelt = any(text[slice(*match.span(g))] != match[g] for g in _groups(match))
+        if is_respelt and not pattern.match(text, match.start()):
             start = text.rfind("\n", 0, match.start()) + 1
             line = text[start : match.end()] + text[match.end() :].partition("\n")[0]
             raise OutputError(
