@@ -49,24 +49,18 @@ def fault_of(
 
 
 def _meant(word: str, names: Collection[str], lacking: Collection[str]) -> str | None:
-    folded = word.casefold()
-    for name in names:
-        other = name.casefold()
-        # r10 and r11 are two of a family.
-        is_family = re.sub(r"\d+", "0", other) == re.sub(r"\d+", "0", folded)
-        is_typo = len(name) >= _SHORTEST_NAME and _is_one_slip(folded, other)
-        if folded == other or (not is_family and (is_typo or _is_like(folded, other, _VERY_LIKE))):
-            return name
-    for name in lacking:
-        other = name.casefold()
-        is_typo = max(len(word), len(name)) > 1 and _is_one_slip(folded, other)
-        if is_typo or _is_like(folded, other, _LIKE):
-            return name
-    return None
-
-
-def _is_like(word: str, name: str, ratio: float) -> bool:
-    return bool(difflib.get_close_matches(word, [name], cutoff=ratio))
+    folded, by_folded = word.casefold(), {name.casefold(): name for name in names}
+    if folded in by_folded:
+        return by_folded[folded]
+    slips = [other for other in by_folded if _is_one_slip(folded, other)]
+    very_like = difflib.get_close_matches(folded, by_folded, cutoff=_VERY_LIKE)
+    for other in [*(slip for slip in slips if len(slip) >= _SHORTEST_NAME), *very_like]:
+        if re.sub(r"\d+", "0", other) != re.sub(r"\d+", "0", folded):  # r10 and r11 are a family
+            return by_folded[other]
+    missing = {name.casefold(): name for name in lacking}
+    like = [slip for slip in slips if slip in missing and max(len(slip), len(folded)) > 1]
+    like += difflib.get_close_matches(folded, missing, n=1, cutoff=_LIKE)
+    return missing[like[0]] if like else None
 
 
 def _is_one_slip(word: str, name: str) -> bool:
@@ -81,7 +75,7 @@ def _is_one_slip(word: str, name: str) -> bool:
 def _is_assigned(word: str, text: str) -> bool:
     """Whether the text gives this name a value itself, as `.param load=50` does."""
     name = re.escape(word)
-    return bool(re.search(rf"""(?<![\w{{]){name}[ \t]*:?=(?![ \t"']*\{{{name}\b)""", text))
+    return bool(re.search(rf"""(?<![\w{{]){name}[ \t]*:?=(?![^\r\n;=]*\{{{name}\b)""", text))
 
 
 def _braced(name: str) -> str:

@@ -1,6 +1,7 @@
 """The folder in which one call runs."""
 
 import logging
+import os
 import shlex
 import shutil
 import tempfile
@@ -62,10 +63,10 @@ def _remove(folder: Path) -> None:
     shutil.rmtree(folder, ignore_errors=True)
     if not folder.exists():
         return
-    # Copies of read-only files and folders resist. A link may lead outside, so it is left as it is.
+    # Read-only folders resist, and on Windows files too. A link may lead outside.
     with suppress(OSError):
         folder.chmod(0o700)
         for path in folder.rglob("*"):
-            if not path.is_symlink():
+            if not path.is_symlink() and (path.is_dir() or os.name == "nt"):
                 path.chmod(0o700)
     shutil.rmtree(folder, ignore_errors=True)

@@ -3,7 +3,6 @@
 import base64
 import json
 import math
-import operator
 import re
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
@@ -191,7 +190,7 @@ class Reader:
         if FORMAT not in text or line.is_too_long:
             raise Damage(f"it is longer than the limit of {LARGEST_TEXT // MIB} MiB")
         header = json.loads(text)
-        if header["format_version"] > FORMAT_VERSION:
+        if _count(header, "format_version") > FORMAT_VERSION:
             raise JournalError(
                 f"The journal {self._path} has format {header['format_version']}, which is "
                 f"newer than {FORMAT_VERSION}. Upgrade lovomodel to read it."
@@ -271,12 +270,18 @@ def _outcome(record: Mapping[str, Any]) -> Outcome:
     return Outcome(np.array(stored, dtype=float))
 
 
+def _count(record: Mapping[str, Any], key: str) -> int:
+    if not isinstance(value := record[key], int | float) or value < 1 or value != int(value):
+        raise Damage(f"its {key} is {value!r:.60}, and no whole number above zero")
+    return int(value)
+
+
 def _slots(variables: list[dict[str, Any]]) -> dict[str, Slot]:
     slots, first = {}, 0
     for variable in variables:
         shape = tuple(map(int, variable["shape"]))
         if not isinstance(variable["name"], str) or min(shape, default=1) < 1:
-            raise ValueError(f"variable {variable['name']} of shape {shape}")
+            raise Damage(f"a variable has the name {variable['name']!r:.60} and the shape {shape}")
         slots[variable["name"]] = Slot(slice(first, first + math.prod(shape)), shape)
         first += math.prod(shape)
     check_count(first, MOST_UNKNOWNS, "unknowns")
@@ -286,16 +291,16 @@ def _slots(variables: list[dict[str, Any]]) -> dict[str, Slot]:
 def _black_boxes(components: list[dict[str, Any]], unknowns: int) -> list[BlackBox]:
     black_boxes, first = [], 0
     for item in components:
-        name, kind, size = item["name"], item["kind"], operator.index(item["size"])
+        name, kind, size = item["name"], item["kind"], _count(item, "size")
         support = np.array(item["support"], dtype=np.intp) if "support" in item else None
-        if not isinstance(name, str) or kind not in get_args(Kind) or size < 1:
-            raise ValueError(f"component {name} ({kind}, size {size})")
+        if not isinstance(name, str) or kind not in get_args(Kind):
+            raise Damage(f"a component has the name {name!r:.60} and the kind {kind!r:.60}")
         if support is not None and not ((support >= 0) & (support < unknowns)).all():
-            raise ValueError(f"the support of {name}")
+            raise Damage(f"the support of {name!r:.60} lies outside x")
         black_boxes.append(BlackBox(name, _absent, kind, size, first, support))
         first += size
     if not black_boxes:
-        raise ValueError("no components")
+        raise Damage("it lists no components")
     check_count(first, MOST_COMPONENTS, "components")
     return black_boxes
 

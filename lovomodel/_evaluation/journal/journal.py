@@ -4,10 +4,12 @@ import itertools
 import logging
 import os
 import time
+from collections.abc import KeysView
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 
+from lovomodel._arrays import Array
 from lovomodel._errors import JournalError
 from lovomodel._evaluation.call import Call, Outcome
 from lovomodel._evaluation.journal.format import Reader, encode_call, encode_header
@@ -25,8 +27,9 @@ class Journal:
     The file is only ever appended to, once a torn last line is dropped.
     """
 
-    def __init__(self, path: Path, problem: FlatProblem) -> None:
-        self.path, self._problem = path, problem
+    def __init__(self, path: Path, problem: FlatProblem, wait: float = 0.0) -> None:
+        """`wait` is the seconds to wait for the lock."""
+        self.path, self._problem, self._wait = path, problem, wait
         self._synced = time.monotonic()
         self._files, self._inode, self._size = ExitStack(), 0, -1
         with ExitStack() as stack:
@@ -36,6 +39,11 @@ class Journal:
                 raise JournalError(f"The journal {path} cannot be used: {error}") from error
             self._resources = stack.pop_all()
         _log.info("journal %s holds %d calls", path, len(self._positions))
+
+    @property
+    def calls(self) -> KeysView[tuple[int, bytes]]:
+        """The black box and key of each call that it held when it was last read."""
+        return self._positions.keys()
 
     def recall(self, call: Call) -> Outcome | None:
         if (call.black_box, call.key) not in self._positions:
@@ -57,6 +65,13 @@ class Journal:
             os.fsync(self._file.fileno())
             self._synced = time.monotonic()
 
+    def commit(self, black_box: int, x: Array, outcome: Outcome) -> None:
+        """Append a call that is in the user's units and sign, and sync at once."""
+        name = self._problem.black_boxes[black_box].name
+        self._follow_edits()
+        self._write(encode_call(name, x, outcome, self._problem.keep))
+        os.fsync(self._file.fileno())
+
     def close(self) -> None:
         with self._resources, suppress(OSError, ValueError):
             os.fsync(self._file.fileno())
@@ -77,7 +92,7 @@ class Journal:
         if not Path(f"{path}.lock").exists():
             self._read()  # first, so that no lock file is left beside a file that is refused
         try:
-            stack.enter_context(filelock.FileLock(f"{path}.lock", timeout=0, thread_local=False))
+            stack.enter_context(filelock.FileLock(f"{path}.lock", self._wait, thread_local=False))
         except filelock.Timeout:
             raise JournalError(
                 f"The journal {self.path} is in use by another run. Wait for that run, or choose "
@@ -91,7 +106,7 @@ class Journal:
         self._files.close()
         self._resolved.parent.mkdir(parents=True, exist_ok=True)
         self._file = self._files.enter_context(self._resolved.open("a+b", buffering=0))
-        status = os.fstat(self._file.fileno())
+        status = self._resolved.stat()
         self._inode, self._size = status.st_ino, -1  # until it has proved fit
         self._positions: dict[tuple[int, bytes], int] = {}
         self._reader = Reader(self._files.enter_context(self._resolved.open("rb")), self.path)
