@@ -146,7 +146,7 @@ def _command(value: object, place: str, folder: Path) -> Command:
     if isinstance(start := table.setdefault("folder", "."), str):
         table["folder"] = folder / start
     command = _build(Command, table, place)
-    if missing := command._missing():
+    if missing := command._launcher().missing():
         raise UsageError(f"{place}.{missing}")
     return command
 

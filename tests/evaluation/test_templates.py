@@ -141,6 +141,7 @@ def test_a_problem_file_finds_its_templates_beside_it(folder, capfd):
         *[(slip, "did you mean '{heat}'") for slip in ("{haet}", "{hat:.3f}", "HEAT = {HEAT}")],
         ("{fed[0]}", "did you mean '{feed}'"),
         ("{feed1}", "did you mean '{feed}'"),
+        ("{ heat:.3f }", "without spaces"),
         ("{feed[2]}", r"count from 0, so its last entry is \[1\]"),
         ("{plan[0,0,0]}", r"shape \(2, 2\)"),
         ("{feed[i]}", "whole number"),

@@ -1,10 +1,8 @@
 """An external program as a black box."""
 
-import errno
 import functools
 import os
 import re
-import shutil
 from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path, PureWindowsPath
 from typing import Annotated, Any, Literal, Self, TypeAlias
@@ -13,20 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, PlainValidator, WithJsonSchema, field_validator, model_validator
 
-from lovomodel._arrays import Array
 from lovomodel._declaration import Declaration
-from lovomodel._errors import BlackBoxError, UsageError
+from lovomodel._errors import UsageError
 from lovomodel._evaluation.command.deck import Deck, check_source, read_deck
-from lovomodel._evaluation.command.log import Log
-from lovomodel._evaluation.command.numbers import OutputError
+from lovomodel._evaluation.command.launch import POINT, Launcher
 from lovomodel._evaluation.command.output import Wanted
-from lovomodel._evaluation.command.scratch import Scratch, scratch_folder
 from lovomodel._evaluation.command.template import Shapes
 from lovomodel._problem.black_box import Kind
 from lovomodel._problem.program_files import KeepFolders
-
-_PLACEHOLDER = "{point}"
-_LACKS_FILE = re.compile(r"no such file|can(not|'t) open", re.IGNORECASE)
 
 
 def _read_words(value: Any) -> tuple[str, ...]:
@@ -139,16 +131,16 @@ class Command(Declaration):
         words = _read_words(self.argv)
         if not words or not words[0]:
             raise ValueError("argv is empty; it must begin with the program")
-        if " " in words[0] and len(words) == 1 and not self._is_found():
+        if " " in words[0] and len(words) == 1 and not self._launcher().is_found():
             raise ValueError(f"argv: no shell splits {words[0]!r}; write {words[0].split()}")
         if self.pattern is not None and self.lines is not None:
             raise ValueError("give pattern or lines, not both")
         self._check_templates()
-        marked = [word for word in words if _PLACEHOLDER in word]
+        marked = [word for word in words if POINT in word]
         if marked and self.pass_by == "stdin":
-            raise ValueError(f"argv holds {_PLACEHOLDER}, but the point is passed by stdin")
-        if self.pass_by == "arguments" and set(marked) - {_PLACEHOLDER}:
-            raise ValueError(f"argv: {_PLACEHOLDER} becomes several arguments, so write it alone")
+            raise ValueError(f"argv holds {POINT}, but the point is passed by stdin")
+        if self.pass_by == "arguments" and set(marked) - {POINT}:
+            raise ValueError(f"argv: {POINT} becomes several arguments, so write it alone")
         return self
 
     def _check_templates(self) -> None:
@@ -180,7 +172,7 @@ class Command(Declaration):
         """
         wanted = Wanted(self.pattern, self.lines)
         if self.pass_by != "template":
-            return self._run(wanted, None, *arguments, **variables)
+            return self._launcher().run(wanted, None, *arguments, **variables)
         if arguments and not variables:
             variables, arguments = {"x": arguments[0]}, arguments[1:]
         try:
@@ -191,42 +183,16 @@ class Command(Declaration):
             raise UsageError(
                 f"no placeholder names any of {list(variables)}; pass each variable by keyword"
             )
-        return self._run(wanted, deck, **variables)
+        return self._launcher().run(wanted, deck, **variables)
 
     def _deck(self, args: Sequence[object], shapes: Shapes, withheld: Collection[str] = ()) -> Deck:
         """The templates as they are now, for variables of these shapes."""
-        return read_deck(self._sources(), self._words(args), shapes, withheld)
+        return read_deck(self._sources(), self._launcher().words(args), shapes, withheld)
 
     def _sized(self, kind: Kind, size: int, deck: Deck | None) -> Callable[..., Any]:
         """The same call for a known size, which tells the result from a log of numbers."""
         wanted = Wanted(self.pattern, self.lines, size, allows_matrix=kind == "residuals")
-        return functools.partial(self._run, wanted, deck)
-
-    def _run(self, wanted: Wanted, deck: Deck | None, /, *arguments: Any, **variables: Any) -> Any:
-        from lovomodel._evaluation.command.program import last_lines, run_program
-
-        with scratch_folder(self.keep_folders) as scratch:
-            result, cause = None, None
-            try:
-                stdin = self._prepare(scratch, deck, arguments, variables)
-                if not (fault := run_program(scratch, stdin, self.env, self.timeout)):
-                    result = self._result(scratch, wanted)
-            except OSError as error:
-                fault, cause = f"cannot be run: {self._cure(error)}", error
-            except OutputError as error:
-                fault = f"gave no clear result: {error}"
-            has_failed = result is None or not np.isfinite(result).all()
-            if self.keep_folders == "all" or (self.keep_folders and has_failed):
-                scratch.keep(has_failed)
-            if result is not None:
-                return result
-            stderr = last_lines(scratch.stderr)
-        if _LACKS_FILE.search(stderr):
-            fault += ". It runs in a scratch folder: check its paths, and list its inputs in files"
-        fault += f". Its folder is kept: {scratch.path}" if scratch.is_kept else ""
-        joint = "\n" if scratch.is_kept else ". "  # a full stop would be copied with the path
-        fault += f"{joint}Standard error ends:\n{stderr}" if stderr else ""
-        raise BlackBoxError(f"{self._label} {fault}") from cause
+        return functools.partial(self._launcher().run, wanted, deck)
 
     def _sources(self) -> dict[str, Path]:
         return {
@@ -234,104 +200,16 @@ class Command(Declaration):
             for target, source in self.templates.items()
         }
 
-    def _words(self, args: Sequence[object]) -> list[str]:
-        return [*_read_words(self.argv)[1:], *map(str, args)]
-
-    @property
-    def _label(self) -> str:
-        return f"the program {_read_words(self.argv)[0]!r}"
-
-    def _cure(self, error: OSError) -> str:
-        if error.errno in (errno.EACCES, errno.ENOEXEC) and error.filename == self._program():
-            return f"{error.strerror}. Make it executable, or begin argv with its interpreter"
-        if not self._is_found():
-            return f"it is neither on the PATH nor in {self.folder}. Give its path in argv"
-        return self._missing() or str(error)
-
-    def _is_found(self) -> bool:
-        if self._is_written():
-            return True
-        program = self._program()
-        return bool(shutil.which(program, path=self.env.get("PATH"))) or os.path.isfile(program)  # noqa: PTH113
-
-    def _is_written(self) -> bool:
-        """Whether the program is itself a template, as a job script may be."""
-        return Path(_read_words(self.argv)[0]) in map(Path, self.templates)
-
-    def _missing(self) -> str | None:
-        """What every call would lack on this machine, beginning with the name of the field."""
-        if not self._is_found():
-            return f"argv: {self._label} is neither on the PATH nor in {self.folder}"
-        absent = [name for name in _read_words(self.files) if not Path(self.folder, name).exists()]
-        return f"files: there is no {absent[0]!r} in {self.folder}" if absent else None
-
-    def _program(self) -> str:
-        program = _read_words(self.argv)[0]
-        is_bare = Path(program).name == program
-        on_path = shutil.which(program, path=self.env.get("PATH")) if is_bare else None
-        if on_path:
-            return str(Path(on_path).absolute())
-        return self._located(program) if is_bare else str(Path(self.folder, program))
-
-    def _located(self, word: str) -> str:
-        path = Path(self.folder, word)
-        return str(path) if os.path.isfile(path) else word  # noqa: PTH113  # never raises
-
-    def _prepare(
-        self,
-        scratch: Scratch,
-        deck: Deck | None,
-        arguments: Sequence[Any],
-        variables: Mapping[str, Any],
-    ) -> bytes:
-        """Fill the scratch folder and the command line, and return the standard input."""
-        folder = scratch.path
-        for name in _read_words(self.files):
-            source = Path(self.folder, name)
-            copy = shutil.copytree if source.is_dir() else shutil.copy
-            copy(source, folder / source.name)
-        if self.output_file is not None:
-            (folder / self.output_file).unlink(missing_ok=True)  # a copy of an old result
-        if deck is not None:
-            values = {name: np.asarray(value, dtype=float) for name, value in variables.items()}
-            deck.write(folder, values)
-            first = _read_words(self.argv)[0]
-            program = str(folder / first) if self._is_written() else self._program()
-            scratch.argv = [program, *(self._argument(folder, w) for w in deck.words(values))]
-            return b""
-        parts, extra = (
-            (variables.values(), arguments) if variables else (arguments[:1], arguments[1:])
+    def _launcher(self) -> Launcher:
+        return Launcher(
+            argv=_read_words(self.argv),
+            timeout=self.timeout,
+            pass_by=self.pass_by,
+            targets=tuple(self.templates),
+            input_file=self.input_file,
+            output_file=self.output_file,
+            files=_read_words(self.files),
+            env=self.env,
+            folder=os.fspath(self.folder),
+            keep_folders=self.keep_folders,
         )
-        point = [repr(float(value)) for part in parts for value in np.ravel(part)]
-        line = f"{' '.join(point)}\n".encode()
-        if self.pass_by == "file":
-            (folder / self.input_file).parent.mkdir(parents=True, exist_ok=True)
-            (folder / self.input_file).write_bytes(line)
-        scratch.argv = self._argv(folder, point, self._words(extra))
-        return line if self.pass_by == "stdin" else b""
-
-    def _argv(self, scratch: Path, point: list[str], words: list[str]) -> list[str]:
-        if self.pass_by != "stdin" and not any(_PLACEHOLDER in word for word in words):
-            words.append(_PLACEHOLDER)
-        argv = [self._program()]
-        for word in words:
-            if _PLACEHOLDER in word and self.pass_by == "arguments":
-                argv += point
-            elif _PLACEHOLDER in word:
-                argv.append(word.replace(_PLACEHOLDER, self.input_file))
-            else:
-                argv.append(self._argument(scratch, word))
-        return argv
-
-    def _argument(self, scratch: Path, word: str) -> str:
-        is_own = word == self.output_file or os.path.exists(scratch / word)  # noqa: PTH110
-        return word if is_own else self._located(word)
-
-    def _result(self, scratch: Scratch, wanted: Wanted) -> Array | float:
-        if self.output_file is None:
-            return wanted.read(Log(scratch.stdout))
-        try:
-            with (scratch.path / self.output_file).open("rb") as file:
-                return wanted.read(Log(file))
-        except OSError:
-            raise OutputError(f"it did not write {self.output_file!r}") from None

@@ -32,9 +32,10 @@ def fault_of(
         withheld: The problem's variables, of which `inputs` may withhold some.
     """
     dressed, word = _DRESSED.fullmatch(stray.written), stray.name
-    if dressed and dressed[1] in lacking:
+    has_format = re.search(r":\s*[\d.]+[eEfFgG]\s*\}", stray.written) and "$" not in stray.written
+    if dressed and dressed[1] in (names if has_format else lacking):
         forms = ", ".join(_braced(dressed[1] + more) for more in ("", "[0]", ":.6E"))
-        return f"{stray.written!r} is no placeholder; they are written as {forms}"
+        return f"{stray.written!r} is no placeholder; they are written without spaces, as {forms}"
     if stray.written.startswith("$") or word in names:
         return None
     if word in withheld:
@@ -59,6 +60,8 @@ def _meant(word: str, names: Collection[str], lacking: Collection[str]) -> str |
             return by_folded[other]
     missing = {name.casefold(): name for name in lacking}
     like = [slip for slip in slips if slip in missing and max(len(slip), len(folded)) > 1]
+    if len(folded) >= _SHORTEST_NAME:
+        like += [name for name in missing if name.startswith(folded)]
     like += difflib.get_close_matches(folded, missing, n=1, cutoff=_LIKE)
     return missing[like[0]] if like else None
 

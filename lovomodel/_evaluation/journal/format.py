@@ -7,7 +7,7 @@ import re
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import IO, Any, NamedTuple, get_args
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
@@ -16,21 +16,23 @@ from lovomodel._errors import JournalError
 from lovomodel._evaluation.call import Outcome
 from lovomodel._evaluation.journal import damage
 from lovomodel._evaluation.journal.damage import Damage
+from lovomodel._evaluation.journal.header import (
+    FORMAT,
+    FORMAT_VERSION,
+    header_of,
+    read_black_boxes,
+    read_count,
+    read_slots,
+)
 from lovomodel._evaluation.journal.lines import Line, Lines
 from lovomodel._limits import (
     LARGEST_TEXT,
     MIB,
-    MOST_COMPONENTS,
     MOST_NUMBERS,
-    MOST_UNKNOWNS,
-    check_count,
 )
-from lovomodel._problem.black_box import BlackBox, Kind
+from lovomodel._problem.black_box import BlackBox
 from lovomodel._problem.flat_problem import Slot
 from lovomodel._text import PADDING, decode
-
-FORMAT = "lovomodel-journal"
-FORMAT_VERSION = 2
 
 _OPENING = f'{{"format":"{FORMAT}"'
 # Longer outputs are written as bytes: half the size of digits, and many times as fast.
@@ -61,15 +63,7 @@ class Entry(NamedTuple):
 def encode_header(
     slots: Mapping[str, Slot], black_boxes: Sequence[BlackBox], maximize: bool
 ) -> bytes:
-    variables = [{"name": name, "shape": slot.shape} for name, slot in slots.items()]
-    components = [
-        {"name": black_box.name, "kind": black_box.kind, "size": black_box.size}
-        | ({} if black_box.support is None else {"support": black_box.support.tolist()})
-        | ({"templates": black_box.templates} if black_box.templates else {})
-        for black_box in black_boxes
-    ]
-    version = {"format": FORMAT, "format_version": FORMAT_VERSION}
-    return _line(version | {"maximize": maximize, "variables": variables, "components": components})
+    return _line(header_of(slots, black_boxes, maximize))
 
 
 def encode_call(name: str, x: Array, outcome: Outcome, keep: int) -> bytes:
@@ -190,15 +184,15 @@ class Reader:
         if FORMAT not in text or line.is_too_long:
             raise Damage(f"it is longer than the limit of {LARGEST_TEXT // MIB} MiB")
         header = json.loads(text)
-        if _count(header, "format_version") > FORMAT_VERSION:
+        if read_count(header, "format_version") > FORMAT_VERSION:
             raise JournalError(
                 f"The journal {self._path} has format {header['format_version']}, which is "
                 f"newer than {FORMAT_VERSION}. Upgrade lovomodel to read it."
             )
         self.maximize = header.get("maximize") is True  # format 1 has no such key
-        self.slots = _slots(header["variables"])
+        self.slots = read_slots(header["variables"])
         self._size = sum(math.prod(slot.shape) for slot in self.slots.values())
-        self.black_boxes = _black_boxes(header["components"], self._size)
+        self.black_boxes = read_black_boxes(header["components"], self._size)
         self.templates = [dict(item.get("templates", {})) for item in header["components"]]
 
     def _decode(self, text: str, line: Line) -> Entry:
@@ -268,45 +262,6 @@ def _outcome(record: Mapping[str, Any]) -> Outcome:
         data = np.frombuffer(base64.b64decode(stored["base64"]), dtype="<f8")
         return Outcome(data.astype(float).reshape(stored["shape"]))
     return Outcome(np.array(stored, dtype=float))
-
-
-def _count(record: Mapping[str, Any], key: str) -> int:
-    if not isinstance(value := record[key], int | float) or value < 1 or value != int(value):
-        raise Damage(f"its {key} is {value!r:.60}, and no whole number above zero")
-    return int(value)
-
-
-def _slots(variables: list[dict[str, Any]]) -> dict[str, Slot]:
-    slots, first = {}, 0
-    for variable in variables:
-        shape = tuple(map(int, variable["shape"]))
-        if not isinstance(variable["name"], str) or min(shape, default=1) < 1:
-            raise Damage(f"a variable has the name {variable['name']!r:.60} and the shape {shape}")
-        slots[variable["name"]] = Slot(slice(first, first + math.prod(shape)), shape)
-        first += math.prod(shape)
-    check_count(first, MOST_UNKNOWNS, "unknowns")
-    return slots
-
-
-def _black_boxes(components: list[dict[str, Any]], unknowns: int) -> list[BlackBox]:
-    black_boxes, first = [], 0
-    for item in components:
-        name, kind, size = item["name"], item["kind"], _count(item, "size")
-        support = np.array(item["support"], dtype=np.intp) if "support" in item else None
-        if not isinstance(name, str) or kind not in get_args(Kind):
-            raise Damage(f"a component has the name {name!r:.60} and the kind {kind!r:.60}")
-        if support is not None and not ((support >= 0) & (support < unknowns)).all():
-            raise Damage(f"the support of {name!r:.60} lies outside x")
-        black_boxes.append(BlackBox(name, _absent, kind, size, first, support))
-        first += size
-    if not black_boxes:
-        raise Damage("it lists no components")
-    check_count(first, MOST_COMPONENTS, "components")
-    return black_boxes
-
-
-def _absent(x: Array) -> object:
-    raise JournalError("A journal holds the outputs of black boxes, not their functions.")
 
 
 def _line(record: Mapping[str, Any]) -> bytes:

@@ -1,0 +1,70 @@
+"""The first line of a journal, which says whose calls it holds."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, get_args
+
+import numpy as np
+
+from lovomodel._arrays import Array
+from lovomodel._errors import JournalError
+from lovomodel._evaluation.journal.damage import Damage
+from lovomodel._limits import MOST_COMPONENTS, MOST_UNKNOWNS, check_count
+from lovomodel._problem.black_box import BlackBox, Kind
+from lovomodel._problem.flat_problem import Slot
+
+FORMAT = "lovomodel-journal"
+FORMAT_VERSION = 2
+
+
+def header_of(
+    slots: Mapping[str, Slot], black_boxes: Sequence[BlackBox], maximize: bool
+) -> dict[str, Any]:
+    variables = [{"name": name, "shape": slot.shape} for name, slot in slots.items()]
+    components = [
+        {"name": black_box.name, "kind": black_box.kind, "size": black_box.size}
+        | ({} if black_box.support is None else {"support": black_box.support.tolist()})
+        | ({"templates": black_box.templates} if black_box.templates else {})
+        for black_box in black_boxes
+    ]
+    version = {"format": FORMAT, "format_version": FORMAT_VERSION}
+    return version | {"maximize": maximize, "variables": variables, "components": components}
+
+
+def read_count(record: Mapping[str, Any], key: str) -> int:
+    if not isinstance(value := record[key], int | float) or value < 1 or value != int(value):
+        raise Damage(f"its {key} is {value!r:.60}, and no whole number above zero")
+    return int(value)
+
+
+def read_slots(variables: list[dict[str, Any]]) -> dict[str, Slot]:
+    slots, first = {}, 0
+    for variable in variables:
+        shape = tuple(map(int, variable["shape"]))
+        if not isinstance(variable["name"], str) or min(shape, default=1) < 1:
+            raise Damage(f"a variable has the name {variable['name']!r:.60} and the shape {shape}")
+        slots[variable["name"]] = Slot(slice(first, first + math.prod(shape)), shape)
+        first += math.prod(shape)
+    check_count(first, MOST_UNKNOWNS, "unknowns")
+    return slots
+
+
+def read_black_boxes(components: list[dict[str, Any]], unknowns: int) -> list[BlackBox]:
+    black_boxes, first = [], 0
+    for item in components:
+        name, kind, size = item["name"], item["kind"], read_count(item, "size")
+        support = np.array(item["support"], dtype=np.intp) if "support" in item else None
+        if not isinstance(name, str) or kind not in get_args(Kind):
+            raise Damage(f"a component has the name {name!r:.60} and the kind {kind!r:.60}")
+        if support is not None and not ((support >= 0) & (support < unknowns)).all():
+            raise Damage(f"the support of {name!r:.60} lies outside x")
+        black_boxes.append(BlackBox(name, _absent, kind, size, first, support))
+        first += size
+    if not black_boxes:
+        raise Damage("it lists no components")
+    check_count(first, MOST_COMPONENTS, "components")
+    return black_boxes
+
+
+def _absent(x: Array) -> object:
+    raise JournalError("A journal holds the outputs of black boxes, not their functions.")
