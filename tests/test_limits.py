@@ -92,6 +92,8 @@ def test_a_loop_that_nests_intersections_may_go_on():
     assert nested.project([0, 3]) == pytest.approx([0, 0.5])
     assert pickle.loads(pickle.dumps(nested)) == copy.deepcopy(nested) == nested
     assert lm.Intersection.model_validate_json(nested.model_dump_json()) == nested
+    on_x = fold(lambda a, i: lm.Intersection(sets=[a], on="x"), 50) & lm.Box(upper=0.5)
+    assert problem(on_x).project([0, 3]) == pytest.approx([0, 0.5])
 
 
 def test_a_chain_equals_its_list():

@@ -252,20 +252,27 @@ class Intersection(ConvexSet):
         check_count(self._extent().sets, MOST_DECLARED, "sets", "write many rows as one Linear")
         if self._extent().depth > DEEPEST_NESTING:
             # A loop that wraps its last intersection in a new one means a flat list.
-            object.__setattr__(self, "sets", tuple(self._flattened(self.on)))
-            object.__setattr__(self, "_known_extent", None)
+            count, (sets, depth) = self._extent().sets, self._flattened(self.on)
+            object.__setattr__(self, "sets", sets)
+            object.__setattr__(self, "_known_extent", _Extent(count, depth))
         check_count(self._extent().depth, DEEPEST_NESTING, "levels of Intersection", _FLATTEN)
         return self
 
-    def _flattened(self, on: object) -> list[ConvexSet]:
-        """Its sets, with each intersection on the same variables replaced by its own."""
+    def _flattened(self, on: object) -> tuple[tuple[ConvexSet, ...], int]:
+        """Its sets, with each intersection on the same variables opened, and the depth left."""
+        if self._extent().depth == 1:
+            return tuple(self.sets), 1
         flat: list[ConvexSet] = []
+        deepest = 1
         for part in self.sets:
-            if isinstance(part, Intersection) and part.on in (None, on):
-                flat += part._flattened(on) if part._extent().depth > 1 else part.sets
-            else:
+            if not isinstance(part, Intersection):
                 flat.append(part)
-        return flat
+                continue
+            is_same = part.on in (None, on)
+            sets, depth = part._flattened(on if is_same else part.on)
+            flat += sets if is_same else [Intersection(sets=sets, on=part.on)]
+            deepest = max(deepest, depth if is_same else depth + 1)
+        return tuple(flat), deepest
 
     def _extent(self) -> _Extent:
         extent: _Extent | None = getattr(self, "_known_extent", None)
