@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from pydantic import BaseModel, ConfigDict, model_validator
 
-from lovomodel._declaration import upgrade
+from lovomodel._declaration import Stored, upgrade
 from lovomodel._fitting.uneven import UNEVEN
 from lovomodel._optional import require
 from lovomodel._solving.plotting import new_figure
@@ -45,7 +45,7 @@ class KeepRow(BaseModel):
     log_evidence: float
 
 
-class KeepChoice(BaseModel):
+class KeepChoice(Stored):
     """The chosen `keep`, its fit, and the evidence. It prints as a table.
 
     Attributes:

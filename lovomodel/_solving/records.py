@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator
 
 from lovomodel._arrays import Array
+from lovomodel._declaration import Stored
 from lovomodel._evaluation.journal.format import json_numbers
 
 
@@ -41,6 +42,6 @@ Data: TypeAlias = Annotated[
 ]
 
 
-class Record(BaseModel):
+class Record(Stored, BaseModel):
     # Strings for inf and NaN keep the JSON valid for other languages' parsers.
     model_config = ConfigDict(frozen=True, extra="forbid", ser_json_inf_nan="strings")
