@@ -113,8 +113,8 @@ def choose(
 class _Chooser(Solver):
     """Runs a `Selection` as a solver, so that all the promises of a solve hold for it.
 
-    Only the default solver's models serve several values of `keep` at once. Any other solver fits
-    the value that they choose.
+    Only the default solver's models serve several values of `keep` at once. Any other solver, or
+    one that allows for noise, then fits the value that they choose.
     """
 
     name = Lowder.name
@@ -144,7 +144,7 @@ class _Chooser(Solver):
             selection.run()
         finally:
             self._rows.extend(_tabulate(selection, evaluator.problem.keep))
-        if options is self.solver or report.status is Status.FAILED:
+        if (options is self.solver and options.noise is None) or report.status is Status.FAILED:
             complete_jacobian(evaluator, report)
             return
         report.status = report.stationarity = report.criticality = None

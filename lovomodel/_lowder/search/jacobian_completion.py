@@ -13,7 +13,7 @@ from lovomodel._lowder.measure.expansion import Expansion
 from lovomodel._lowder.measure.measurement import Measurement
 from lovomodel._lowder.measure.noise import estimate_noise
 from lovomodel._lowder.measure.stencil import Line, Stencil, magnitude, stencil_at
-from lovomodel._lowder.models.samples import KeptRows
+from lovomodel._lowder.models.samples import KeptRows, observe
 from lovomodel._lowder.piece import Piece
 from lovomodel._lowder.search.jacobian import blur_of, from_measurement, norms_along, shares_of
 from lovomodel._problem.flat_problem import FlatProblem, kept_indices
@@ -53,10 +53,11 @@ def complete_jacobian(evaluator: Evaluator, report: Report) -> None:
 
 def _complete(evaluator: Evaluator, report: Report) -> Calls[None]:
     problem, x, known = evaluator.problem, evaluator.best.x, report.jacobian
-    kept = kept_indices(evaluator.known_values(x), problem.keep)
-    rows, widths = known_rows(evaluator, x)
     if why_no_errors(problem, report.status, spare=1):
         return
+    yield from observe(problem, [x])  # an estimate may lie where no call has been
+    kept = kept_indices(evaluator.known_values(x), problem.keep)
+    rows, widths = known_rows(evaluator, x)
     if known is not None and known.holds_at(x, kept, evaluator.best.fun):
         return
     coordinates = coordinates_for(
