@@ -44,6 +44,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--disguise", action="store_true", help="shuffle, shift and rescale the components")
     kinds = ", ".join(get_args(Rewriting))
     add("--rewrite", metavar="KIND", help=f"the variables that solvers see: {kinds}", **lists)
+    noises = "add noise of this standard deviation; or relative:SIGMA, or cells:SIGMA"
+    add("--noise", metavar="SIGMA", help=noises, **lists)
     add("--workers", type=int, default=1, metavar="N", help="processes (default: 1)")
     add("--redo", action="store_true", help="replace saved runs instead of resuming from them")
     add("--report", action="store_true", help="run nothing, and report on the saved runs")
@@ -94,6 +96,7 @@ def _run(args: argparse.Namespace) -> benchmarks.Runs:
         stop_at=args.stop_at,
         disguise=args.disguise,
         rewrite=args.rewrite or "plain",
+        noise=args.noise,
         workers=args.workers,
         resume=not args.redo,
         progress=not args.quiet,

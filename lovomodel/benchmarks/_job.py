@@ -4,14 +4,18 @@ import time
 import zlib
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from lovomodel._comparison.contestants import Choice, describe, load
+from lovomodel._problem.flat_problem import FlatProblem, trimmed_sum
 from lovomodel._problem.status import Status
+from lovomodel._solving.result import Result
 from lovomodel._solving.run import Settings, run
 from lovomodel.benchmarks._case import Case
 from lovomodel.benchmarks._disguise import disguise
+from lovomodel.benchmarks._noise import Noise
 from lovomodel.benchmarks._recorder import Recorder
 from lovomodel.benchmarks._rewriting import Rewriting, rewrite
 from lovomodel.benchmarks._run import ERROR, Run
@@ -26,6 +30,7 @@ class Job:
     seed: int
     disguised: bool
     rewriting: Rewriting
+    noise: Noise | None
     case: Case
     label: str
     solver: Choice
@@ -39,7 +44,9 @@ class Job:
     @property
     def changes(self) -> list[str]:
         """What tells it from the plain run, whose file keeps the name that it had in format 1."""
-        return [] if self.rewriting == "plain" else [self.rewriting]
+        return [
+            str(change) for change in (self.rewriting, self.noise) if change not in ("plain", None)
+        ]
 
     @cached_property
     def declaration(self) -> str:
@@ -67,11 +74,16 @@ class Job:
         """Make the run. An error of the solver or of a black box is part of the record."""
         flat, best = self.case.problem._flat(), self.case.best
         best, recorder = None if best is None else flat.transform.signed(best), Recorder(flat)
-        began = time.process_time()
+        began, scores = time.process_time(), {}
         try:
             solver = load(self.solver, recorder.problem)
             began = time.process_time()
-            status, message = self._solve(solver, recorder, best)
+            result = self._solve(solver, recorder, best)
+            status, message, scores = (
+                result.status.value,
+                result.message,
+                self._scores(result, best),
+            )
         except Exception as error:
             status, message = ERROR, f"{type(error).__name__}: {error}"
         return Run(
@@ -79,6 +91,7 @@ class Job:
             seed=self.seed,
             disguised=self.disguised,
             rewriting=self.rewriting,
+            noise=None if self.noise is None else str(self.noise),
             case=self.case.name,
             declaration=self.declaration,
             solver=self.label,
@@ -93,22 +106,45 @@ class Job:
             status=status,
             message=message,
             seconds=time.process_time() - began,
+            **scores,
         )
 
-    def _solve(self, solver: Choice, recorder: Recorder, best: float | None) -> tuple[str, str]:
-        problem, stop_at = recorder.problem, self.stop_at
-        entropy = [self.seed, zlib.crc32(self.case.name.encode())]
+    @property
+    def _entropy(self) -> list[int]:
+        return [self.seed, zlib.crc32(self.case.name.encode())]
+
+    def _rewritten(self, problem: FlatProblem) -> FlatProblem:
+        rng = np.random.default_rng([*self._entropy, 1])
+        return rewrite(problem, self.rewriting, rng, self.case._needs_bounds)
+
+    def _scores(self, result: Result, best: float | None) -> dict[str, Any]:
+        """Under noise a run is judged by the true value at the point that it returns."""
+        if self.noise is None:
+            return {}
+        problem = self._rewritten(Recorder(self.case.problem._flat()).problem)
+        values = [b.values(b.read(b.function(result.x))) for b in problem.black_boxes]
+        true_value = trimmed_sum(np.concatenate(values), problem.keep)
+        return {
+            "true_value": true_value,
+            "estimate": result.fun,
+            "estimate_error": result.fun_error,
+            "deviation": self.noise.deviation(problem, true_value if best is None else best),
+        }
+
+    def _solve(self, solver: Choice, recorder: Recorder, best: float | None) -> Result:
+        problem, stop_at, entropy = recorder.problem, self.stop_at, self._entropy
+        if self.noise is not None:
+            problem = self.noise.apply(problem, entropy)
         if self.disguised:
             # The recorder lies under the disguise, so it keeps the case's own values.
             start = self.case.problem._flat().transform.user_point(problem.start)
             value = self.case.problem.evaluate(start)
             problem = disguise(problem, value, np.random.default_rng(entropy))
-        rng = np.random.default_rng([*entropy, 1])
-        problem = rewrite(problem, self.rewriting, rng, self.case._needs_bounds)
+        problem = self._rewritten(problem)
         stop = None
         if best is not None and stop_at is not None:
             stop = lambda _: recorder.has_solved(best, stop_at)  # noqa: E731
         result = run(problem, solver, Settings(budget=self.budget, seed=self.seed, callback=stop))
         if result.status is Status.INTERRUPTED:
             raise KeyboardInterrupt  # half a run must not pass for a whole one
-        return result.status.value, result.message
+        return result

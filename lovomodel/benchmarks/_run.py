@@ -19,6 +19,8 @@ class Run(BaseModel):
         seed: The seed of the suite's draw, of the disguise and of the solver.
         disguised: Whether the solver saw the components shuffled, shifted and rescaled.
         rewriting: The variables in which the solver saw the case; `"plain"` for its own.
+        noise: The noise that the solver saw, such as `"added:0.01"`; `None` if there was none.
+            `history` and `start_value` hold true values all the same.
         case: The case's name.
         declaration: A digest of the problem's variables and sizes.
         solver: The solver's label.
@@ -33,6 +35,10 @@ class Run(BaseModel):
         status: The `Status` of the result, or `"error"` if the solver raised one.
         message: The result's message, or the error.
         seconds: The processor time of the run, black boxes included.
+        true_value: Under noise, the true objective at the point that the solver returned.
+        estimate: What the solver said that was.
+        estimate_error: The standard error that it gave, if any.
+        deviation: σ, the standard deviation of the noisy objective at the best known value.
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid", ser_json_inf_nan="strings")
@@ -42,6 +48,7 @@ class Run(BaseModel):
     seed: int
     disguised: bool
     rewriting: str = "plain"
+    noise: str | None = None
     case: str
     declaration: str
     solver: str
@@ -56,13 +63,18 @@ class Run(BaseModel):
     status: str
     message: str
     seconds: float
+    true_value: float | None = None
+    estimate: float | None = None
+    estimate_error: float | None = None
+    deviation: float | None = None
 
     @property
     def group(self) -> str:
-        """The suite, with any seed, disguise and rewriting, such as `"mix, seed 1"`."""
+        """The suite, with any seed, disguise, rewriting and noise, such as `"mix, seed 1"`."""
         seed = f", seed {self.seed}" if self.seed else ""
         rewriting = "" if self.rewriting == "plain" else f", {self.rewriting}"
-        return self.suite + seed + (", disguised" if self.disguised else "") + rewriting
+        noise = f", {self.noise}" if self.noise else ""
+        return self.suite + seed + (", disguised" if self.disguised else "") + rewriting + noise
 
     def calls_to_reach(self, value: float) -> int | None:
         """The calls after which the run had `value` or less, or `None` if it never had."""

@@ -5,6 +5,7 @@ import os
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from contextlib import closing
+from itertools import product
 from numbers import Integral
 from pathlib import Path
 from typing import TypeAlias, get_args
@@ -17,6 +18,7 @@ from lovomodel._solving.registry import resolve
 from lovomodel.benchmarks import _store
 from lovomodel.benchmarks._case import Case
 from lovomodel.benchmarks._job import Job
+from lovomodel.benchmarks._noise import Noise
 from lovomodel.benchmarks._processes import perform
 from lovomodel.benchmarks._rewriting import Rewriting
 from lovomodel.benchmarks._run import Run
@@ -37,6 +39,7 @@ def run(
     stop_at: float | None = None,
     disguise: bool = False,
     rewrite: str | Iterable[str] = "plain",
+    noise: float | str | Iterable[float | str] | None = None,
     workers: int = 1,
     resume: bool = True,
     progress: bool = False,
@@ -56,6 +59,8 @@ def run(
             alike. The runs still record the original values.
         rewrite: The variables in which the solver sees each case: one or more of `"plain"`,
             `"zeros"`, `"ones"`, `"offset"` and `"loose"`. The answers stay the same.
+        noise: Add noise to every output: a standard deviation, or text such as `"relative:0.01"` or
+            `"cells:0.01"`, or several of these. Runs are then scored by true values.
         workers: The number of processes.
         resume: If false, make every run again and replace the saved one.
         progress: Show a progress bar on standard error.
@@ -74,13 +79,20 @@ def run(
     if stop_at is not None:
         check_tolerance(stop_at, "stop_at")
     rewritings = _read_rewritings(rewrite)
+    noises = [None if given is None else Noise.read(given) for given in _listed(noise) or [None]]
+    if any(noises) and (disguise or stop_at is not None):
+        raise UsageError(
+            "noise does not go with disguise or stop_at: a noisy run is scored by the point and "
+            "the estimate that it ends with"
+        )
+    variants = list(product(rewritings, dict.fromkeys(noises)))
     named, contestants = _read_suites(suites, seed), label_solvers(solvers, brief=False)
     for solver in contestants.values():
         _check_available(solver, [case for cases in named.values() for case in cases])
     jobs = [
-        Job(name, int(seed), bool(disguise), kind, case, label, solver, int(gradients), stop_at)
+        Job(name, int(seed), bool(disguise), *variant, case, label, solver, int(gradients), stop_at)
         for name, cases in named.items()
-        for kind in rewritings
+        for variant in variants
         for label, solver in contestants.items()
         for case in cases
     ]

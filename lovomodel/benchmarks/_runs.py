@@ -96,7 +96,8 @@ class Runs:
 
         Runs that were left to finish add the simplex gradients that they took in all, and how many
         ended `converged` without having solved their case. Rewritten suites add their calls to
-        solve over those of the plain one, if that is here too.
+        solve over those of the plain one, if that is here too. Noisy suites add how far the
+        returned points truly lie above the best value, and how often `fun_error` held.
 
         Args:
             tolerance: By default 1e-5, or the runs' `stop_at` if that is coarser.

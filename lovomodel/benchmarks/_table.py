@@ -1,5 +1,6 @@
 """The table of a set of runs: a row for each suite and solver."""
 
+import math
 import statistics
 from collections.abc import Sequence
 
@@ -29,10 +30,12 @@ def tabulate(
                 row[f"calls / {baseline}"] = _shown(costs.ratio(solver, baseline))
             if plain is not group:
                 row["calls / plain"] = _shown(_over_plain(own, plain, tolerance))
-            if is_finished:
+            if own[0].noise is not None:
+                row |= _under_noise(own, group)
+            elif is_finished:
                 row |= _ends(own, costs, baseline)
             rows.append(row)
-    header = list(sorted(rows, key=len)[-1])
+    header = list(dict.fromkeys(key for row in sorted(rows, key=len)[::-1] for key in row))
     cells = [[row.get(column, "-") for column in header] for row in rows]
     return tables.as_text(header, cells, left={"suite", "solver"})
 
@@ -58,6 +61,30 @@ def _ends(own: list[Run], costs: Costs, baseline: str | None) -> dict[str, str]:
         row[f"to finish / {baseline}"] = _shown(ratio)
     wrong = sum(run.status == Status.CONVERGED and not costs.has_solved(run) for run in own)
     return row | {"converged unsolved": str(wrong)}
+
+
+def _under_noise(own: list[Run], group: list[Run]) -> dict[str, str]:
+    """How far the returned points truly lie above the best, and how well the error bars hold."""
+    gaps, covered = [], 0
+    for run in own:
+        if run.true_value is None or run.estimate is None or run.deviation is None:
+            gaps.append(math.inf)  # it ended in an error
+            continue
+        reached = (
+            other.history[-1][1] for other in group if other.case == run.case and other.history
+        )
+        best = min(reached, default=math.inf) if run.best is None else run.best
+        if run.deviation:  # relative noise vanishes where the best value is zero
+            gaps.append(max(run.true_value - best, 0.0) / run.deviation)
+        if (error := run.estimate_error) is not None:
+            is_tight = error <= run.deviation or not run.deviation
+            covered += is_tight and abs(run.estimate - run.true_value) <= 3 * error
+    has_errors = any(run.estimate_error is not None for run in own)
+    return {
+        "median gap / σ": f"{statistics.median(gaps):.2g}" if gaps else "-",
+        "% within σ": f"{100 * sum(gap <= 1 for gap in gaps) / len(gaps):.0f}" if gaps else "-",
+        "% within 3 errors": f"{100 * covered / len(own):.0f}" if has_errors else "-",
+    }
 
 
 def _shown(ratio: float | None) -> str:

@@ -56,9 +56,9 @@ def inspect(
         return level, correction, (yield from stencil.lines(steps, correction, is_two_sided))
 
     level, correction, lines = yield from measure()
+    felt = [line.step for line in lines if line.change and not line.is_longest]
+    step = across(np.array(felt or [line.step for line in lines]))
     if (is_two_sided or stencil.is_erratic) and not knows_noise:
-        felt = [line.step for line in lines if line.change and not line.is_longest]
-        step = across(np.array(felt or [line.step for line in lines]))
         rounding = replace(precision, noise=0.0).error(guess)
         negligible = noise_in_outputs(max(_NEGLIGIBLE * level, 3 * rounding), guess)
         before = precision.noise
@@ -76,6 +76,12 @@ def inspect(
     blur = _LEEWAY * precision.error(guess) / level
     if precision.noise and not guess.squares and blur > _BLURRED:
         measurement = yield from measurement.with_cross_terms(blur)
+    elif not (guess.squares or has_kink) and (yield from measurement.doubts_coupling(step)):
+        measurement = yield from measurement.with_cross_terms(blur)
+        # The first line may have run along a kink, which would explain the doubt too.
+        turned = across(measurement.steps * (-1.0) ** np.arange(len(lines))[:, None])
+        negligible = max(_NEGLIGIBLE * level, 3 * precision.error(guess))
+        has_kink = (yield from estimate_noise(stencil, turned, negligible)).kink > negligible
     measurement = yield from measurement.with_weak_directions(correction, is_two_sided)
     return Inspection(measurement, has_kink)
 

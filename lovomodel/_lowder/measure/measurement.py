@@ -10,12 +10,20 @@ from scipy.linalg import qr
 from lovomodel._arrays import Array
 from lovomodel._lowder.calls import Calls
 from lovomodel._lowder.measure.expansion import Expansion
-from lovomodel._lowder.measure.stencil import Correction, Line, Stencil, are_independent, is_parallel
+from lovomodel._lowder.measure.stencil import (
+    Correction,
+    Line,
+    Stencil,
+    are_independent,
+    is_parallel,
+)
 
 # Lines are nearly dependent if their correlation matrix has an eigenvalue below this.
 _DEPENDENT = 1e-4
 # Below this, differences over long steps cannot tell them from exactly dependent ones.
 EXACTLY_DEPENDENT = 1e-26
+# A model vouches for its least eigenvalue if its error along a line is below this share of that.
+_VOUCHED = 0.5
 # Beyond so many lines, a call for each pair costs too much.
 _MOST_CROSSED = 20
 # A step along such a direction stays within so many of the others, or its own rounding would show.
@@ -87,6 +95,24 @@ class Measurement:
         return replace(
             self, guess=guess, dependence=max(dependence, _DEPENDENT), extra=tuple(points)
         )
+
+    def doubts_coupling(self, step: Array) -> Calls[bool]:
+        """Whether f at this step misses the guessed coupling by enough to hide a valley."""
+        stencil = self.stencil
+        is_free = np.array([line.is_central and not line.is_longest for line in self.lines])
+        if is_free.sum() < 2:
+            return False
+        point = stencil.coordinates.nearest(stencil.x, step)
+        (change,) = yield from stencil.changes([point])
+        slopes, bends = np.array([(line.slope[0], line.bend[0]) for line in self.lines]).T
+        t = stencil.coordinates.offset(point - stencil.x) @ np.linalg.inv(self.steps)
+        scaled = t * np.sqrt(np.abs(bends))
+        crossed = scaled @ self._coupling @ scaled - scaled @ scaled
+        miss = 0.0 if change is None else abs(change[0] - t @ (slopes + t * bends) - crossed)
+        weakest = np.linalg.eigvalsh(self._coupling[np.ix_(is_free, is_free)])[0]
+        # A valley that the model knows of gets a line of its own.
+        least = weakest if weakest > self.dependence else _VOUCHED
+        return bool(miss > _VOUCHED * least * (scaled @ scaled))
 
     @property
     def condition(self) -> float:

@@ -75,7 +75,8 @@ class Precision:
         gain = self.gain(at)
         if gain < self.first_rise:  # it began at the answer, so the rise over a unit stands in
             gain = self.first_rise / min(self.first_radius, 1.0) ** 2
-        sloped, curved = (float(change.sum()) for change in at.changes(self.problem.scale))
+        around = np.maximum(self.problem.scale, np.abs(at.x - self.problem.start))
+        sloped, curved = (float(change.sum()) for change in at.changes(around))
         gain = gain or sloped + curved
         if not at.squares:  # after a very poor start, it counts only as far as f rises around x
             gain = min(gain, max(10 * abs(at.fun), sloped + curved))

@@ -105,7 +105,9 @@ class Stencil:
         # Rounding or a corner of the set has turned some onto others. They show nothing new.
         blank = 0 * self.centre
         return [
-            line if is_parallel(line.step, step) else Line(step, blank, blank, line.points, is_unresolved=True)
+            line
+            if is_parallel(line.step, step)
+            else Line(step, blank, blank, line.points, is_unresolved=True)
             for step, line in zip(steps, lines, strict=True)
         ]
 

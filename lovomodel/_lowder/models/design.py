@@ -1,7 +1,6 @@
 """Where a regression takes its samples: on ellipsoids on which f has risen clear of its noise."""
 
 import math
-import os
 
 import numpy as np
 
@@ -9,14 +8,14 @@ from lovomodel._arrays import Array
 from lovomodel._lowder.geometry.coordinates import ScaledCoordinates
 from lovomodel._lowder.measure.expansion import Expansion
 
-E = lambda k, v: float(os.environ.get(k, v))
+# These were chosen on seed 0 of MIX, with added and relative noise.
 # The radii of the samples, in turn. Inner ones show the value and its noise, and outer ones misfit.
-_RADII = 1.0, 0.12, 0.12, 1.0, E("OUT", 1.6), 1.0
+_RADII = 1.0, 0.12, 0.12, 1.0, 1.6, 1.0
 # Over a unit, f rises by between these multiples of its noise.
-_RISES = E("R0", 3.0), E("R1", 25.0)
-# The misfit over a unit may be this many times √(n/N) of the noise, with N samples. That balances
-# the bias of the gradient against its variance. While f still falls, it may be this share of that.
-_MISFIT, _MISFIT_OF_FALL = E("MF", 1.0), E("MFF", 0.03)
+_RISES = 3.0, 25.0
+# With N samples the misfit over a unit may be √(n/N) of the noise, which balances the gradient's
+# bias against its variance. While f still falls, it may be this share of the fall.
+_MISFIT_OF_FALL = 0.03
 # One batch changes an axis by a factor within these.
 _FACTORS = 0.4, 2.0
 
@@ -49,8 +48,8 @@ def reshaped_axes(
         longest: How far each entry of x may move within a unit.
     """
     curvatures, axes = np.linalg.eigh(at.hessian)
-    rises, fall = np.hypot(curvatures / 2, misfit), at.minimise(1.0)[1]
-    allowed = max(_MISFIT * noise * math.sqrt(len(rises) / samples), _MISFIT_OF_FALL * fall)
+    rises, fall = np.hypot(curvatures / 2, math.hypot(misfit, noise / 3)), at.minimise(1.0)[1]
+    allowed = max(noise * math.sqrt(len(rises) / samples), _MISFIT_OF_FALL * fall)
     rise = float(np.exp(np.log(rises).mean())) * (allowed / misfit) ** (1 / 3)
     rise = min(max(rise, _RISES[0] * noise), max(_RISES[1] * noise, fall))
     axes = (axes * np.sqrt(rise / rises).clip(*_FACTORS)).T

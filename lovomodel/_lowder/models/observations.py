@@ -1,6 +1,7 @@
 """The calls of a run, kept so that a regression can use them again."""
 
 from collections.abc import Sequence
+from contextlib import closing
 from typing import Any, TypeVar
 
 import numpy as np
@@ -24,15 +25,16 @@ class Observations:
     def recording(self, work: Calls[T]) -> Calls[T]:
         """The same work, with a note of each call that it gets."""
         outputs: Any = None
-        while True:
-            try:
-                requests = work.send(outputs)
-            except StopIteration as end:
-                result: T = end.value
-                return result
-            outputs = yield requests
-            for x, index in requests:
-                self._points[index].setdefault(self._problem.black_boxes[index].key(x), x)
+        with closing(work):
+            while True:
+                try:
+                    requests = work.send(outputs)
+                except StopIteration as end:
+                    result: T = end.value
+                    return result
+                outputs = yield requests
+                for x, index in requests:
+                    self._points[index].setdefault(self._problem.black_boxes[index].key(x), x)
 
     def cost(self, requests: Sequence[Request]) -> int:
         """How many of these are not paid for."""

@@ -18,7 +18,7 @@ from lovomodel._lowder.piece import Piece
 # A sample this many times farther than the nearest 2n has nothing left to say.
 _FAR = 1e5
 # A rise this many times above all earlier ones is a penalty value or a blow-up.
-_CLIFF = 1e6
+CLIFF = 1e6
 # From this dimension on, steps teach curvature so slowly that measuring its diagonal first pays.
 _MANY = 14
 
@@ -105,7 +105,7 @@ class QuadraticModel(SampledModel):
     def _note(self, x: Array, value: float) -> None:
         rise = value - self.fun
         is_sampled = len(self.points) >= self.coordinates.dimension
-        if is_sampled and rise > _CLIFF * max(self._largest_rise, abs(self.fun)) > 0:
+        if is_sampled and rise > CLIFF * max(self._largest_rise, abs(self.fun)) > 0:
             value = math.inf  # it would swamp every other sample
         elif value < math.inf:
             self._largest_rise = max(self._largest_rise, abs(rise))

@@ -1,9 +1,9 @@
 """A quadratic regression that tells noise from misfit.
 
 The scatter of a sample at distance d has the variance σ² + τ²d⁶: noise, and the higher terms that a
-quadratic leaves out. On a sphere most of those terms average out. The rest, dᵢ‖d‖² and the powers
-of ‖d‖², pass for slope and curvature, so they are fitted too and widen the errors. σ and τ are
-found by restricted maximum likelihood, σ from the inner samples alone.
+quadratic leaves out. On a sphere most of those terms average out. The rest, dᵢ‖d‖² and functions of
+‖d‖ alone, pass for slope and value, so they are fitted too and widen the errors. σ comes from the
+differences between close samples, and τ from restricted maximum likelihood.
 """
 
 import math
@@ -12,24 +12,23 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from lovomodel._arrays import Array
+from lovomodel._arrays import Array, Indices
 
 # Beyond so many variables the cross terms are too many to fit. Opposite samples cancel them.
 _MOST_COUPLED = 40
-# The samples within the first of these distances give σ, and those within the second τ.
-_INNER, NEAR = 0.3, 2.0
+# Two samples within the first of these distances differ by noise alone. Those within the second of
+# the centre give τ.
+_CLOSE, NEAR = 0.3, 2.0
 # The last estimates of σ and of τ count as so many samples.
-_PRIOR_SAMPLES = 6.0, 0.5
-# Each pass tries these multiples of σ and of τ, and the passes end once neither changes much.
+_PRIOR_FOR_NOISE, _PRIOR_FOR_MISFIT = 6.0, 0.5
+# Each pass tries these multiples of τ, and the passes end once neither σ nor τ changes much.
 _FACTORS, _PASSES, _SETTLED = np.geomspace(0.1, 10.0, 95), 5, 1.25
 # τ is at least this share of σ, below which no samples could show it.
 _LEAST_MISFIT = 0.03
 # The prior deviation of a term that the samples alone are to decide, over the spread of the values.
 _VAGUE = 1e3
-# The same for ‖d‖⁴ and ‖d‖⁶.
-import os
-_QUARTIC = float(os.environ.get('QQ',0.1))
-_RADIAL = float(os.environ.get('Q4',0.3)), float(os.environ.get('Q6',0.03))
+# The same for the radial terms, and the share of each that counts as misfit although it is fitted.
+_RADIAL, _RADIAL_HARM = (0.3, 0.03, 0.05), (0.1, 0.0, 0.3)
 
 
 class Regression(NamedTuple):
@@ -82,85 +81,83 @@ def size(dimension: int) -> int:
 
 
 def regress(offsets: Array, values: Array, noise: float, misfit: float, least: float) -> Regression:
-    """Fit values at offsets from a centre, given the last σ and τ, and the `least` that σ can be."""
-    n, terms = offsets.shape[1], _terms(offsets)
-    squares = np.einsum("ij,ij->i", offsets, offsets)
-    growth = squares**3 * np.maximum(squares / NEAR**2, 1.0) ** 2
-    unit, changes = noise, (values - values[squares.argmin()]) / noise
-    spread = max(float(np.median(np.abs(changes) / np.maximum(squares, 1.0))), 1.0)
-    priors = np.full(terms.shape[1], spread)
-    priors[: n + 2] *= _VAGUE
-    priors[-2:] *= _RADIAL
-    cubic, inner, near = slice(-n - 2, -2), squares <= _INNER**2, squares <= NEAR**2
-    is_pair = (np.linalg.norm(np.diff(offsets, axis=0), axis=1) <= _INNER) & (squares[1:] <= 1)
-    noise, misfit = 1.0, max(misfit / unit, _LEAST_MISFIT)
-    first = noise, misfit
+    """Fit values, in the order of their calls, given the last σ and τ and the `least` σ."""
+    fit = _WeightedFit(offsets, (values - values.min()) / noise)  # in units of the last σ
+    first = max(misfit / noise, _LEAST_MISFIT)
+    levels = 1.0, first
     for _ in range(_PASSES):
-        priors[cubic], deviations = misfit, np.sqrt(noise**2 + misfit**2 * growth)
-        design = terms * priors / deviations[:, None]
+        fit.solve(*(used := levels))
+        sigma = max(fit.pure_error(), least / noise)
+        levels = sigma, max(fit.likeliest_misfit(min(first, 3 * used[1])), _LEAST_MISFIT * sigma)
+        if np.abs(np.log(np.divide(used, levels))).max() < math.log(_SETTLED):
+            break
+    covariance = (noise * levels[0] / used[0]) ** 2 * fit.covariance
+    radial = noise * np.abs(fit.coefficients[-3:]) - 2 * np.sqrt(covariance.diagonal()[-3:])
+    distortion = math.hypot(noise * levels[1], *(radial.clip(0.0) * _RADIAL_HARM))
+    n = offsets.shape[1]
+    return Regression(n, fit.gains, covariance, noise * levels[0], noise * levels[1], distortion)
+
+
+class _WeightedFit:
+    """Least squares with normal priors on the coefficients, for given σ and τ."""
+
+    def __init__(self, offsets: Array, values: Array) -> None:
+        n, self._terms, self._values = offsets.shape[1], _terms(offsets), values
+        squares = np.einsum("ij,ij->i", offsets, offsets)
+        self._growth = squares**3 * np.maximum(squares / NEAR**2, 1.0) ** 2
+        self._is_near, self._cubic = squares <= NEAR**2, slice(-n - 3, -3)
+        is_close = np.linalg.norm(np.diff(offsets, axis=0), axis=1) <= _CLOSE
+        self._is_pair = is_close & (squares[1:] <= 1)
+        rises = np.abs(values - values[squares.argmin()]) / np.maximum(squares, 1.0)
+        self._priors = np.full(self._terms.shape[1], max(float(np.median(rises)), 1.0))
+        self._priors[: n + 2] *= _VAGUE
+        self._priors[-3:] *= _RADIAL
+
+    def solve(self, noise: float, misfit: float) -> None:
+        priors, self._levels = self._priors, (noise, misfit)
+        priors[self._cubic] = misfit
+        deviations = np.sqrt(noise**2 + misfit**2 * self._growth)
+        design = self._terms * priors / deviations[:, None]
         normal = design.T @ design
         normal[np.diag_indices_from(normal)] += 1 + 1e-13 * normal.diagonal()
         inverse = cho_solve(cho_factor(normal, check_finite=False), np.eye(len(normal)))
         gains = inverse @ design.T
-        weights = gains @ (changes / deviations)
-        residuals = changes - deviations * (design @ weights)
-        errors = residuals**2
-        freedom = (1 - np.einsum("ij,ji->i", design, gains)).clip(0.0)
-        found = noise, misfit
-        # The cubic terms, and the last estimate, count as further samples of τ.
-        told = _PRIOR_SAMPLES[1] + float((1 - inverse.diagonal()[cubic]).sum())
-        total = _PRIOR_SAMPLES[1] * min(first[1], 3 * misfit) ** 2
-        total += misfit**2 * float(weights[cubic] @ weights[cubic])
-        misfit = _likeliest(misfit, noise**2, growth[near], errors[near], freedom[near], told, total)
-        pure = np.diff(residuals)[is_pair] ** 2 / 2
-        noise = math.sqrt((pure.sum() + _PRIOR_SAMPLES[0]) / (len(pure) + _PRIOR_SAMPLES[0]))
-        noise = max(noise, least / unit)
-        misfit = max(misfit, _LEAST_MISFIT * noise)
-        if np.abs(np.log(np.divide(found, (noise, misfit)))).max() < math.log(_SETTLED):
-            break
-    covariance = (unit * noise / found[0]) ** 2 * priors[:, None] * inverse * priors
-    gains *= priors[:, None] / deviations
-    # Where the inner samples lie off the model together, its value at the centre is off too.
-    shift = float(residuals[inner].mean()) if inner.any() else 0.0
-    bias = _significant(unit * shift, (unit * noise) ** 2 / max(int(inner.sum()), 1))
-    quartic = _significant(unit * priors[-2] * weights[-2], covariance[-2, -2])
-    covariance[0, 0] += bias**2
-    distortion = math.hypot(unit * misfit, bias, _QUARTIC * quartic)
-    return Regression(n, gains, covariance, unit * noise, unit * misfit, distortion)
+        self._freedom = (1 - np.einsum("ij,ji->i", design, gains)).clip(0.0)
+        self.gains = priors[:, None] * gains / deviations
+        self.covariance = priors[:, None] * inverse * priors
+        self.coefficients = self.gains @ self._values
+        self._residuals = self._values - self._terms @ self.coefficients
+
+    def pure_error(self) -> float:
+        """σ, drawn towards 1 as far as there are few close pairs."""
+        halves = np.diff(self._residuals)[self._is_pair] ** 2 / 2
+        return math.sqrt((halves.sum() + _PRIOR_FOR_NOISE) / (len(halves) + _PRIOR_FOR_NOISE))
+
+    def likeliest_misfit(self, expected: float) -> float:
+        """The cubic terms, and what is expected, count as samples of τ beside the residuals."""
+        (noise, misfit), near, cubic = self._levels, self._is_near, self._cubic
+        squares = (misfit * _FACTORS) ** 2
+        variances = noise**2 + squares[:, None] * self._growth[near]
+        costs = (
+            np.log(variances) @ self._freedom[near] + (1 / variances) @ self._residuals[near] ** 2
+        )
+        count = _PRIOR_FOR_MISFIT + (1 - self.covariance.diagonal()[cubic] / misfit**2).sum()
+        total = _PRIOR_FOR_MISFIT * expected**2 + (self.coefficients[cubic] ** 2).sum()
+        return math.sqrt(squares[(costs + count * np.log(squares) + total / squares).argmin()])
 
 
-def _significant(value: float, variance: float) -> float:
-    return max(abs(value) - 2 * math.sqrt(variance), 0.0)
-
-
-def _likeliest(
-    guess: float,
-    rest: Array | float,
-    growth: Array | float,
-    errors: Array,
-    freedom: Array,
-    count: float,
-    total: float,
-) -> float:
-    """The s that best explains squared `errors` of variance rest + s²·growth.
-
-    It must also explain `count` samples of variance s², whose squares sum to `total`.
-    """
-    squares = (guess * _FACTORS) ** 2
-    variances = rest + squares[:, None] * growth + 0 * errors
-    costs = np.log(variances) @ freedom + (1 / variances) @ errors
-    return math.sqrt(squares[(costs + count * np.log(squares) + total / squares).argmin()])
-
-
-def _pairs(n: int) -> tuple[Array, Array]:
-    rows, columns = np.triu_indices(n) if n <= _MOST_COUPLED else np.diag_indices(n)
-    return rows, columns  # type: ignore[return-value]
+def _pairs(n: int) -> tuple[Indices, ...]:
+    return np.triu_indices(n) if n <= _MOST_COUPLED else np.diag_indices(n)
 
 
 def _terms(offsets: Array) -> Array:
-    """1, d, ‖d‖², the products dᵢdⱼ, d‖d‖², ‖d‖⁴ and ‖d‖⁶. With ‖d‖² a round bowl comes cheap."""
+    """1, d, ‖d‖², the products dᵢdⱼ, d‖d‖², and three radial terms.
+
+    With ‖d‖² a round bowl comes cheap. The last term is a step between the inner samples and the
+    others, so that the shape of the bowl far out does not move the value at its centre.
+    """
     rows, columns = _pairs(offsets.shape[1])
     squares = np.einsum("ij,ij->i", offsets, offsets)[:, None]
     products = offsets[:, rows] * offsets[:, columns]
     parts = np.ones_like(squares), offsets, squares, products, offsets * squares
-    return np.hstack([*parts, squares**2, squares**3])
+    return np.hstack([*parts, squares**2, squares**3, -np.expm1(-8 * squares**2)])

@@ -12,6 +12,7 @@ from lovomodel._lowder.measure.expansion import Expansion
 from lovomodel._lowder.models.design import draw, reshaped_axes
 from lovomodel._lowder.models.model import Trial
 from lovomodel._lowder.models.observations import Responses
+from lovomodel._lowder.models.quadratic import CLIFF
 from lovomodel._lowder.models.regression import NEAR, regress, size
 from lovomodel._lowder.models.samples import widened
 from lovomodel._lowder.piece import Piece
@@ -20,6 +21,8 @@ from lovomodel._lowder.piece import Piece
 _REACH = 2.5
 # A slope without curvature is taken to go on for so many.
 _BEYOND = 10.0
+# Units are not yet right while one batch lengthens them by this factor.
+_GROWING = 1.8
 # A difference of so many standard deviations is not put down to chance.
 _SIGNIFICANT = 2.0
 # A regression takes at most so many samples, and so many numbers in all.
@@ -56,6 +59,7 @@ class ResponseSurface:
         self._points: dict[bytes, Array] = {}
         self._rows: list[Array] = []
         self._trial: Trial | None = None
+        self._is_too_small = False
 
     @property
     def size(self) -> int:
@@ -131,6 +135,8 @@ class ResponseSurface:
         """How far f at x is expected to lie above its minimum: what the model still promises, and
         what the errors in its gradient hide. Along an axis with curvature λ that is var(g)/2λ.
         """
+        if self._is_too_small:
+            return math.inf
         n, at = self.coordinates.dimension, self._expansion
         curvatures, axes = np.linalg.eigh(at.hessian)
         covariance = self.regression.covariance[1 : n + 1, 1 : n + 1]
@@ -169,6 +175,8 @@ class ResponseSurface:
         kept = rows[:, self.kept]
         totals: Array = (kept * kept if self.responses.is_fit else kept).sum(axis=(1, 2))
         is_finite = np.isfinite(totals)
+        rises = totals - totals[is_finite].min()
+        is_finite &= rises <= CLIFF * (np.median(rises[is_finite]) + self.noise)
         self._offsets, self._distances = offsets[chosen][is_finite], distances[chosen][is_finite]
         self._shape, self._columns = rows.shape[1:], rows[is_finite].reshape(is_finite.sum(), -1)
         return totals[is_finite]
@@ -180,7 +188,8 @@ class ResponseSurface:
             self._offsets, totals, max(self.noise, least), self._misfit, least
         )
         self.noise, self._misfit = fit.noise, fit.misfit
-        self._rounding = rounding if fit.noise <= 1.01 * rounding else 0.0  # no mean removes it
+        # Rounding that no noise blurs does not average out.
+        self._rounding = rounding if fit.noise <= 1.01 * rounding else 0.0
         n, is_fit = self.coordinates.dimension, self.responses.is_fit
         rows = self._smooth(np.zeros(n))
         self.kept = self.responses.kept(rows)
@@ -197,6 +206,7 @@ class ResponseSurface:
         hessian = fit.hessian(columns @ weights) + (2 * slopes @ slopes.T if is_fit else 0.0)
         if is_fit:
             self._remove_bias()
+        self._fitted_hessian = hessian
         self.function = Piece(self.responses.problem, self.responses.components[self.kept])
         self._expansion = Expansion(
             self.coordinates, self.x, self.fun, slopes @ weights, self._resolved(hessian)
@@ -223,7 +233,10 @@ class ResponseSurface:
 
     def _reshape(self) -> None:
         facts = self.noise, self.regression.distortion, max(self.samples_nearby(), 1)
-        axes, growth = reshaped_axes(self._expansion, *facts, self._longest)
+        at = self._expansion._replace(hessian=self._fitted_hessian)
+        axes, growth = reshaped_axes(at, *facts, self._longest)
+        # Along an axis that still grows this fast, f may seem flat only as the steps are short.
+        self._is_too_small = bool(np.linalg.norm(axes, 2) > _GROWING)
         self.coordinates, self._misfit = self.coordinates.along(axes), self._misfit * growth**3
 
 

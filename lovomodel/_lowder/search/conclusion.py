@@ -45,8 +45,8 @@ CUT_SHORT = "The budget ran out during the search for a better point; raise it t
 
 def noise_advice(noise: float) -> str:
     return (
-        f"The values have noise or jumps of about {noise:.1g}, which hide the differences near this "
-        'point. Lowder(noise="auto") averages them out, and gives an error bar.'
+        f"The values have noise or jumps of about {noise:.1g}, which hide the differences near "
+        'this point. Lowder(noise="auto") averages them out, and gives an error bar.'
     )
 
 
@@ -89,6 +89,8 @@ def conclude(run: Resumable) -> Calls[Verdict]:
         if verdict := (yield from run.resume(measurement, test)):
             return verdict
         has_gained = before - run.model.fun > max(test.accuracy, _REALISED * test.decrease)
+        if inspection.has_kink:  # along its ridge a descent only crawls
+            has_gained &= before - run.model.fun > _REALISED * precision.size(guess)
         if is_retry and not has_gained:
             return _verdict(inspection, test._replace(decrease=np.inf), precision)
         is_retry = not has_gained

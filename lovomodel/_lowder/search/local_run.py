@@ -13,7 +13,7 @@ from lovomodel._lowder.descent import Descent, Ending
 from lovomodel._lowder.measure.measurement import Measurement
 from lovomodel._lowder.measure.optimality import Assessment, Precision
 from lovomodel._lowder.measure.units import revised_axes
-from lovomodel._lowder.models.quadratic import QuadraticModel
+from lovomodel._lowder.models.quadratic import CLIFF, QuadraticModel
 from lovomodel._lowder.models.sampled import SampledModel
 from lovomodel._lowder.parameters import Parameters
 from lovomodel._lowder.radii import Radii, StepRadii
@@ -188,6 +188,7 @@ class LocalRun:
         yield from model.sample(radius)
         self.precision.top = max(self.precision.top, self.origin)
         if (rises := np.abs(model.first_rises[np.isfinite(model.first_rises)])).size:
+            rises = rises[rises <= CLIFF * max(np.median(rises), abs(self.origin))]  # no penalties
             self.precision.first_rise, self.precision.first_radius = float(rises.max()), radius
         return (yield from self._descend())
 

@@ -38,7 +38,9 @@ class NoiseCheck:
         if radius >= self._radius:
             self._hessian = model.hessian
         assert self._hessian is not None
-        curved = np.abs(self._hessian).sum(axis=0).max(initial=0.0) * max(model.last_step, radius) ** 2
+        curved = (
+            np.abs(self._hessian).sum(axis=0).max(initial=0.0) * max(model.last_step, radius) ** 2
+        )
         return model.errors[-1] > _UNEXPLAINED * curved > 0 and self.may_explain_errors()
 
     def may_explain_errors(self) -> bool:

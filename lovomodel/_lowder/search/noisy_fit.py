@@ -25,7 +25,9 @@ class FitStage:
 
     is_fit = True
 
-    def __init__(self, evaluator: Evaluator, fit: Fit, noise: float | Literal["auto"] | None) -> None:
+    def __init__(
+        self, evaluator: Evaluator, fit: Fit, noise: float | Literal["auto"] | None
+    ) -> None:
         self._evaluator, self._fit, self._option = evaluator, fit, noise
         self._precision = fit.fitter.precision
 
@@ -46,7 +48,7 @@ class FitStage:
     def finest(self) -> float:
         return 1e-10 * max(self._evaluator.best.fun, 1e-10 * self._precision.top)
 
-    def is_stalled_by_noise(self) -> bool:
+    def is_loud(self) -> bool:
         return False  # its own descent already spaces its samples for the noise
 
     def leads(self, sampling: Sampling) -> list[Lead]:

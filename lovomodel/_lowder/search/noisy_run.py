@@ -26,6 +26,8 @@ from lovomodel._problem.flat_problem import FlatProblem
 # The first samples lie where curvature has raised f by so many times its noise. The lines that find
 # them start between these many units, and may overshoot that rise by the given factor.
 _RISE, _FIRST_STEPS, _LEEWAY = 10.0, (0.01, 0.1), 15.0
+# One try shortens a line by at most this factor, as a huge value may be a mere penalty.
+_SHORTEST = 0.05
 # Older points that are closer than this many units may share their error, so one stands for all.
 _SPACING = 0.03
 # Each round wants this many times the samples of the last.
@@ -149,8 +151,8 @@ class NoisyRun:
             yield from self.step_to_minimiser()
             self.iterations = descent.iterations
             log.info(
-                "%s is %.8g ± %.2g, about %.2g above its minimum, with noise of %.2g n=%d tau=%.2g %s",
-                *(model.function, model.fun, model.error, self.gap, model.noise, model.samples_nearby(), model._misfit, np.linalg.svd(model.coordinates.moves)[1][[0,-1]]),
+                "%s is %.8g ± %.2g, about %.2g above its minimum, with noise of %.2g",
+                *(model.function, model.fun, model.error, self.gap, model.noise),
             )
             model.wanted = math.ceil(_GROWTH * model.samples_nearby()) + 1
 
@@ -169,7 +171,9 @@ class NoisyRun:
         widths = problem.region.upper - problem.region.lower
         longest = np.minimum(np.maximum(problem.scale, 10 * units_of(coordinates)), widths)
         longest[longest == 0] = 1.0
-        model = ResponseSurface(responses, coordinates, guess.x, noise, least, longest, sampling.rng)
+        model = ResponseSurface(
+            responses, coordinates, guess.x, noise, least, longest, sampling.rng
+        )
         known = sampling.observations.points(responses.black_boxes)
         yield from model.begin(_thinned(coordinates, guess.x, known))
         return model
@@ -191,7 +195,7 @@ def _to_rise(rise: float, line: Line, _: Line | None) -> float:
     if line.change < rise:
         return 3.0
     excess = abs(float(line.bend[0])) / rise
-    return 1 / math.sqrt(excess) if excess > _LEEWAY else 1.0
+    return max(1 / math.sqrt(excess), _SHORTEST) if excess > _LEEWAY else 1.0
 
 
 def _thinned(coordinates: ScaledCoordinates, x: Array, points: list[Array]) -> list[Array]:

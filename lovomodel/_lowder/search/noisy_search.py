@@ -40,14 +40,15 @@ class Interpolation(Protocol):
     def finest(self) -> float:
         """The change in f below which its optimality test would not look."""
 
-    def is_stalled_by_noise(self) -> bool: ...
+    def is_loud(self) -> bool:
+        """Whether noise has kept it from testing its lowest point."""
 
     def leads(self, sampling: Sampling) -> list[Lead]:
         """Where regressions are to go on, the lowest first."""
 
 
 class NoisySearch:
-    """With `noise=None` it only gets near the answer, and the lowest value seen stays the result."""
+    """With `noise=None` it only gets near the answer, and reports the lowest value seen."""
 
     def __init__(
         self,
@@ -73,7 +74,7 @@ class NoisySearch:
                 is_noisy = yield from record(self._interpolate(first))
             else:
                 yield from first
-                is_noisy = self._first.is_stalled_by_noise()
+                is_noisy = self._report.status is Status.STALLED and self._first.is_loud()
             if is_noisy and self._report.status not in (Status.FAILED, Status.UNBOUNDED):
                 yield from record(self._regress())
         finally:
@@ -114,9 +115,16 @@ class NoisySearch:
         return max(self._first.finest(), 100 * math.ulp(self._evaluator.best.fun), 1e-150)
 
     def _sampling(self) -> Sampling:
-        evaluator, shared = self._evaluator, (self._parameters, self._observations, self._rng)
-        facts = evaluator.width, self._first.is_fit, self._declared, self._finest()
-        return Sampling(evaluator.problem, *shared, *facts)
+        return Sampling(
+            problem=self._evaluator.problem,
+            parameters=self._parameters,
+            observations=self._observations,
+            rng=self._rng,
+            width=self._evaluator.width,
+            is_fit=self._first.is_fit,
+            declared=self._declared,
+            finest=self._finest(),
+        )
 
     def _regress(self) -> Calls[None]:
         evaluator, report, sampling = self._evaluator, self._report, self._sampling()
@@ -155,6 +163,8 @@ class NoisySearch:
             noise = self._noise() or self._declared
             evaluator.adopt(Estimate(best.x, evaluator.known_values(best.x), noise, {}))
             self._report.notes.append("fun is the best single value seen, so it is a lucky one.")
+        elif not self._is_asked and self._report.status is None and self._first.is_loud():
+            self._report.notes.append(noise_advice(self._noise()))
 
     def _describe(self, selection: Selection) -> None:
         """What holds however the run ends."""
@@ -165,8 +175,9 @@ class NoisySearch:
         for run in selection.runs:
             if len(components := run.lead.responses.components) == 1 and run.model is not None:
                 is_located, is_open = run.gap <= run.noise, run is leader or run in rivals
-                state = "converged" if is_located else "running" if is_open else "parked"
-                report.states[int(components[0])] = state
+                report.states[int(components[0])] = (
+                    "converged" if is_located else "running" if is_open else "parked"
+                )
         if (tie := selection.tie()) is not None and tie.model and leader.model:
             one, other = leader.model.function, tie.model.function
             both = f"{one} from {other}" if len(one.components) == 1 else "the two lowest subsets"

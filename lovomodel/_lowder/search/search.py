@@ -56,18 +56,20 @@ class Search:
     def finest(self) -> float:
         if (leader := self._leader()) is None:
             return 0.0
+        if leader.is_loud():
+            return _CANCELLATION * leader.precision.noise
         at = leader.model.expansion()
         rise = float(np.abs(at.gradient).sum() + np.abs(at.hessian).trace())
         # Terms as large as the rise over a unit leave their rounding in f, however small f is.
         return max(replace(leader.precision, tolerance=None).wanted(at), _CANCELLATION * rise)
 
-    def is_stalled_by_noise(self) -> bool:
-        leader = self._leader()
-        return self._report.status is Status.STALLED and leader is not None and leader.is_loud()
+    def is_loud(self) -> bool:
+        return (leader := self._leader()) is not None and leader.is_loud()
 
     def leads(self, sampling: Sampling) -> list[Lead]:
         """The lowest end of each piece, and the components that a race has not come to."""
-        evaluator, problem, leads = self._evaluator, self._engine.problem, {}
+        evaluator, problem = self._evaluator, self._engine.problem
+        leads: dict[bytes, Lead] = {}
         has_ended = self._report.status is not None
         for run in sorted(self._engine.local_runs, key=lambda run: run.model.fun):
             responses = sampling.responses(run.model.function.components)
@@ -78,7 +80,7 @@ class Search:
                 )
             leads.setdefault(responses.components.tobytes(), lead)
         if self._race is not None:
-            for component in np.flatnonzero(evaluator.lowest < math.inf):
+            for component in np.flatnonzero(evaluator.lowest < math.inf).tolist():
                 subset, x = np.array([component]), evaluator.lowest_points[component]
                 if subset.tobytes() not in leads and x is not None:
                     lead = sampling.lead(subset, x, float(evaluator.lowest[component]))
