@@ -4,10 +4,12 @@ import itertools
 import logging
 import os
 import time
+from collections.abc import KeysView
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 
+from lovomodel._arrays import Array
 from lovomodel._errors import JournalError
 from lovomodel._evaluation.call import Call, Outcome
 from lovomodel._evaluation.journal.format import Reader, encode_call, encode_header
@@ -22,8 +24,8 @@ _SYNC_SECONDS = 1.0
 class Journal:
     """Holds the file's lock until `close`. Only the positions of its calls stay in memory."""
 
-    def __init__(self, path: Path, problem: FlatProblem) -> None:
-        self.path, self._problem = path, problem
+    def __init__(self, path: Path, problem: FlatProblem, wait: float = 0.0) -> None:
+        self.path, self._problem, self._wait = path, problem, wait
         self._positions: dict[tuple[int, bytes], int] = {}
         self._synced = time.monotonic()
         with ExitStack() as stack:
@@ -33,6 +35,11 @@ class Journal:
                 raise JournalError(f"The journal {path} cannot be used: {error}") from error
             self._resources = stack.pop_all()
         _log.info("journal %s holds %d calls", path, len(self._positions))
+
+    @property
+    def calls(self) -> KeysView[tuple[int, bytes]]:
+        """The black box and key of each call that it held when it was opened."""
+        return self._positions.keys()
 
     def recall(self, call: Call) -> Outcome | None:
         position = self._positions.get((call.black_box, call.key))
@@ -46,6 +53,12 @@ class Journal:
         if time.monotonic() - self._synced >= _SYNC_SECONDS:
             os.fsync(self._file.fileno())
             self._synced = time.monotonic()
+
+    def commit(self, black_box: int, x: Array, outcome: Outcome) -> None:
+        """Append a call that is in the user's units and sign, and sync at once."""
+        name = self._problem.black_boxes[black_box].name
+        self._write(encode_call(name, x, outcome, self._problem.keep))
+        os.fsync(self._file.fileno())
 
     def close(self) -> None:
         with self._resources, suppress(OSError, ValueError):
@@ -66,7 +79,7 @@ class Journal:
             raise JournalError(f"The journal {self.path} must be a file, not a folder or device.")
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            stack.enter_context(filelock.FileLock(f"{path}.lock", timeout=0, thread_local=False))
+            stack.enter_context(filelock.FileLock(f"{path}.lock", self._wait, thread_local=False))
         except filelock.Timeout:
             raise JournalError(
                 f"The journal {self.path} is in use by another run. Wait for that run, or choose "
@@ -75,7 +88,7 @@ class Journal:
         self._file = stack.enter_context(path.open("a+b", buffering=0))
         self._reader = Reader(stack.enter_context(path.open("rb")), self.path)
         if self._reader.black_boxes:
-            self._check_problem()
+            check_problem(self._reader, self._problem, self.path)
             self._index()
         self._end = self._reader.end
         self._drop_torn_line()
@@ -88,28 +101,6 @@ class Journal:
         self._file.seek(self._end - 1)
         if self._file.read(1) != b"\n":
             self._write(b"\n")
-
-    def _check_problem(self) -> None:
-        theirs, ours = (
-            [f"variable {name!r} of shape {slot.shape}" for name, slot in side.slots.items()]
-            + [
-                f"component {black_box.name!r} ({black_box.kind}, size {black_box.size})"
-                for black_box in side.black_boxes
-            ]
-            for side in (self._reader, self._problem)
-        )
-        for stored, declared in itertools.zip_longest(theirs, ours, fillvalue="nothing"):
-            if stored != declared:
-                raise JournalError(
-                    f"The journal {self.path} belongs to another problem: it has {stored} where "
-                    f"this one has {declared}. Choose another path."
-                )
-        # A user who turns to `maximize` has most likely dropped a minus from each function too.
-        if self._reader.maximize != self._problem.transform.maximize:
-            raise JournalError(
-                f"The journal {self.path} belongs to another problem: it was written with "
-                f"maximize={self._reader.maximize}. Choose another path."
-            )
 
     def _index(self) -> None:
         # Workers lost at the very end most likely died with their run, so those calls are retried.
@@ -131,3 +122,27 @@ class Journal:
     def _drop_torn_line(self) -> None:
         if self._file.seek(0, os.SEEK_END) > self._end:
             self._file.truncate(self._end)
+
+
+def check_problem(reader: Reader, problem: FlatProblem, path: Path) -> None:
+    """Refuse the journal of another problem."""
+    theirs, ours = (
+        [f"variable {name!r} of shape {slot.shape}" for name, slot in side.slots.items()]
+        + [
+            f"component {black_box.name!r} ({black_box.kind}, size {black_box.size})"
+            for black_box in side.black_boxes
+        ]
+        for side in (reader, problem)
+    )
+    for stored, declared in itertools.zip_longest(theirs, ours, fillvalue="nothing"):
+        if stored != declared:
+            raise JournalError(
+                f"The journal {path} belongs to another problem: it has {stored} where "
+                f"this one has {declared}. Choose another path."
+            )
+    # A user who turns to `maximize` has most likely dropped a minus from each function too.
+    if reader.maximize != problem.transform.maximize:
+        raise JournalError(
+            f"The journal {path} belongs to another problem: it was written with "
+            f"maximize={reader.maximize}. Choose another path."
+        )
