@@ -40,10 +40,11 @@ class BlackBox:
         return slice(self.first, self.first + self.size)
 
     def transformed(self, transform: Transform) -> "BlackBox":
-        """This black box of the user's, as a solver is to see it."""
+        """This black box of the user's, as a solver is to see it under this one transform."""
         if not transform.maximize and transform.log is None:
             return self
-        return replace(self, function=_Transformed(self.function, transform), transform=transform)
+        own = self.function.function if isinstance(self.function, _Transformed) else self.function
+        return replace(self, function=_Transformed(own, transform), transform=transform)
 
     def key(self, x: Array) -> bytes:
         """Equal for two points that this black box cannot tell apart."""

@@ -1,7 +1,7 @@
 """The problem as solvers see it: plain arrays and black boxes."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -74,6 +74,20 @@ class FlatProblem:
         return np.repeat(
             np.arange(len(self.black_boxes)), [black_box.size for black_box in self.black_boxes]
         )
+
+    def through(self, points: Sequence[Array]) -> "FlatProblem":
+        """The same problem, in which a solver can ask for exactly these points of the user's."""
+        if self.transform.log is None or not points:
+            return self
+        transform = replace(self.transform, log=self.transform.log.through(points))
+        black_boxes = tuple(black_box.transformed(transform) for black_box in self.black_boxes)
+        return replace(self, black_boxes=black_boxes, transform=transform)
+
+    def starting_at(self, x: Array) -> "FlatProblem":
+        """The same problem from another point of the region, with the same `scale`."""
+        moved = replace(self, start=x)
+        object.__setattr__(moved, "scale", self.scale)
+        return moved
 
     def component_name(self, index: int) -> str:
         black_box = self.black_boxes[self.owner[index]]

@@ -1,6 +1,7 @@
 """The map between what the user declared and the plain minimisation that solvers see."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeVar
 
@@ -23,12 +24,14 @@ class LogEntries:
     Attributes:
         lower: Their lower bounds in the user's units, at least `SMALLEST`.
         upper: Their upper bounds, or inf.
+        pins: For each, searched values whose entry in the user's units is given, not computed.
     """
 
     indices: Indices
     start: Array
     lower: Array
     upper: Array
+    pins: tuple[Mapping[float, float], ...] = ()
 
     @cached_property
     def bounds(self) -> tuple[Array, Array]:
@@ -40,10 +43,25 @@ class LogEntries:
         """The entries in the user's units. The start and the bounds come back exactly."""
         with np.errstate(over="ignore", under="ignore"):
             entries = self.start * np.exp(searched)
+        if self.pins:
+            triples = zip(self.pins, searched.tolist(), entries.tolist(), strict=True)
+            entries = np.array([pins.get(at, entry) for pins, at, entry in triples])
         entries = np.where(searched <= self.bounds[0], self.lower, entries)
         entries = np.where(searched >= self.bounds[1], self.upper, entries)
         entries = np.where(searched == 0, self.start, entries)
         return np.clip(entries, self.lower, np.minimum(self.upper, LARGEST))
+
+    def log(self, entries: Array) -> Array:
+        """The searched coordinates of the nearest entries within the bounds."""
+        searched: Array = np.log(np.clip(entries, self.lower, self.upper)) - np.log(self.start)
+        return searched
+
+    def through(self, points: Sequence[Array]) -> "LogEntries":
+        """The same map, but `exp` undoes `log` at these points with no error of rounding."""
+        rows = [x[self.indices] for x in points]
+        entries, searched = np.array(rows).T.tolist(), np.array([*map(self.log, rows)]).T.tolist()
+        pins = (dict(zip(*pair, strict=True)) for pair in zip(searched, entries, strict=True))
+        return replace(self, pins=tuple(pins))
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +77,14 @@ class Transform:
             return x
         point = x.copy()
         point[self.log.indices] = self.log.exp(x[self.log.indices])
+        return point
+
+    def searched_point(self, x: Array) -> Array:
+        """The reverse of `user_point`, to within rounding."""
+        if self.log is None:
+            return x
+        point = x.copy()
+        point[self.log.indices] = self.log.log(x[self.log.indices])
         return point
 
     def exhausted(self, x: Array) -> Indices:
