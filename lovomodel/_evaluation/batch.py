@@ -69,6 +69,10 @@ class Batch:
         if self._ending is not None:
             raise self._ending
 
+    def unrecorded(self) -> list[tuple[Call, Outcome]]:
+        """The calls that have ended ahead of an earlier one."""
+        return [(self._calls[ticket], self._ended[ticket]) for ticket in sorted(self._ended)]
+
     def _advance(self) -> None:
         is_next_ready = self._recorded in self._ended
         if self._may_start() and (self._in_step or not is_next_ready):

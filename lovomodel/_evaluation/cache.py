@@ -1,5 +1,7 @@
 """Every output of a run, so that no call is paid for twice."""
 
+import copy
+import sys
 import tempfile
 from typing import IO, NamedTuple
 
@@ -40,6 +42,12 @@ class OutputCache:
         self._room -= output.nbytes
         is_worth_spilling = self._room < 0 and output.size > 16
         self._outputs[black_box][key] = self._spill(output) if is_worth_spilling else output
+
+    def branch(self) -> "OutputCache":
+        """A copy that can be added to. It reads this one's file, and is not to be closed."""
+        twin = copy.copy(self)
+        twin._outputs, twin._room = [dict(outputs) for outputs in self._outputs], sys.maxsize
+        return twin
 
     def is_constant(self) -> bool:
         """Whether some black box has repeated an output, and none has given two different ones.

@@ -1,5 +1,6 @@
 """The one door to the black boxes, which keeps the same promises for every solver."""
 
+import copy
 import logging
 import math
 import time
@@ -18,6 +19,7 @@ from lovomodel._evaluation.cache import OutputCache
 from lovomodel._evaluation.call import ENCLOSING_CALL, Call, Outcome, attempt
 from lovomodel._evaluation.incumbent import Estimate, Incumbent
 from lovomodel._evaluation.journal.journal import Journal
+from lovomodel._evaluation.known import Known
 from lovomodel._evaluation.lowest_points import LowestPoints
 from lovomodel._evaluation.rules import Rules
 from lovomodel._problem.flat_problem import FlatProblem, trimmed_sum
@@ -47,6 +49,7 @@ class Evaluator:
         first_failure: The cause of the first, in words.
         lowest: The lowest value seen of each component.
         lowest_points: Where each had it.
+        known: The calls of other runs, if any. They are among those seen, and in no count.
     """
 
     def __init__(self, problem: FlatProblem, rules: Rules) -> None:
@@ -60,6 +63,7 @@ class Evaluator:
         self._began = time.monotonic()
         self._finishing = False
         self._halt: Stop | None = None
+        self._batch: Batch | None = None
         self._enclosing = ENCLOSING_CALL.get() or Event()
         self._shares_values = any(
             black_box.support is not None for black_box in problem.black_boxes
@@ -68,13 +72,33 @@ class Evaluator:
         self._latest: tuple[Array, Array] | None = None
         self._row_shapes: dict[int, tuple[int, ...]] = {}
         self._cache = OutputCache(len(problem.black_boxes))
-        self._pool = rules.open_pool(problem.black_boxes)
+        with ExitStack() as stack:
+            stack.callback(self._cache.close)
+            self.known = self._learn() if rules.known else None
+            self._pool = rules.open_pool(self.problem.black_boxes)
+            self._journal = None if rules.journal is None else Journal(rules.journal, self.problem)
+            stack.pop_all()
         self.width = 1 if self._pool is None else self._pool.width
-        self._journal = None if rules.journal is None else Journal(rules.journal, problem)
 
     @property
     def elapsed(self) -> float:
         return time.monotonic() - self._began
+
+    def begin(self) -> None:
+        """Evaluate the start whole, and the nearest point to a better known one outside the set."""
+        self._check_target()
+        at_start = trimmed_sum(self.values(self.problem.start), self.problem.keep)
+        if self.known is None:
+            return
+        if at_start < math.inf:
+            self.best.known_first = max(self.best.known_first, at_start)
+        if (x := self.known.nearest_to_better(self.best.fun)) is not None:
+            self.values(x)
+
+    def warm_problem(self, component: int | None = None) -> FlatProblem:
+        """The problem, from the lowest point of the objective or a component if calls are known."""
+        x = self.best.x if component is None else self.lowest_points[component]
+        return self.problem if self.known is None or x is None else self.problem.starting_at(x)
 
     def evaluate(self, requests: Sequence[Request]) -> list[Array]:
         """The read-only output of each request. Known ones are free; the rest are one batch."""
@@ -149,11 +173,45 @@ class Evaluator:
         self._finishing = True
         self.values(self.best.x)
 
+    def halt(self, stop: Stop) -> None:
+        """End the run at its next check. Another thread may call this."""
+        self._halt = stop
+
+    def preview(self) -> "Evaluator":
+        """A copy to read while the run is paused, with every call that has ended recorded."""
+        twin = copy.copy(self)
+        twin.best = replace(self.best, history=list(self.best.history), seen=None)
+        twin.calls, twin.lowest = list(self.calls), self.lowest.copy()
+        twin.lowest_points, twin._cache = self.lowest_points.copy(), self._cache.branch()
+        twin._latest, twin._row_shapes = None, dict(self._row_shapes)
+        for call, outcome in self._batch.unrecorded() if self._batch else ():
+            twin._count(call)
+            twin._record(call, outcome)
+        return twin
+
     def close(self) -> None:
         with ExitStack() as stack:
             for resource in (self._cache, self._journal, self._pool):
                 if resource is not None:
                     stack.callback(resource.close)
+
+    def _learn(self) -> Known | None:
+        """Take in the known calls, as if they had been made before the first."""
+        rules = self.rules
+        known = Known(rules.known, self.problem, self._cache, rules.on_error == "skip")
+        problem = self.problem = known.problem
+        for index, black_box in enumerate(problem.black_boxes):
+            for x in known.points[index]:
+                output = self._cache.get(index, black_box.key(x))
+                assert output is not None
+                values = self._note(index, x, output)
+                if problem.keep == 1:
+                    self.best.offer(x, float(values.min()), 0)
+        if problem.keep > 1:
+            for x in {x.tobytes(): x for points in known.points for x in points}.values():
+                self.best.offer(x, trimmed_sum(self.known_values(x), problem.keep), 0)
+        self.best.known_first = known.first
+        return known if len(known) else None
 
     def _output(self, call: Call) -> Array:
         output = self._cache.get(call.black_box, call.key)
@@ -177,7 +235,11 @@ class Evaluator:
     def _perform(self, calls: list[Call]) -> None:
         self._latest = None
         if self._pool is not None:
-            Batch(calls, self._pool, self, in_step=self.rules.has_goal).run()
+            self._batch = Batch(calls, self._pool, self, in_step=self.rules.has_goal)
+            try:
+                self._batch.run()
+            finally:
+                self._batch = None
             return
         for call in calls:
             outcome = self._admit(call)
@@ -190,7 +252,8 @@ class Evaluator:
 
     def _admit(self, call: Call) -> Outcome | None:
         self._check_may_call()
-        outcome = None if self._journal is None else self._journal.recall(call)
+        recall = self.rules.replay if self._journal is None else self._journal.recall
+        outcome = None if recall is None else recall(call)
         # An error that would end the run is tried again, as its cause may have been mended.
         if outcome is None or self._is_fatal(call, outcome):
             return None
@@ -214,9 +277,7 @@ class Evaluator:
         black_box = self.problem.black_boxes[call.black_box]
         output = black_box.failure() if outcome.output is None else outcome.output
         self._cache.put(call.black_box, call.key, output)
-        if output.ndim == 2:
-            self._row_shapes[call.black_box] = output.shape
-        values = black_box.values(output)
+        values = self._note(call.black_box, call.x, output)
         least = int(values.argmin())
         if values[values.argmax()] == math.inf:
             cause = outcome.cause or f"{black_box.name!r} gave a non-finite value"
@@ -225,11 +286,18 @@ class Evaluator:
             _log.warning("call %d: %s", self.nfev, cause)
         value = self.problem.transform.signed(values[least])
         _log.debug("call %d: %r gave %.17g", self.nfev, black_box.name, value)
-        lowest = self.lowest[black_box.components]
-        self.lowest_points.move(black_box.components, values < lowest, call.x)
-        np.minimum(lowest, values, out=lowest)
         bound = float(values[least]) if self.problem.keep == 1 else self._bound(call, values)
         self.best.offer(call.x, bound, self.nfev)
+
+    def _note(self, index: int, x: Array, output: Array) -> Array:
+        """Keep track of each component's lowest value, and return the components."""
+        black_box = self.problem.black_boxes[index]
+        if output.ndim == 2:
+            self._row_shapes[index] = output.shape
+        values, lowest = black_box.values(output), self.lowest[black_box.components]
+        self.lowest_points.move(black_box.components, values < lowest, x)
+        np.minimum(lowest, values, out=lowest)
+        return values
 
     def _bound(self, call: Call, values: Array) -> float:
         """With keep > 1 a point's bound needs all that is known there, not just the new values."""

@@ -33,6 +33,7 @@ class Incumbent:
         history: The calls made and the bound, at each improvement.
         seen: If set, the bytes of each point that was offered, and after how many calls.
         estimate: Once there is one, it alone says where the best point is.
+        known_first: If the run goes on from known calls, the value at which they began.
     """
 
     x: Array
@@ -40,6 +41,12 @@ class Incumbent:
     history: list[tuple[int, float]] = field(default_factory=list)
     seen: dict[bytes, int] | None = None
     estimate: Estimate | None = None
+    known_first: float = -math.inf
+
+    @property
+    def first(self) -> float:
+        """The value from which the gain is counted. There must be a history."""
+        return max(self.history[0][1], self.known_first)
 
     def forget(self, start: Array) -> None:
         self.x, self.fun, self.history, self.estimate = start, math.inf, [], None

@@ -18,6 +18,11 @@ class LowestPoints:
             self._positions[components][is_lower] = len(self._points)
             self._points.append(x.copy())
 
+    def copy(self) -> "LowestPoints":
+        twin = LowestPoints(0)
+        twin._points, twin._positions = list(self._points), self._positions.copy()
+        return twin
+
     def __getitem__(self, component: int) -> Array | None:
         """`None` for one that never gave a finite value."""
         return self._points[int(self._positions[component])]

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from lovomodel._evaluation.batch import Pool
+from lovomodel._evaluation.call import Call, Outcome
 from lovomodel._problem.black_box import BlackBox
 
 if TYPE_CHECKING:
@@ -19,6 +20,9 @@ class Rules:
     Attributes:
         observer: Told after each call; returning `True` stops the run.
         watcher: Told after each call; it has no say in the run.
+        pool: Takes the calls in place of workers or an executor.
+        replay: Gives earlier outcomes in place of a journal.
+        known: Journals whose calls are learnt from, and never counted.
     """
 
     budget: int
@@ -30,6 +34,9 @@ class Rules:
     workers: int | None = None
     executor: object = None
     journal: Path | None = None
+    pool: Pool | None = None
+    replay: Callable[[Call], Outcome | None] | None = None
+    known: tuple[Path, ...] = ()
 
     @property
     def has_goal(self) -> bool:
@@ -38,6 +45,8 @@ class Rules:
 
     def open_pool(self, black_boxes: Sequence[BlackBox]) -> Pool | None:
         """`None` for calls in this thread. No worker starts before the first call."""
+        if self.pool is not None:
+            return self.pool
         if self.executor is not None:
             from lovomodel._evaluation.pools.executor_pool import ExecutorPool
 

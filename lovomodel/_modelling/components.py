@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, NoReturn, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +21,7 @@ from pydantic import (
 
 from lovomodel._declaration import Declaration, Names
 from lovomodel._dumping import dump_object, read_object
+from lovomodel._errors import UsageError
 from lovomodel._evaluation.command.command import Command
 from lovomodel._modelling.binding import bind, function_name
 from lovomodel._modelling.named import validate_by_name
@@ -54,14 +55,18 @@ def _as_word(arg: object) -> object:
     return plain if is_kept and str(plain) == str(arg) else str(arg)
 
 
+def _absent(*_: object, **__: object) -> NoReturn:
+    raise UsageError("This component has no function, so only a Study can ask for its calls.")
+
+
 class BaseComponent(Declaration):
     """The fields that every black box has."""
 
     _kind: ClassVar[Kind]
 
     function: Annotated[
-        Callable[..., Any], BeforeValidator(_read_function), PlainSerializer(_dump_function)
-    ]
+        Callable[..., Any] | None, BeforeValidator(_read_function), PlainSerializer(_dump_function)
+    ] = None
     name: str | None = Field(default=None, min_length=1)
     inputs: Names | None = None
     args: Annotated[
@@ -73,6 +78,8 @@ class BaseComponent(Declaration):
 
     @model_validator(mode="after")
     def _spell_args(self) -> Self:
+        if self.function is None and len(self.args):
+            raise ValueError("args are passed to the function, but there is none")
         if type(self.function) is Command:
             object.__setattr__(self, "args", tuple(map(_as_word, self.args)))
         return self
@@ -91,12 +98,13 @@ class BaseComponent(Declaration):
         if self.name:
             return self.name, None
         key = f"f{position}"
-        own = None if isinstance(self.function, Command) else function_name(self.function)
+        is_nameless = self.function is None or isinstance(self.function, Command)
+        own = None if is_nameless else function_name(self.function)
         return key, None if own == key else own
 
     def _compile(self, position: int, first: int, slots: Mapping[str, Slot]) -> BlackBox:
         name, own_name = self._names(position)
-        function = self.function
+        function = _absent if self.function is None else self.function
         if isinstance(function, Command):
             function = function._sized(self._kind, self._size)
         try:
@@ -127,7 +135,7 @@ class Component(BaseComponent):
     """A black box that gives one value per call.
 
     Attributes:
-        function: Called as `function(x, *args)` with the flat vector x.
+        function: Called as `function(x, *args)` with the flat vector x. A `Study` needs none.
         name: By default its position among the problem's components: `f0`, `f1`, ...
         inputs: Variable names. The function then gets those as keywords, in their declared
             shapes, in place of x. This also promises that it depends on nothing else.

@@ -31,7 +31,7 @@ from lovomodel._sets.block import Member
 from lovomodel._sets.region import build_region, place_sets
 from lovomodel._solving.result import Result, Snapshot
 from lovomodel._solving.run import run
-from lovomodel._solving.settings import Settings
+from lovomodel._solving.settings import Journals, Settings
 from lovomodel._solving.solver import Solver
 
 # `evaluate` moves a point that is outside by this share of its size, as rounding may leave it.
@@ -139,6 +139,7 @@ class Problem(Declaration):
         workers: int | None = None,
         executor: Executor | _DaskClient | None = None,
         journal: str | os.PathLike[str] | None = None,
+        known: Journals | None = None,
     ) -> Result:
         """Optimise, and return the best point found however the run ends.
 
@@ -156,13 +157,15 @@ class Problem(Declaration):
             workers: How many calls run at once: on local processes, or else on `executor`.
             executor: A `concurrent.futures` executor or a Dask `Client` to make the calls.
             journal: A file to which each call is saved. Calls already in it are not made again.
+            known: One or more journals of other runs of this problem, which are only read. The run
+                goes on from their best points, and their calls are not in `nfev` or `budget`.
 
         Raises:
             BlackBoxError: A black box raised, or returned the wrong type or shape.
             EmptySetError: No point satisfies the constraints.
-            JournalError: The journal is another problem's, damaged, too new, or in use.
+            JournalError: A journal is another problem's, damaged, too new, or in use.
             SolverUnavailableError: The solver is unknown, not installed, or unfit for the problem.
-            UsageError: An argument cannot be used.
+            UsageError: An argument cannot be used, or a component has no function.
         """
         settings = Settings.check(
             budget=budget,
@@ -175,10 +178,10 @@ class Problem(Declaration):
             workers=workers,
             executor=executor,
             journal=journal,
+            known=known,
         )
-        if start is None:
-            return run(self._flat(), solver, settings)
-        return run(self._compiled().flat(self._start(start), is_given=True), solver, settings)
+        self._check_functions()
+        return run(self._flat_from(start), solver, settings)
 
     def project(self, x: Point) -> Array:
         """The nearest feasible point to x, as a flat vector. x is one too, or a mapping by name."""
@@ -198,6 +201,7 @@ class Problem(Declaration):
         Raises:
             UsageError: x lies outside the set, where the black boxes may be undefined.
         """
+        self._check_functions()
         compiled, point = self._compiled(), read_point(x, self._slots(), "x")
         move = compiled.region.project(point) - point
         distance, log = float(np.linalg.norm(move)), compiled.log
@@ -280,8 +284,22 @@ class Problem(Declaration):
             object.__setattr__(self, "_placed_sets", members)
         return members
 
+    def _check_functions(self) -> None:
+        for position, component in enumerate(self._components()):
+            if component.function is None:
+                raise UsageError(
+                    f"component {component._names(position)[0]!r} has no function to call. "
+                    "Give it one, or ask for its calls with Study(problem)."
+                )
+
     def _flat(self) -> FlatProblem:
-        """The plain minimisation from the declared start."""
+        """The plain minimisation from the declared start, for a run that calls the functions."""
+        self._check_functions()
+        return self._flat_from(None)
+
+    def _flat_from(self, start: Point | None) -> FlatProblem:
+        if start is not None:
+            return self._compiled().flat(self._start(start), is_given=True)
         flat: FlatProblem | None = getattr(self, "_flat_form", None)
         if flat is None:
             is_given = any(variable.start is not None for variable in self.variables)

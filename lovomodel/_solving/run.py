@@ -20,7 +20,7 @@ from lovomodel._solving.result import Result, Snapshot
 from lovomodel._solving.settings import Settings
 from lovomodel._solving.solver import Report, Solver
 
-__all__ = ["Settings", "open_evaluator", "run"]
+__all__ = ["Settings", "conduct", "open_evaluator", "rules_for", "run"]
 
 _log = logging.getLogger("lovomodel")
 
@@ -29,20 +29,24 @@ _DEFAULT_GRADIENTS = 100
 
 def run(problem: FlatProblem, solver: str | Solver, settings: Settings) -> Result:
     solver = resolve(solver, problem)
-    report = Report()
     with open_evaluator(problem, settings, solver.label) as evaluator:
-        sizes = problem.n, problem.r, evaluator.rules.budget
-        _log.info("%s starts: %d unknowns, %d components, budget %d", solver.label, *sizes)
-        try:
-            _drive(solver, evaluator, settings.seed, report)
-        except Exception as error:
-            # Whatever went wrong, the calls made so far are not lost.
-            report.status, report.message = Status.FAILED, f"{type(error).__name__}: {error}"
-            error.result = build_result(evaluator, report, solver.label, settings.seed)  # type: ignore[attr-defined]
-            if not isinstance(error, LovoError):
-                error.add_note("The best point so far is in this exception's `result` attribute.")
-            raise
-        result = build_result(evaluator, report, solver.label, settings.seed)
+        return conduct(solver, evaluator, settings.seed, Report())
+
+
+def conduct(solver: Solver, evaluator: Evaluator, seed: int, report: Report) -> Result:
+    """Run the solver to its end on an open evaluator."""
+    sizes = evaluator.problem.n, evaluator.problem.r, evaluator.rules.budget
+    _log.info("%s starts: %d unknowns, %d components, budget %d", solver.label, *sizes)
+    try:
+        _drive(solver, evaluator, seed, report)
+    except Exception as error:
+        # Whatever went wrong, the calls made so far are not lost.
+        report.status, report.message = Status.FAILED, f"{type(error).__name__}: {error}"
+        error.result = build_result(evaluator, report, solver.label, seed)  # type: ignore[attr-defined]
+        if not isinstance(error, LovoError):
+            error.add_note("The best point so far is in this exception's `result` attribute.")
+        raise
+    result = build_result(evaluator, report, solver.label, seed)
     counts = result.nfev, evaluator.replayed, result.fun
     _log.info(
         "%s ends: %s after %d calls (%d replayed), fun %r", solver.label, result.status, *counts
@@ -54,7 +58,7 @@ def run(problem: FlatProblem, solver: str | Solver, settings: Settings) -> Resul
 def open_evaluator(problem: FlatProblem, settings: Settings, label: str) -> Iterator[Evaluator]:
     """An evaluator with its workers, journal and progress bar, all closed on the way out."""
     with ExitStack() as stack:
-        evaluator = stack.enter_context(closing(Evaluator(problem, _rules(problem, settings))))
+        evaluator = stack.enter_context(closing(Evaluator(problem, rules_for(problem, settings))))
         if settings.progress:
             from lovomodel._solving.progress import ProgressBar
 
@@ -66,7 +70,7 @@ def open_evaluator(problem: FlatProblem, settings: Settings, label: str) -> Iter
 def _drive(solver: Solver, evaluator: Evaluator, seed: int, report: Report) -> None:
     try:
         try:
-            evaluator.values(evaluator.problem.start)
+            evaluator.begin()
             with checked_by(_limits(evaluator)):
                 solver._run(evaluator, seed, report)
         except Stop as stop:
@@ -95,7 +99,7 @@ def _limits(evaluator: Evaluator) -> Callable[[], None]:
     return check
 
 
-def _rules(problem: FlatProblem, settings: Settings) -> Rules:
+def rules_for(problem: FlatProblem, settings: Settings) -> Rules:
     budget, callback, transform = settings.budget, settings.callback, problem.transform
     if budget is None:
         budget = _DEFAULT_GRADIENTS * problem.simplex_gradient
@@ -109,8 +113,8 @@ def _rules(problem: FlatProblem, settings: Settings) -> Rules:
     def observe(evaluator: Evaluator) -> bool:
         assert callback is not None
         x, fun = evaluator.best.x, transform.signed(evaluator.best.fun)
-        point = transform.user_point(x).copy()
-        answer = callback(Snapshot(point, problem.variables(x), fun, evaluator.nfev))
+        point = evaluator.problem.transform.user_point(x).copy()
+        answer = callback(Snapshot(point, evaluator.problem.variables(x), fun, evaluator.nfev))
         return isinstance(answer, bool | np.bool_) and bool(answer)
 
     return Rules(
@@ -122,4 +126,5 @@ def _rules(problem: FlatProblem, settings: Settings) -> Rules:
         workers=settings.workers,
         executor=settings.executor,
         journal=settings.journal,
+        known=settings.known,
     )

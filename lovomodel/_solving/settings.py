@@ -1,16 +1,19 @@
 """The arguments of `Problem.solve` that every solver shares."""
 
+import os
 import reprlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
-from pydantic import Field, ValidationError, field_validator
+from pydantic import BaseModel, Field, ValidationError, ValidationInfo, field_validator
 
 from lovomodel._declaration import Declaration
 from lovomodel._errors import UsageError
 from lovomodel._solving.result import Snapshot
+
+Journals: TypeAlias = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
 
 class Settings(Declaration):
@@ -26,6 +29,7 @@ class Settings(Declaration):
     workers: int | None = Field(default=None, ge=1)
     executor: Any = None
     journal: Path | None = None
+    known: tuple[Path, ...] = ()
 
     @classmethod
     def check(cls, **arguments: object) -> Self:
@@ -60,3 +64,31 @@ class Settings(Declaration):
     @classmethod
     def _expand_home(cls, path: Path | None) -> Path | None:
         return None if path is None else path.expanduser()
+
+    @field_validator("known", mode="before")
+    @classmethod
+    def _lists_journals(cls, known: object) -> object:
+        is_list = isinstance(known, Iterable) and not isinstance(known, str | bytes | BaseModel)
+        paths = list(known) if is_list else [] if known is None else [known]  # type: ignore[call-overload]
+        if not all(isinstance(path, str | os.PathLike) for path in paths):
+            raise ValueError("expected the path of a journal, or a list of such paths")
+        # The order of a set or a glob may differ in the process that resumes the run.
+        return paths if isinstance(known, Sequence) else sorted(paths, key=str)
+
+    @field_validator("known")
+    @classmethod
+    def _are_other_files(cls, known: tuple[Path, ...], info: ValidationInfo) -> tuple[Path, ...]:
+        paths, journal = tuple(path.expanduser() for path in known), info.data.get("journal")
+        if journal is not None and any(_is_same_file(path, journal) for path in paths):
+            raise ValueError(
+                "this is also the run's own journal, and known journals are only read. "
+                "Save the new calls under another name"
+            )
+        return paths
+
+
+def _is_same_file(one: Path, other: Path) -> bool:
+    try:
+        return one.samefile(other)
+    except OSError:
+        return os.path.realpath(one) == os.path.realpath(other)

@@ -90,8 +90,8 @@ class Engine:
         """Start a local run, with `changes` to the parameters."""
         parameters = self.parameters.model_copy(update=changes) if changes else self.parameters
         precision = Precision(self.problem, parameters.delta_min, self.tolerance)
-        if history := self.evaluator.best.history:
-            precision.top = history[0][1]
+        if self.evaluator.best.history:
+            precision.top = self.evaluator.best.first
         self.local_runs.append(LocalRun(model, parameters, precision, self._lend_units))
         self.local_runs[-1].descent.width = self.width(model, sharers=1)
         self.local_runs[-1].checks.is_first = len(self.local_runs) == 1

@@ -1,0 +1,117 @@
+"""Which calls have been asked and told. Telling one needs no solver."""
+
+from collections.abc import Iterable
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from pathlib import Path
+
+from lovomodel._errors import BlackBoxError, JournalError, UsageError
+from lovomodel._evaluation.asked import Asked, call_id, read_asked, write_asked
+from lovomodel._evaluation.call import Call, Outcome
+from lovomodel._evaluation.journal.journal import Journal
+from lovomodel._problem.black_box import BlackBox
+from lovomodel._problem.flat_problem import FlatProblem
+
+
+class Answers:
+    """Takes one answer for each call that was asked, in this process or an earlier one.
+
+    Args:
+        path: The journal, whose lock is held until `close`. Without one nothing is saved.
+        wait: The seconds to wait for that lock.
+    """
+
+    def __init__(self, problem: FlatProblem, path: Path | None, wait: float = 0.0) -> None:
+        self._problem = problem
+        self._asked: dict[str, Asked] = {}
+        self._told: set[str] = set()
+        self._journal = self._file = None
+        if path is not None:
+            with ExitStack() as stack:
+                self._journal = Journal(path, problem, wait)
+                stack.callback(self._journal.close)
+                self._file = Path(f"{path.resolve()}.asked")
+                self._told = {self._id(*call) for call in self._journal.calls}
+                asked = self._by_id(read_asked(self._file, problem))
+                self._asked = {id_: call for id_, call in asked.items() if id_ not in self._told}
+                stack.pop_all()
+
+    def __len__(self) -> int:
+        return len(self._told)
+
+    def recall(self, call: Call) -> Outcome | None:
+        """What an earlier process was told."""
+        return None if self._journal is None else self._journal.recall(call)
+
+    def awaits(self, id_: str) -> bool:
+        return id_ in self._asked
+
+    def asked(self, id_: str) -> Asked:
+        """The call that waits under this id."""
+        if id_ in self._asked:
+            return self._asked[id_]
+        if id_ in self._told:
+            raise UsageError(f"The call {id_} has been told already. Its first answer stands.")
+        raise UsageError(
+            f"No call {id_!r:.40} was asked here. Check the id and the journal, or ask again."
+        )
+
+    def ask(self, calls: Iterable[Asked]) -> dict[str, Asked]:
+        """Note that these calls are handed out, and return them by id."""
+        new = self._by_id(calls)
+        if self._file is not None and new.keys() - self._asked.keys():
+            try:
+                write_asked(self._file, self._problem, (self._asked | new).values())
+            except OSError as error:
+                raise JournalError(f"{self._file} cannot be written: {error}") from error
+        self._asked |= new
+        return new
+
+    def tell(self, id_: str, value: object) -> tuple[int, bytes, Outcome]:
+        """Save an answer to disk. Returns the black box, key and outcome as a run has them."""
+        index, x = self.asked(id_)
+        black_box = self._problem.black_boxes[index]
+        outcome = _read(black_box, value, id_)
+        if self._journal is not None:
+            try:
+                self._journal.commit(index, x, outcome)
+            except OSError as error:
+                raise JournalError(
+                    f"The journal {self._journal.path} cannot be written: {error}. "
+                    f"Free some space, and tell {id_} again."
+                ) from error
+        del self._asked[id_]
+        self._told.add(id_)
+        if outcome.output is not None:
+            outcome = replace(outcome, output=self._problem.transform.signed(outcome.output))
+        return index, black_box.user_key(x), outcome
+
+    def close(self) -> None:
+        if self._file is not None and not self._asked:
+            with suppress(OSError):
+                self._file.unlink()
+        if self._journal is not None:
+            self._journal.close()
+
+    def _by_id(self, calls: Iterable[Asked]) -> dict[str, Asked]:
+        boxes = self._problem.black_boxes
+        return {self._id(c.black_box, boxes[c.black_box].user_key(c.x)): c for c in calls}
+
+    def _id(self, black_box: int, key: bytes) -> str:
+        return call_id(self._problem.black_boxes[black_box].name, key)
+
+
+def _read(black_box: BlackBox, value: object, id_: str) -> Outcome:
+    if isinstance(value, Exception):
+        cause = f"{black_box.name!r} failed: {str(value) or type(value).__name__}"
+        return Outcome(cause=cause, error=value)
+    refusal = f"The call {id_} still waits, as its value is refused"
+    if value is None:
+        # More likely a value that was not found than a verdict on the call.
+        raise UsageError(
+            f"{refusal}: it is None. For a call that failed, tell NaN or an exception."
+        )
+    try:
+        return Outcome(black_box.read(value))
+    except BlackBoxError as error:
+        raise UsageError(f"{refusal}: {error}.") from None

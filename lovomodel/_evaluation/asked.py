@@ -1,0 +1,75 @@
+"""The file beside a journal that lists the calls that were asked. docs/formats.md describes it."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from lovomodel._arrays import Array
+from lovomodel._errors import JournalError
+from lovomodel._problem.flat_problem import FlatProblem
+
+FORMAT = "lovomodel-asked"
+FORMAT_VERSION = 1
+
+# Two of a million calls share 64 bits with a chance of 3e-8.
+_ID_DIGITS = 16
+
+
+class Asked(NamedTuple):
+    """A call in the user's units."""
+
+    black_box: int
+    x: Array
+
+
+def call_id(name: str, key: bytes) -> str:
+    """The same in every process. The letter keeps a spreadsheet from reading it as a number."""
+    little_endian = np.frombuffer(key).astype("<f8").tobytes()
+    return "c" + hashlib.sha256(name.encode() + b"\0" + little_endian).hexdigest()[:_ID_DIGITS]
+
+
+def read_asked(path: Path, problem: FlatProblem) -> list[Asked]:
+    try:
+        record = json.loads(path.read_bytes())
+        if record["format"] != FORMAT:
+            raise ValueError("it is another kind of file")
+        if record["format_version"] > FORMAT_VERSION:
+            raise JournalError(
+                f"{path} has format {record['format_version']}, which is newer than "
+                f"{FORMAT_VERSION}. Upgrade lovomodel to read it."
+            )
+        indices = {black_box.name: index for index, black_box in enumerate(problem.black_boxes)}
+        calls = [(indices.get(c["component"]), np.array(c["x"], float)) for c in record["calls"]]
+    except FileNotFoundError:
+        return []
+    except (OSError, ValueError, KeyError, TypeError, OverflowError, RecursionError) as error:
+        raise JournalError(
+            f"{path} should list the calls that were asked, but cannot be read ({error}). "
+            "Move it away, and ask again: the answers are safe in the journal."
+        ) from error
+    # The file may have outlived the journal of another problem.
+    return [Asked(index, x) for index, x in calls if index is not None and x.shape == (problem.n,)]
+
+
+def write_asked(path: Path, problem: FlatProblem, calls: Iterable[Asked]) -> None:
+    """Replace the file in one step, and durably. Raises `OSError`."""
+    listed = [{"component": problem.black_boxes[index].name, "x": x.tolist()} for index, x in calls]
+    draft = path.with_name(f"{path.name}.new")
+    with draft.open("w", encoding="ascii") as file:
+        json.dump({"format": FORMAT, "format_version": FORMAT_VERSION, "calls": listed}, file)
+        file.flush()
+        os.fsync(file.fileno())
+    draft.replace(path)
+    # This saves the names in the folder, a new journal's too. Not every system can.
+    with suppress(OSError):
+        folder = os.open(path.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)

@@ -1,0 +1,131 @@
+"""An ordinary run on a thread of its own, which pauses for each outcome.
+
+Outside packages own their loops, so they cannot be turned into generators.
+"""
+
+import os
+import threading
+from contextlib import ExitStack, closing
+from dataclasses import replace
+
+from lovomodel._errors import UsageError
+from lovomodel._evaluation.answers import Answers
+from lovomodel._evaluation.asked import Asked
+from lovomodel._evaluation.evaluator import Evaluator
+from lovomodel._evaluation.pools.waiting_pool import WaitingPool
+from lovomodel._problem.flat_problem import FlatProblem
+from lovomodel._problem.status import Status, Stop
+from lovomodel._solving.outcome import build_result
+from lovomodel._solving.registry import resolve
+from lovomodel._solving.result import Result
+from lovomodel._solving.run import conduct, rules_for
+from lovomodel._solving.settings import Settings
+from lovomodel._solving.solver import Report, Solver
+
+_UNFINISHED = "The study is not finished: calls are waiting. This is the best point so far."
+
+
+class PausedRun:
+    """Its width is `settings.workers`. The caller's threads may share it.
+
+    Args:
+        wait: The seconds to wait for a journal that is in use.
+    """
+
+    def __init__(
+        self, problem: FlatProblem, solver: str | Solver, settings: Settings, wait: float = 0.0
+    ) -> None:
+        self._solver, self._seed = resolve(solver, problem), settings.seed
+        self._pool = WaitingPool(settings.workers or 1)
+        rules = replace(rules_for(problem, settings), journal=None, pool=self._pool)
+        with ExitStack() as stack:
+            self._evaluator = stack.enter_context(closing(Evaluator(problem, rules)))
+            self._answers = stack.enter_context(closing(Answers(problem, settings.journal, wait)))
+            self._evaluator.rules = replace(rules, replay=self._answers.recall)
+            self._resources = stack.pop_all()
+        self._report = Report()
+        self._ending: Result | BaseException | None = None
+        self._lock, self._process, self._is_closed = threading.RLock(), os.getpid(), False
+        # A daemon, as the interpreter would wait for any other thread before it could close this.
+        self._thread = threading.Thread(target=self._work, name="lovomodel study", daemon=True)
+        try:
+            self._thread.start()
+            self._pool.waiting()
+        except BaseException:
+            self.close()
+            raise
+
+    @property
+    def unused(self) -> int:
+        """How many of the answers the run has not come to."""
+        return len(self._answers) - self._evaluator.preview().nfev
+
+    def ask(self) -> dict[str, Asked]:
+        with self._turn():
+            self._check_open()
+            return self._answers.ask(self._waiting())
+
+    def tell(self, id_: str, value: object) -> None:
+        with self._turn():
+            self._check_open()
+            if not self._answers.awaits(id_):
+                self.ask()  # the journal may have come without its list of asked calls
+            self._pool.give(*self._answers.tell(id_, value))
+
+    def result(self) -> Result:
+        with self._turn():
+            if self._waiting():
+                report = replace(self._report, status=Status.INTERRUPTED, message=_UNFINISHED)
+                return build_result(
+                    self._evaluator.preview(), report, self._solver.label, self._seed
+                )
+            assert isinstance(self._ending, Result)
+            return self._ending
+
+    def close(self) -> None:
+        """End the run where it would next wait, or at once if Ctrl-C has left it computing."""
+        if os.getpid() != self._process:
+            return  # a fork has no thread, and the lock on the journal is its parent's
+        stop = Stop(Status.INTERRUPTED, _UNFINISHED)
+        if threading.current_thread() is self._thread:  # as the garbage collector may do
+            threading.Thread(target=self.close, daemon=True).start()
+            return
+        with self._lock:
+            if self._is_closed:
+                return
+            self._is_closed = True
+            with self._resources:
+                if not self._pool.is_paused:
+                    self._evaluator.halt(stop)
+                self._pool.refuse(stop)
+                if self._thread.is_alive():
+                    self._thread.join()
+
+    def _turn(self) -> threading.RLock:
+        if threading.current_thread() is self._thread or os.getpid() != self._process:
+            raise UsageError(
+                "A Study cannot be used from its own callback, or from a forked process. "
+                "Send the calls to your workers, and tell their values where you asked."
+            )
+        return self._lock
+
+    def _check_open(self) -> None:
+        if self._is_closed:
+            raise UsageError("This Study is closed. To go on, open a new one on the same journal.")
+
+    def _waiting(self) -> list[Asked]:
+        calls = self._pool.waiting()
+        if not calls:
+            self._thread.join()
+        if isinstance(self._ending, BaseException):
+            raise self._ending
+        user_point = self._evaluator.problem.transform.user_point
+        return [Asked(call.black_box, user_point(call.x).copy()) for call in calls]
+
+    def _work(self) -> None:
+        try:
+            self._ending = conduct(self._solver, self._evaluator, self._seed, self._report)
+        except BaseException as error:
+            self._ending = error
+        finally:
+            self._pool.close()
