@@ -21,6 +21,7 @@ from lovomodel._lowder import Lowder, LowderLinear
 from lovomodel._modelling.components import Component, ComponentVector, Residuals
 from lovomodel._modelling.minimize import minimize
 from lovomodel._modelling.problem import Problem
+from lovomodel._modelling.study import Study, WaitingCall
 from lovomodel._modelling.variable import Variable
 from lovomodel._problem.status import Status
 from lovomodel._sets import (
@@ -76,8 +77,10 @@ __all__ = [
     "SolverInfo",
     "SolverUnavailableError",
     "Status",
+    "Study",
     "UsageError",
     "Variable",
+    "WaitingCall",
     "choose_keep",
     "compare",
     "minimize",

@@ -19,7 +19,7 @@ def misnamed_parameters(
 ) -> Iterator[str]:
     """Functions that name one variable as their parameter, and get something else."""
     for position, component in enumerate(components):
-        if component.inputs is None:
+        if component.inputs is None and component.function is not None:
             label = f"component {component._names(position)[0]!r}"
             yield from _misnamed(component.function, label, variables, variables, "inputs")
     for declared, seen, label in parts:
