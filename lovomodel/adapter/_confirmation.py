@@ -69,7 +69,7 @@ class _Claim:
         self._evaluator, self._problem, self._radius = evaluator, evaluator.problem, final_radius
         self.x, self.fun = evaluator.best.x, evaluator.best.fun
         self._share = max(_CLEAR, (10 * final_radius) ** 2)
-        self._gain = next(v for _, v in evaluator.best.history if v < math.inf) - self.fun
+        self._gain = evaluator.best.first - self.fun
         self._accuracy = 4 * math.ulp(self.fun)
 
     def is_refuted(self) -> bool:

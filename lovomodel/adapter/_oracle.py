@@ -53,7 +53,7 @@ class Oracle:
         component: int | None = None,
         allowance: float = math.inf,
     ) -> None:
-        problem = evaluator.problem
+        problem = evaluator.warm_problem(component)
         self._evaluator, self._report = evaluator, report
         self._black_boxes = list(range(len(problem.black_boxes)))
         self._rows, support = slice(None), None

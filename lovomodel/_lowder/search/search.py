@@ -56,7 +56,7 @@ class Search:
         return True
 
     def has_gained(self, before: float) -> bool:
-        whole = self._best.history[0][1] - self._best.fun
+        whole = self._best.first - self._best.fun
         return before - self._best.fun > max(_GAIN * whole, self._engine.tolerance or 0.0)
 
     def _search(self, explore: bool, restarts: int) -> Calls[None]:
