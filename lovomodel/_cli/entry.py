@@ -10,12 +10,14 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib.metadata import version
 
-from lovomodel._cli import bench, compare, solve, solvers
+from lovomodel._cli import ask, bench, compare, solve, solvers, tell
 from lovomodel._cli.output import ExitCode, complain
 from lovomodel._errors import LovoError
 
 _COMMANDS = {
     "solve": (solve, "minimise a problem"),
+    "ask": (ask, "list the calls that a study is waiting for"),
+    "tell": (tell, "give a study the value of one call"),
     "compare": (compare, "run several solvers on a problem"),
     "solvers": (solvers, "list the solvers"),
     "bench": (bench, "run solvers on test suites"),
