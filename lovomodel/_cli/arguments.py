@@ -21,7 +21,7 @@ def add_shared(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print everything as JSON")
 
 
-def load(source: str) -> ProblemFile:
+def load(source: str, needs_commands: bool = True) -> ProblemFile:
     script, _, name = source.rpartition(":")
     if script.lower().endswith(".py"):
         return ProblemFile(read_script(script, name), {})
@@ -30,7 +30,14 @@ def load(source: str) -> ProblemFile:
     if script.lower().endswith(".toml"):
         raise UsageError(f"{source}: a TOML file holds one problem; leave out ':{name}'")
     with warnings_as_lines():
-        return read_problem_file(source)
+        loaded = read_problem_file(source)
+    for position, component in enumerate(loaded.problem._components()):
+        if needs_commands and component.function is None:
+            raise UsageError(
+                f"{source}: components[{position}].command: this field is required, as in "
+                'command = ["./program"]. Only ask and tell do without'
+            )
+    return loaded
 
 
 def given(args: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:

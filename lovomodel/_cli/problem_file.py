@@ -67,6 +67,7 @@ class SolveTable(Declaration):
     on_error: Literal["raise", "skip"] | None = None
     workers: int | None = None
     journal: str | None = None
+    known: str | list[str] | None = None
 
 
 def read_problem_file(source: str) -> ProblemFile:
@@ -134,7 +135,7 @@ def _component(table: Table, place: str, folder: Path) -> BaseComponent:
             )
             raise UsageError(f"{place}.{name}: unknown field, {advice}")
     if "command" not in table:
-        raise UsageError(f'{place}.command: this field is required, as in command = ["./program"]')
+        return _build(model, table, place)
     command = _command(table.pop("command"), f"{place}.command", folder)
     return _build(model, {**table, "function": command}, place)
 
@@ -173,6 +174,9 @@ def _settings(table: Table, folder: Path) -> dict[str, Any]:
     settings = _build(SolveTable, table, "solve").model_dump(exclude_none=True)
     if "journal" in settings:
         settings["journal"] = folder / Path(settings["journal"]).expanduser()
+    if "known" in settings:
+        paths = [settings["known"]] if isinstance(settings["known"], str) else settings["known"]
+        settings["known"] = [folder / Path(path).expanduser() for path in paths]
     if "options" in settings:
         try:
             solver = find(settings["solver"])

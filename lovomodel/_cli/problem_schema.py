@@ -90,7 +90,6 @@ def _component(model: type[BaseModel]) -> Schema:
     table = _typed(model)
     del table["properties"]["function"]
     table["properties"]["command"] = _reference("command")
-    table["required"] = ["command" if name == "function" else name for name in table["required"]]
     return table
 
 

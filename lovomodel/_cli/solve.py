@@ -24,6 +24,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=int, help="of the solver's random choices (default: 0)")
     add("--workers", type=int, metavar="N", help="calls to run at once (default: 1)")
     add("--journal", metavar="PATH", help="save each call here, and resume from it")
+    add("--known", action="append", metavar="PATH", help="learn from this journal; may be repeated")
     add(
         "--progress",
         action=argparse.BooleanOptionalAction,
@@ -37,9 +38,9 @@ def run(args: argparse.Namespace) -> int:
     progress = sys.stderr.isatty() and not args.verbose if args.progress is None else args.progress
     with stdout_reserved(), _logging(args.verbose):
         problem, settings = load(args.file)
-        settings |= given(args, (*SHARED_SETTINGS, "solver", "seed", "workers", "journal"))
+        settings |= given(args, (*SHARED_SETTINGS, "solver", "seed", "workers", "journal", "known"))
         if args.tolerance is not None:
-            settings["solver"] = _with_tolerance(settings.get("solver", "lowder"), args.tolerance)
+            settings["solver"] = with_tolerance(settings.get("solver", "lowder"), args.tolerance)
         try:
             result = problem.solve(progress=progress, **settings)
         except Exception as error:
@@ -50,10 +51,10 @@ def run(args: argparse.Namespace) -> int:
             if not args.json:  # the cause is told once
                 result = result.model_copy(update={"message": "This is the best point so far."})
     print(result.model_dump_json() if args.json else result)
-    return _exit_code(result, args.require_success)
+    return exit_code(result, args.require_success)
 
 
-def _with_tolerance(solver: str | Solver, tolerance: float) -> Solver:
+def with_tolerance(solver: str | Solver, tolerance: float) -> Solver:
     options = find(solver)
     if "tolerance" not in type(options).model_fields:
         raise UsageError(f"{options.label!r} takes no --tolerance; the solver lowder does")
@@ -62,7 +63,7 @@ def _with_tolerance(solver: str | Solver, tolerance: float) -> Solver:
     return options.model_copy(update={"tolerance": tolerance})
 
 
-def _exit_code(result: Result, requires_success: bool) -> ExitCode:
+def exit_code(result: Result, requires_success: bool) -> ExitCode:
     if result.status is Status.INTERRUPTED:
         return ExitCode.INTERRUPTED
     if result.status in (Status.FAILED, Status.UNBOUNDED):

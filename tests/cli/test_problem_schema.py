@@ -35,7 +35,7 @@ def test_it_accepts_the_samples(path):
         ('name = "heat"', "", False),
         ("start = 350", 'start = "350"', False),
         ("keep = 2", "keep = 0", False),
-        ('command = ["cat"]', "", False),
+        ('command = ["cat"]', "", True),
         ("timeout = 30", "timeout = -1", False),
         ('"Simplex"', '"Convex"', False),
         ("0.9", "-1", False),
