@@ -3,10 +3,11 @@
 import logging
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from lovomodel._arrays import Array
+from lovomodel._arrays import Array, Indices
 from lovomodel._errors import JournalError
 from lovomodel._evaluation.cache import OutputCache
 from lovomodel._evaluation.journal.format import Entry, Reader
@@ -15,6 +16,13 @@ from lovomodel._evaluation.lowest_points import LowestPoints
 from lovomodel._problem.flat_problem import FlatProblem, trimmed_sum
 
 _log = logging.getLogger("lovomodel")
+
+
+class Samples(NamedTuple):
+    """Points as they are searched, a row each and oldest first, with +inf where a call failed."""
+
+    points: Array
+    values: Array
 
 
 class Known:
@@ -26,6 +34,7 @@ class Known:
     Attributes:
         problem: The same problem, whose `log` entries now lead back to each known point exactly.
         points: For each black box, the points of the set at which it is known, oldest first.
+        starts: The first point of each journal, which is where its run began.
         first: The objective's first finite bound in the journals; -inf if there is none.
     """
 
@@ -33,9 +42,10 @@ class Known:
         self, paths: Sequence[Path], problem: FlatProblem, cache: OutputCache, keeps_errors: bool
     ) -> None:
         self._cache = cache
-        calls = _load(paths, problem, cache, keeps_errors)
+        calls, starts = _load(paths, problem, cache, keeps_errors)
         self._count = len(calls)
         self.problem = problem.through([x for _, x in calls])
+        self.starts = [self.problem.transform.searched_point(x) for x in starts]
         self.points: list[list[Array]] = [[] for _ in problem.black_boxes]
         self._outside_lowest = np.full(problem.r, np.inf)
         self._outside_points = LowestPoints(problem.r)
@@ -56,6 +66,22 @@ class Known:
 
     def __len__(self) -> int:
         return self._count
+
+    def samples(self, components: Indices) -> Samples:
+        """The sum of these components, wherever in the set all of them are known."""
+        problem, owners = self.problem, self.problem.owner[components]
+        rows = {
+            index: components[owners == index] - problem.black_boxes[index].first
+            for index in np.unique(owners).tolist()
+        }
+        points, values = [], []
+        for x in {x.tobytes(): x for index in rows for x in self.points[index]}.values():
+            own = problem.transform.user_point(x)
+            if all(self._cache.has(i, problem.black_boxes[i].user_key(own)) for i in rows):
+                terms = np.concatenate([self._values(index, own)[rows[index]] for index in rows])
+                points.append(x)
+                values.append(trimmed_sum(terms, len(terms)))
+        return Samples(np.reshape(points, (-1, problem.n)), np.array(values))
 
     def nearest_to_lower(self, component: int, value: float) -> Array | None:
         """The set's nearest point to where a component was lowest outside, if below `value`."""
@@ -108,10 +134,15 @@ class Known:
 
 def _load(
     paths: Sequence[Path], problem: FlatProblem, cache: OutputCache, keeps_errors: bool
-) -> list[tuple[int, Array]]:
-    """Each call once, in the user's units. The later output counts, but an error replaces none."""
+) -> tuple[list[tuple[int, Array]], list[Array]]:
+    """Each call once, and each journal's first point, in the user's units.
+
+    The later of two outputs counts, but an error replaces none.
+    """
+    starts: dict[Path, Array] = {}
     calls: dict[tuple[int, bytes], Array] = {}
-    for index, x, outcome, _ in (entry for path in paths for entry in _entries(path, problem)):
+    for path, (index, x, outcome, _) in ((p, e) for p in paths for e in _entries(p, problem)):
+        starts.setdefault(path, x)
         black_box = problem.black_boxes[index]
         key = black_box.user_key(x)
         if outcome.output is not None:
@@ -121,7 +152,7 @@ def _load(
         else:
             continue
         calls.setdefault((index, key), x)
-    return [(index, x) for (index, _), x in calls.items()]
+    return [(index, x) for (index, _), x in calls.items()], list(starts.values())
 
 
 def _entries(path: Path, problem: FlatProblem) -> Iterator[Entry]:

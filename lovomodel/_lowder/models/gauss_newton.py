@@ -80,6 +80,14 @@ class GaussNewton(SampleSet):
                 self.rescale()
         return values
 
+    def recall(self, samples: Sequence[Sample]) -> None:
+        """Take in samples that are paid for. Those that it could foretell show if it is linear."""
+        for sample in samples:
+            is_spanned = len(self.others) >= self.coordinates.dimension and self.is_determined
+            if not (is_spanned and self._appraise(sample)):
+                self.add(sample)
+        self.error = 1.0
+
     def propose(self, radius: float) -> Trial:
         self._is_settled |= self.is_rough or self.is_unfinished or not self.coordinates.dimension
         if not self._is_settled:

@@ -87,6 +87,13 @@ class SampledModel(ABC):
             self._note(x, value)
         return values
 
+    def recall(self, points: Array, values: Array) -> None:
+        """Take in samples that are paid for, one by one, as a descent would have."""
+        for x, value in zip(points, values.tolist(), strict=True):
+            self._note(x, value)
+            if len(self.points) >= self.coordinates.dimension:
+                self._fit()
+
     def geometry(self, radius: float, count: int) -> list[Array]:
         def has_not_failed(point: Array) -> bool:
             return not any(np.array_equal(point, failed) for failed in self._failed)

@@ -11,6 +11,7 @@ from lovomodel._lowder.log import log
 from lovomodel._lowder.models.sampled import SampledModel
 from lovomodel._lowder.piece import Piece
 from lovomodel._lowder.search.engine import Engine
+from lovomodel._lowder.search.known_starts import is_start_new
 from lovomodel._lowder.search.race import Race
 from lovomodel._lowder.search.starts import Start, anywhere
 
@@ -31,6 +32,9 @@ def try_other_basins(
     contenders = np.argsort(engine.evaluator.lowest, kind="stable")[:_CONTENDERS].tolist()
     probes = [_other_basin(engine, c, race.models(c), rng, is_thorough) for c in contenders]
     starts = yield from gather(probes)
+    if engine.evaluator.known is not None:
+        own = yield from gather([_own_start(engine, c, race) for c in contenders])
+        contenders, starts = 2 * contenders, starts + own
     for component, start in zip(contenders, starts, strict=True):
         if start is not None:
             piece = race.enter(component, *start).model.function
@@ -38,6 +42,19 @@ def try_other_basins(
     if any(starts):
         yield from race.run(race.passes[1])
     return any(starts)
+
+
+def _own_start(engine: Engine, component: int, race: Race) -> Calls[Start | None]:
+    """The user's start is one more probe, if the component has only gone on from known calls."""
+    x, runs = engine.problem.start, race.runs(component)
+    value = float(engine.evaluator.known_values(x)[component])
+    if not runs or value == math.inf or any(np.array_equal(run.start, x) for run in runs):
+        return None
+    lowest = min((run.model for run in runs), key=lambda model: model.fun)
+    # Even a short move may cross a ridge, which for the leader is worth one call.
+    if lowest.fun > engine.evaluator.best.fun and not is_start_new(engine.evaluator, lowest.x):
+        return None
+    return (yield from _beyond_a_hill(lowest.function, [((x, value), lowest)], lowest.fun))
 
 
 def _other_basin(

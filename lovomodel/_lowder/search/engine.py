@@ -6,6 +6,7 @@ import numpy as np
 
 from lovomodel._arrays import Array, Indices, norm
 from lovomodel._evaluation.evaluator import Evaluator
+from lovomodel._evaluation.known import Samples
 from lovomodel._lowder.calls import Calls
 from lovomodel._lowder.geometry.choice import coordinates_for
 from lovomodel._lowder.geometry.coordinates import ScaledCoordinates
@@ -17,6 +18,7 @@ from lovomodel._lowder.models.sampled import SampledModel
 from lovomodel._lowder.parameters import Parameters
 from lovomodel._lowder.piece import Piece
 from lovomodel._lowder.search.local_run import LocalRun
+from lovomodel._lowder.search.warm_run import WarmRun
 from lovomodel._problem.flat_problem import kept_indices, trimmed_sum
 
 # What a measurement at the start counts for beside a whole local run, and the unit as a share of
@@ -92,7 +94,8 @@ class Engine:
         precision = Precision(self.problem, parameters.delta_min, self.tolerance)
         if self.evaluator.best.history:
             precision.top = self.evaluator.best.first
-        self.local_runs.append(LocalRun(model, parameters, precision, self._lend_units))
+        arguments, known = (model, parameters, precision, self._lend_units), self._known(model)
+        self.local_runs.append(WarmRun(*arguments, known) if known else LocalRun(*arguments))
         self.local_runs[-1].descent.width = self.width(model, sharers=1)
         self.local_runs[-1].checks.is_first = len(self.local_runs) == 1
         return self.local_runs[-1]
@@ -136,6 +139,16 @@ class Engine:
         travelled = norm(coordinates.offset(model.x - run.start) / factors)
         factors *= np.clip(travelled * _SHARE_OF_PATH, _MOST_CHANGE**-0.5, _MOST_CHANGE**0.5)
         self._coordinates[key] = coordinates.along(np.diag(factors ** (1 / self._estimates[key])))
+
+    def _known(self, model: SampledModel) -> Samples | None:
+        """The piece's values from other runs, if the model is to go on from the lowest of them."""
+        known = self.evaluator.known
+        if known is None or not self.is_quadratic or not model.coordinates.dimension:
+            return None
+        samples = known.samples(model.function.components)
+        is_enough = np.isfinite(samples.values).sum() > model.coordinates.dimension
+        # A restart lies above them, and would be drawn back into their basin.
+        return samples if is_enough and samples.values.min() >= model.fun else None
 
     def _lend_units(self, model: SampledModel) -> None:
         key = _key(model.function.support)

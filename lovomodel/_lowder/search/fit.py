@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lovomodel._arrays import Array
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._lowder.calls import Calls, drive
 from lovomodel._lowder.log import log
@@ -13,7 +14,9 @@ from lovomodel._lowder.models.samples import observe
 from lovomodel._lowder.search.fit_doubts import doubt
 from lovomodel._lowder.search.fit_starts import foreseen, scattered, softened
 from lovomodel._lowder.search.fitter import Fitter
+from lovomodel._lowder.search.known_starts import is_start_passed_over
 from lovomodel._lowder.search.starts import rescue_objective, restart
+from lovomodel._lowder.search.warm_fit import recalled
 from lovomodel._problem.status import Status
 from lovomodel._solving.solver import Criticality, Report
 
@@ -65,17 +68,37 @@ class Fit:
 
     def begin(self) -> Calls[GaussNewton | None]:
         """The model at the start. `None` if no point with a finite objective can be found."""
-        problem = self._evaluator.problem
         if not (yield from rescue_objective(self._evaluator, self.fitter.rng)):
             self._report.status = Status.FAILED
             return None
-        (start,) = yield from observe(problem, [self._evaluator.best.x])
-        origin = GaussNewton(problem, Trimmed(self._keep), start, problem.scale)
-        self.fitter.precision.top = origin.fun
+        origin = yield from self._model_at(self._evaluator.best.x)
+        if (known := self._evaluator.known) is not None:
+            radius = self.fitter.parameters.initial_trust_radius
+            origin = (yield from recalled(known, origin, radius)) or origin
+        self.fitter.precision.top = max(origin.fun, self._evaluator.best.known_first)
+        yield from self._sample(origin)
+        return origin
+
+    def _model_at(self, x: Array) -> Calls[GaussNewton]:
+        problem = self._evaluator.problem
+        (centre,) = yield from observe(problem, [x])
+        return GaussNewton(problem, Trimmed(self._keep), centre, problem.scale)
+
+    def _sample(self, origin: GaussNewton) -> Calls[None]:
         yield from self.fitter.units.sample(origin)
         if origin.others and not self.fitter.is_exact(origin):
             yield from self.fitter.units.wake(origin)
-        return origin
+
+    def _try_own_start(self, best: GaussNewton) -> Calls[GaussNewton]:
+        """The better of a fit that went on from known calls, and one from the user's start."""
+        log.info("restart from the start, as a hill may part it from the known points")
+        origin = yield from self._model_at(self._evaluator.problem.start)
+        yield from self._sample(origin)
+        model = yield from self._search(origin)
+        if model.fun < (1 - _TIE) * best.fun or self.is_beaten():
+            lower = model if model.fun < best.fun else best
+            return (yield from self.conclude(lower, is_patient=False))
+        return best
 
     def _search(self, origin: GaussNewton) -> Calls[GaussNewton]:
         """The better of two ways down: by the Jacobian's subset, and by hearing every row."""
@@ -117,6 +140,8 @@ class Fit:
     def explore(self, origin: GaussNewton, rounds: int) -> Calls[GaussNewton]:
         """The best of what the start leads to, and of rounds of random starts."""
         best = yield from self.conclude((yield from self._search(origin)), is_patient=False)
+        if not self.fitter.is_exact(best) and (yield from is_start_passed_over(self._evaluator)):
+            best = yield from self._try_own_start(best)
         source = _RandomStarts(self, origin, best)
         yield from restart(self._evaluator, source, rounds)
         return source.best

@@ -14,6 +14,7 @@ from lovomodel._lowder.models.quadratic import capacity
 from lovomodel._lowder.models.sampled import SampledModel
 from lovomodel._lowder.piece import Piece
 from lovomodel._lowder.search.engine import Engine
+from lovomodel._lowder.search.known_starts import lowest_known
 from lovomodel._lowder.search.local_run import LocalRun
 from lovomodel._lowder.search.starts import Start, rescue
 
@@ -65,7 +66,7 @@ class Race:
         has_failed = self._evaluator.known_values(start).min() == np.inf
         self._origin = self._evaluator.best.x if has_failed else start
         self._origin_values = self._evaluator.known_values(self._origin)
-        self._first_value = self._evaluator.best.fun
+        self._first_value = max(self._evaluator.best.fun, self._evaluator.best.known_first)
         self._unentered = np.ones(engine.problem.r, dtype=bool)
         # For each vector: points at which it was called, and how many each local run has been fed.
         self._trails: dict[int, list[Array]] = defaultdict(list)
@@ -74,6 +75,9 @@ class Race:
         levels = np.unique(self._origin_values).tolist()
         self._longest_fall = levels[1] - levels[0] if len(levels) > 1 else math.inf
         self._lender: SampledModel | None = None
+
+    def runs(self, component: int) -> list[LocalRun]:
+        return self._runs[component]
 
     def models(self, component: int) -> list[SampledModel]:
         return [run.model for run in self._runs[component]]
@@ -138,6 +142,8 @@ class Race:
 
     def _start_of(self, component: int) -> Calls[Start | None]:
         piece, best = Piece(self._engine.problem, np.array([component])), self._evaluator.best.x
+        if start := (yield from lowest_known(self._evaluator, piece)):
+            return start
         if (value := float(self._origin_values[component])) < math.inf:
             return self._origin, value
         if (value := (yield from piece.values([best]))[0]) < math.inf:
