@@ -9,6 +9,7 @@ from lovomodel._lowder.measure.optimality import stationarity
 from lovomodel._lowder.search.basins import try_other_basins
 from lovomodel._lowder.search.certificate import Certificate, certify
 from lovomodel._lowder.search.engine import Engine
+from lovomodel._lowder.search.known_starts import try_own_start
 from lovomodel._lowder.search.local_run import LocalRun
 from lovomodel._lowder.search.race import Race
 from lovomodel._lowder.search.starts import rescue_objective, restart
@@ -71,6 +72,8 @@ class Search:
             yield from self._race.run(second)
             if (yield from self._finish_leader()):
                 yield from self._race.run(final)
+        elif explore and self._evaluator.known and (yield from self._finish_leader()):
+            yield from try_own_start(self._engine)
         if explore and (problem.keep == 1 or problem.keep < problem.r):
             yield from restart(self._evaluator, self, restarts)
         yield from self._finish_leader()

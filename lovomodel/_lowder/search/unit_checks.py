@@ -60,6 +60,10 @@ class UnitChecks:
         self.surveys = self._surveyed_at = 0
         self.is_busy = self._is_start_checked = self._has_sought_flat = False
 
+    def credit(self, iterations: int) -> None:
+        """Count the descent as older, as it goes on from the calls of another."""
+        self._surveyed_at -= iterations
+
     def are_due(self) -> bool:
         """After a poor step."""
         is_due = self._has_uneven_start(_UNEVEN) or self._is_slow(_PERIOD * 2**self.surveys)
