@@ -53,12 +53,11 @@ class WarmRun(LocalRun):
         # This also keeps a measurement near the minimum from shrinking every unit.
         self.checks.credit(steps)
         offsets = model.coordinates.offset(model.points - model.x)
-        lengths = np.linalg.norm(offsets, axis=1)
-        if not _spans(offsets[lengths <= _REACH]) or self._is_uneven(radius):
+        lengths, rises = np.linalg.norm(offsets, axis=1), self._expected_rises(radius)
+        if not _spans(offsets[lengths <= _REACH]) or rises.max() >= UNEVEN * rises.min():
             log.info("%s samples anew, as its known points leave doubt", model.function)
             yield from model.sample(radius)
-            if self.checks.are_due_before_parking(is_final=True):
-                yield from self._check_units(is_final=False)
+            rises = np.abs(model.first_rises[np.isfinite(model.first_rises)])
         else:
             log.info("%s goes on from %d known points", model.function, n + steps)
             yield []  # so that the race may park it before it has paid for anything
@@ -67,6 +66,9 @@ class WarmRun(LocalRun):
             radii, spread = self.descent.radii, float(np.sort(lengths)[n - 1])
             radii.reset(min(radius, _SHARE_OF_SPREAD * spread), radii.trust)
         self.precision.top = max(self.precision.top, self.origin)
+        self.precision.first_rise, self.precision.first_radius = float(rises.max(initial=0)), radius
+        if model.first_rises.size and self.checks.are_due_before_parking(is_final=True):
+            yield from self._check_units(is_final=False)
         return (yield from self._descend())
 
     def _recall(self) -> int:
@@ -78,11 +80,11 @@ class WarmRun(LocalRun):
         model.recall(points[rows], values[rows])
         return int(np.isfinite(values[rows]).sum())
 
-    def _is_uneven(self, radius: float) -> bool:
-        """Whether the model expects first samples that would put the units in doubt."""
+    def _expected_rises(self, radius: float) -> Array:
+        """By how much first samples would change f, if the model is right."""
         at = self.model.expansion()
-        rises = np.abs(at.gradient) * radius + np.abs(at.hessian.diagonal()) * radius**2 / 2
-        return bool(rises.max() >= UNEVEN * rises.min())
+        rises: Array = np.abs(at.gradient) * radius + np.abs(at.hessian.diagonal()) * radius**2 / 2
+        return rises
 
 
 def _spans(offsets: Array) -> bool:
