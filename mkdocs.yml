@@ -21,6 +21,7 @@ nav:
       - Comparing solvers: running-benchmarks.md
       - Fitting with outliers: fitting.md
       - Expensive simulators: simulators.md
+      - Ask and tell, and old calls: ask-and-tell.md
       - The command line: command-line.md
   - How it works:
       - The algorithm: algorithm.md
