@@ -86,12 +86,17 @@ class Answers:
             outcome = replace(outcome, output=self._problem.transform.signed(outcome.output))
         return index, black_box.user_key(x), outcome
 
+    @property
+    def is_complete(self) -> bool:
+        return not self._asked
+
     def close(self) -> None:
-        if self._file is not None and not self._asked:
+        if self._file is not None and self.is_complete:
             with suppress(OSError):
                 self._file.unlink()
         if self._journal is not None:
             self._journal.close()
+        self._journal = self._file = None
 
     def _by_id(self, calls: Iterable[Asked]) -> dict[str, Asked]:
         boxes = self._problem.black_boxes

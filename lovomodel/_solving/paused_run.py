@@ -117,6 +117,8 @@ class PausedRun:
         calls = self._pool.waiting()
         if not calls:
             self._thread.join()
+            if self._answers.is_complete:  # a notebook may keep a finished study for long
+                self._answers.close()
         if isinstance(self._ending, BaseException):
             raise self._ending
         user_point = self._evaluator.problem.transform.user_point

@@ -255,6 +255,16 @@ def test_a_study_holds_its_journal_until_it_is_dropped(journal):
     assert finish(lm.Study(declare(), journal=journal, budget=4)).nfev == 4
 
 
+def test_a_finished_study_frees_its_journal_for_a_larger_budget(journal):
+    study = lm.Study(declare(), journal=journal, budget=2)
+    while calls := study.ask():
+        study.tell(calls[0], 1.0)
+    with lm.Study(declare(), journal=journal, budget=9) as longer:
+        assert longer.ask()
+        study.close()
+        assert journal.with_suffix(".jsonl.asked").exists()
+
+
 def test_closing_ends_a_solver_in_a_child_process():
     children = psutil.Process().children()
     with lm.Study(declare(), "nomad") as study:
