@@ -12,7 +12,7 @@ from lovomodel._cli.output import ExitCode, stdout_reserved
 from lovomodel._cli.study_arguments import add_study, load_study
 from lovomodel._errors import UsageError
 from lovomodel._evaluation.answers import Answers
-from lovomodel._evaluation.command.output import OutputError, find_rows
+from lovomodel._evaluation.command.numbers import OutputError, required_row
 from lovomodel._problem.black_box import BlackBox
 
 
@@ -62,7 +62,7 @@ def _numbers(texts: list[str], black_box: BlackBox, id_: str) -> Array | float:
     if not lines:
         raise UsageError(f"{refusal}: it is empty. For a call that failed, pass --failed.")
     try:
-        rows = find_rows("\n".join(lines), None, len(lines))
+        rows = [required_row(line.strip()) for line in lines]
     except OutputError as error:
         cause = re.split(r"\. (?=Print)", str(error))[0]  # the advice is for a `Command`
         raise UsageError(f"{refusal}: {cause}.") from None
