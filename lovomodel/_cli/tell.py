@@ -14,6 +14,7 @@ from lovomodel._errors import UsageError
 from lovomodel._evaluation.answers import Answers
 from lovomodel._evaluation.command.numbers import OutputError, required_row
 from lovomodel._problem.black_box import BlackBox
+from lovomodel._text import decode
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -37,7 +38,7 @@ def run(args: argparse.Namespace) -> int:
     if bool(args.values) == (args.failed is not None):
         raise UsageError("give either the call's values or --failed")
     # Read first: a program that writes to the pipe may run for days, and others need the journal.
-    lines = _standard_input() if args.values == ["-"] else args.values
+    lines = [decode(sys.stdin.buffer.read())] if args.values == ["-"] else args.values
     with stdout_reserved():
         problem, settings = load_study(args)
     if not (journal := settings["journal"]).is_file():
@@ -49,10 +50,6 @@ def run(args: argparse.Namespace) -> int:
         else:
             answers.tell(args.id, RuntimeError(args.failed or "no reason was given"))
     return ExitCode.RESULT
-
-
-def _standard_input() -> list[str]:
-    return [sys.stdin.buffer.read().decode("utf-8-sig", errors="replace")]
 
 
 def _numbers(texts: list[str], black_box: BlackBox, id_: str) -> Array | float:

@@ -41,7 +41,9 @@ class PausedRun:
         with ExitStack() as stack:
             self._evaluator = stack.enter_context(closing(Evaluator(problem, rules)))
             self._answers = stack.enter_context(closing(Answers(problem, settings.journal, wait)))
-            self._evaluator.rules = replace(rules, replay=self._answers.recall)
+            # The evaluator does not open the journal, but a result's advice names it.
+            replay, journal = self._answers.recall, settings.journal
+            self._evaluator.rules = replace(rules, replay=replay, journal=journal)
             self._resources = stack.pop_all()
         self._report = Report()
         self._ending: Result | BaseException | None = None
