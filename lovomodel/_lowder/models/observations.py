@@ -17,9 +17,11 @@ T = TypeVar("T")
 class Observations:
     """For each black box, the points at which it was called, in order."""
 
-    def __init__(self, problem: FlatProblem) -> None:
+    def __init__(self, problem: FlatProblem, known: Sequence[Sequence[Array]] = ()) -> None:
         self._problem = problem
         self._points: list[dict[bytes, Array]] = [{} for _ in problem.black_boxes]
+        for index, points in enumerate(known):
+            self._points[index] = {problem.black_boxes[index].key(x): x for x in points}
 
     def recording(self, work: Calls[T]) -> Calls[T]:
         """The same work, with a note of each call that it gets."""

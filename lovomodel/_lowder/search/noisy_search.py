@@ -64,7 +64,8 @@ class NoisySearch:
         self._declared = noise if isinstance(noise, float) else 0.0
         self._rng, self._report = np.random.default_rng([seed, 1]), report
         self._found = 0.0  # the noise at the best point, if that had to be looked for
-        self._observations = Observations(evaluator.problem)
+        known = evaluator.known.points if evaluator.known else ()
+        self._observations = Observations(evaluator.problem, known)
 
     def work(self, explore: bool, restarts: int) -> Calls[None]:
         record, first = self._observations.recording, self._first.work(explore, restarts)
