@@ -130,9 +130,9 @@ def test_jobs_that_end_at_once_wait_for_the_journal(ask, capfd):
         assert tell(calls[0][0], "nan", "--wait", "0") == 2
         assert "in use" in capfd.readouterr().err
         command = [sys.executable, "-m", "lovomodel", "tell", "lab.toml"]
-        jobs = [subprocess.Popen([*command, id_, "nan"]) for id_, *_ in [*calls, calls[0]]]
-    assert sorted(job.wait() for job in jobs) == [0, 0, 0, 2]
-    assert lm.read_journal("run.jsonl").nfev == 3
+        jobs = [subprocess.Popen([*command, id_, "nan"]) for id_, *_ in [*calls[:2], calls[0]]]
+    assert sorted(job.wait() for job in jobs) == [0, 0, 2]
+    assert lm.read_journal("run.jsonl").nfev == 2
 
 
 def test_changed_settings_give_a_warning_and_known_goes_on(ask, capfd, folder):

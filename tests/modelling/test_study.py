@@ -8,7 +8,7 @@ import signal
 import subprocess
 import sys
 import threading
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -44,9 +44,17 @@ def finish(study, answer=value):
     return study.result()
 
 
+class Inline(Executor):
+    """With no threads about, a solver's child process is forked, which is quick."""
+
+    def submit(self, function, *arguments):
+        future = Future()
+        future.set_result(function(*arguments))
+        return future
+
+
 def plain(problem, solver="lowder", width=1, **settings):
-    with ThreadPoolExecutor(width) as executor:
-        return problem.solve(solver, executor=executor, workers=width, **settings)
+    return problem.solve(solver, executor=Inline(), workers=width, **settings)
 
 
 def essence(result):
@@ -80,7 +88,7 @@ problem = lm.Problem(
     components=[lm.Component(name="near"), lm.Component(name="far")],
 )
 def one_round():
-    with lm.Study(problem, journal="run.jsonl", batch=6) as study:
+    with lm.Study(problem, journal="run.jsonl", batch=12) as study:
         for call, value in pickle.loads(Path("answers").read_bytes()):
             study.tell(call, value)
         Path("asked").write_bytes(pickle.dumps((study.ask(), study.result())))
@@ -107,10 +115,10 @@ def test_each_round_in_a_new_process_and_in_reverse_gives_the_plain_answer(tmp_p
             assert server.stdout.readline() == "0\n"
             calls, result = pickle.loads((tmp_path / "asked").read_bytes())
             answers, rounds = [(call, value(call)) for call in reversed(calls)], rounds + 1
-    assert rounds > 10
+    assert rounds > 5
     assert result.success
     assert result.fun == pytest.approx(0.5)
-    assert essence(result) == essence(plain(declare(FUNCTIONS), width=6))
+    assert essence(result) == essence(plain(declare(FUNCTIONS), width=12))
 
 
 @pytest.mark.parametrize("target", [None, 1.5])

@@ -1,5 +1,6 @@
 import json
 import math
+import zlib
 from pathlib import Path
 
 import numpy as np
@@ -268,3 +269,13 @@ def test_a_run_that_began_at_the_answer_converges_again(old):
     problem = single(lambda x: np.cosh(x - 1).sum(), [1.000001, 0.999999], scale=1)
     assert problem.solve(journal=old).success
     assert problem.solve(known=old).success
+
+
+def test_known_calls_sharpen_an_estimate_under_noise(old):
+    def noisy(x):
+        return x @ x + 0.05 * np.random.default_rng(zlib.crc32(x.tobytes())).standard_normal()
+
+    problem, solver = single(noisy, [1, 2], lower=-5, upper=5), lm.Lowder(noise=0.05)
+    problem.solve(solver, budget=200, journal=old)
+    cold, warm = (problem.solve(solver, budget=40, seed=1, known=known) for known in (None, old))
+    assert warm.fun_error < 0.7 * cold.fun_error
