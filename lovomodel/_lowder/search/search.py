@@ -10,6 +10,7 @@ from lovomodel._lowder.measure.optimality import stationarity
 from lovomodel._lowder.search.basins import try_other_basins
 from lovomodel._lowder.search.certificate import Certificate, certify
 from lovomodel._lowder.search.engine import Engine
+from lovomodel._lowder.search.known_starts import try_own_start
 from lovomodel._lowder.search.local_run import LocalRun
 from lovomodel._lowder.search.noisy_run import Lead, Sampling
 from lovomodel._lowder.search.race import Race
@@ -103,7 +104,7 @@ class Search:
         return True
 
     def has_gained(self, before: float) -> bool:
-        whole = self._best.history[0][1] - self._best.fun
+        whole = self._best.first - self._best.fun
         return before - self._best.fun > max(_GAIN * whole, self._engine.tolerance or 0.0)
 
     def _search(self, explore: bool, restarts: int) -> Calls[None]:
@@ -118,6 +119,8 @@ class Search:
             yield from self._race.run(second)
             if (yield from self._finish_leader()):
                 yield from self._race.run(final)
+        elif explore and self._evaluator.known and (yield from self._finish_leader()):
+            yield from try_own_start(self._engine)
         if explore and (problem.keep == 1 or problem.keep < problem.r):
             yield from restart(self._evaluator, self, restarts)
         yield from self._finish_leader()
