@@ -160,6 +160,10 @@ class Evaluator:
             if not np.isnan(values := self.known_values(x)).any():
                 best.offer(x, trimmed_sum(values, keep), nfev)
 
+    def allow_for_noise(self, deviation: float) -> None:
+        """From now on one value reaches the target only if it is clear of such noise."""
+        self.best.luck = 4 * deviation
+
     def adopt(self, estimate: Estimate) -> None:
         """From now on the best point is a solver's estimate, and no single call moves it."""
         self.best.adopt(estimate, trimmed_sum(estimate.values, self.problem.keep), self.nfev)
@@ -352,7 +356,7 @@ class Evaluator:
             raise Stop(Status.TIME_LIMIT)
 
     def _check_target(self) -> None:
-        target = self.rules.target
-        is_reached = target is not None and self.best.fun <= target and self.best.fun < math.inf
+        target, fun = self.rules.target, self.best.fun + self.best.luck
+        is_reached = target is not None and fun <= target and fun < math.inf
         if is_reached and not self._finishing:
             raise Stop(Status.TARGET)

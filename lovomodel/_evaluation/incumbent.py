@@ -33,6 +33,7 @@ class Incumbent:
         history: The calls made and the bound, at each improvement.
         seen: If set, the bytes of each point that was offered, and after how many calls.
         estimate: Once there is one, it alone says where the best point is.
+        luck: How far below the truth noise may have put `fun`.
         known_first: If the run goes on from known calls, the value at which they began.
     """
 
@@ -41,6 +42,7 @@ class Incumbent:
     history: list[tuple[int, float]] = field(default_factory=list)
     seen: dict[bytes, int] | None = None
     estimate: Estimate | None = None
+    luck: float = 0.0
     known_first: float = -math.inf
 
     @property
@@ -54,6 +56,7 @@ class Incumbent:
     def adopt(self, estimate: Estimate, fun: float, nfev: int) -> None:
         """Earlier values that lie below the estimate were luck, and leave the history."""
         self.x, self.fun, self.estimate = estimate.x, fun, estimate
+        self.luck = 2 * estimate.error
         while self.history and (self.history[-1][1] <= fun or self.history[-1][0] == nfev):
             self.history.pop()
         self.history.append((nfev, fun))

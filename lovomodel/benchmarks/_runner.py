@@ -90,9 +90,20 @@ def run(
     for solver in contestants.values():
         _check_available(solver, [case for cases in named.values() for case in cases])
     jobs = [
-        Job(name, int(seed), bool(disguise), *variant, case, label, solver, int(gradients), stop_at)
+        Job(
+            name,
+            int(seed),
+            bool(disguise),
+            kind,
+            added,
+            case,
+            label,
+            solver,
+            int(gradients),
+            stop_at,
+        )
         for name, cases in named.items()
-        for variant in variants
+        for kind, added in variants
         for label, solver in contestants.items()
         for case in cases
     ]

@@ -165,7 +165,7 @@ class ResponseSurface:
         return float(self.responses.values(rows[self.kept]).sum())
 
     def _select(self) -> Array:
-        """Choose the nearest samples, in the order of their calls. Returns the observed f at each."""
+        """Choose the nearest samples, in the order of their calls, and return their f."""
         offsets = self.coordinates.offset(np.array(list(self._points.values())) - self.x)
         distances, width = np.linalg.norm(offsets, axis=1), max(r.shape[1] for r in self._rows)
         most = min(_MOST_SAMPLES, _MOST_NUMBERS // (len(self._rows[0]) * width))

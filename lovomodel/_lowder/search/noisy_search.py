@@ -90,6 +90,7 @@ class NoisySearch:
                     if self._is_noisy() or (not has_looked and (yield from self._finds_noise())):
                         return evaluator.best.fun < math.inf
                     has_looked = True
+                evaluator.allow_for_noise(self._noise() or self._declared)
                 yield from work.advance()
         if self._report.status is Status.STALLED and not self._is_noisy():
             return (yield from self._finds_noise())

@@ -59,7 +59,8 @@ def test_any_level_in_any_units(problem, bowl, units, level):
 
 def test_a_known_level_saves_the_calls_that_would_find_it(problem, bowl):
     result = problem([noisy(bowl, 0.1)], start=[2, 2, 0]).solve(lm.Lowder(noise=0.1), budget=90)
-    assert bowl(result.x) < 0.05 and result.fun_error < 0.1
+    assert bowl(result.x) < 0.05
+    assert result.fun_error < 0.1
 
 
 def test_components_hold_estimates_and_not_lucky_values(problem):
@@ -67,7 +68,8 @@ def test_components_hold_estimates_and_not_lucky_values(problem):
     result = problem(components, start=[2, 2]).solve(AUTO)
     assert [report.best for report in result.components] == pytest.approx([1, 0.5], abs=0.1)
     assert result.fun == result.values.min() == result.history[-1].fun
-    assert result.complete and "separate" not in result.message
+    assert result.complete
+    assert "separate" not in result.message
     assert f"± {result.fun_error:.2g}" in str(result)
     assert lm.Result.model_validate_json(result.model_dump_json()) == result
 
@@ -75,7 +77,8 @@ def test_components_hold_estimates_and_not_lucky_values(problem):
 def test_a_tie_is_named(problem):
     components = [noisy(lambda x, i=i: bowls(x)[i], 0.1, i) for i in (0, 1)]
     result = problem(components, start=[2, 2]).solve(AUTO, budget=300)
-    assert "cannot separate" in result.message and "'f0'" in result.message
+    assert "cannot separate" in result.message
+    assert "'f0'" in result.message
 
 
 @pytest.mark.parametrize("is_vector", [False, True])
@@ -139,7 +142,8 @@ def test_a_descent_that_the_budget_cuts_is_no_success(problem, rosenbrock):
 def test_a_run_that_ends_early_still_has_an_error_bar(problem, bowl):
     declared = problem([noisy(bowl, 0.1)], start=[2, 2, 0])
     result = declared.solve(lm.Lowder(noise=0.1), callback=lambda best: best.nfev > 9)
-    assert (result.status, result.fun_error) == ("stopped", 0.1) and "lucky" in result.message
+    assert (result.status, result.fun_error) == ("stopped", 0.1)
+    assert "lucky" in result.message
 
 
 def test_a_resumed_run_ends_as_the_unbroken_one(problem, bowl, tmp_path):
@@ -161,7 +165,8 @@ def test_workers_and_maximising(bowl, chance):
     )
     with ThreadPoolExecutor(4) as executor:
         result = declared.solve(AUTO, workers=4, executor=executor)
-    assert bowl(result.x) < 0.01 and result.fun == pytest.approx(5, abs=4 * result.fun_error)
+    assert bowl(result.x) < 0.01
+    assert result.fun == pytest.approx(5, abs=4 * result.fun_error)
 
 
 def test_failing_calls_and_penalty_values_are_left_out(problem, bowl, chance):
@@ -194,10 +199,17 @@ def test_without_the_option_a_run_ends_near_the_answer_and_names_it(noise):
         assert (run.status, run.estimate_error) == ("stalled", None)
         assert run.true_value - run.best < 6 * run.deviation
         level = float(run.message.split("of about ")[1].split(",")[0])
-        assert 'noise="auto"' in run.message and 1 / 3 < level / run.deviation < 3
+        assert 'noise="auto"' in run.message
+        assert 1 / 3 < level / run.deviation < 3
 
 
 @pytest.mark.parametrize("noise", [0, -1.0, np.inf, np.nan, True, "yes"])
 def test_a_bad_option_is_refused(noise):
     with pytest.raises(ValueError, match="noise"):
         lm.Lowder(noise=noise)
+
+
+def test_a_target_is_not_reached_by_luck(problem, bowl):
+    for target, status in (-0.1, "converged"), (0.1, "target"):
+        declared = problem([noisy(bowl, 0.1)], start=[2, 2, 0])
+        assert declared.solve(lm.Lowder(noise=0.1), target=target).status == status
