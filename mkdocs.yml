@@ -20,6 +20,7 @@ nav:
       - Choosing a solver: solvers.md
       - Comparing solvers: running-benchmarks.md
       - Fitting with outliers: fitting.md
+      - Noisy black boxes: noise.md
       - Expensive simulators: simulators.md
       - Ask and tell, and old calls: ask-and-tell.md
       - The command line: command-line.md

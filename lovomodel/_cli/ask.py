@@ -7,7 +7,7 @@ from contextlib import closing
 
 from lovomodel._cli.arguments import given
 from lovomodel._cli.output import ExitCode, stdout_reserved
-from lovomodel._cli.solve import exit_code, with_tolerance
+from lovomodel._cli.solve import add_lowder_options, exit_code, with_options
 from lovomodel._cli.study_arguments import add_study, load_study
 from lovomodel._errors import UsageError
 from lovomodel._evaluation.asked import Asked
@@ -30,7 +30,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--budget", type=int, metavar="CALLS", help="default: 100 simplex gradients")
     add("--target", type=float, metavar="VALUE", help="stop once the objective is this good")
     add("--solver", metavar="NAME", help="from `lovomodel solvers` (default: lowder)")
-    add("--tolerance", type=float, help="the accuracy that lowder seeks in the objective")
+    add_lowder_options(parser)
     add("--seed", type=int, help="of the solver's random choices (default: 0)")
     add("--known", action="append", metavar="PATH", help="learn from this journal; may be repeated")
     add("--json", action="store_true", help="print the calls and the result so far as JSON")
@@ -50,8 +50,7 @@ def run(args: argparse.Namespace) -> int:
         options |= given(args, ("budget", "target", "solver", "seed", "known"))
         options["workers"] = args.batch or options.get("workers")
         solver = options.pop("solver", "lowder")
-        if args.tolerance is not None:
-            solver = with_tolerance(solver, args.tolerance)
+        solver = with_options(solver, args)
         settings = Settings.check(on_error="skip", **options)
         with closing(PausedRun(problem, solver, settings, args.wait)) as paused:
             calls, result, unused = paused.ask(), paused.result(), paused.unused

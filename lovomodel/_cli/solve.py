@@ -2,7 +2,6 @@
 
 import argparse
 import logging
-import math
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,7 +20,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_shared(parser)
     add = parser.add_argument
     add("--solver", metavar="NAME", help="from `lovomodel solvers` (default: lowder)")
-    add("--tolerance", type=float, help="the accuracy that lowder seeks in the objective")
+    add_lowder_options(parser)
     add("--seed", type=int, help="of the solver's random choices (default: 0)")
     add("--workers", type=int, metavar="N", help="calls to run at once (default: 1)")
     add("--journal", metavar="PATH", help="save each call here, and resume from it")
@@ -40,8 +39,7 @@ def run(args: argparse.Namespace) -> int:
     with stdout_reserved(), _logging(args.verbose):
         problem, settings = load(args.file)
         settings |= given(args, (*SHARED_SETTINGS, "solver", "seed", "workers", "journal", "known"))
-        if args.tolerance is not None:
-            settings["solver"] = with_tolerance(settings.get("solver", "lowder"), args.tolerance)
+        settings["solver"] = with_options(settings.get("solver", "lowder"), args)
         try:
             result = problem.solve(progress=progress, **settings)
         except Exception as error:
@@ -55,13 +53,23 @@ def run(args: argparse.Namespace) -> int:
     return exit_code(result, args.require_success)
 
 
-def with_tolerance(solver: str | Solver, tolerance: float) -> Solver:
-    options = find(solver)
-    if "tolerance" not in type(options).model_fields:
-        raise UsageError(f"{options.label!r} takes no --tolerance; the solver lowder does")
-    if not 0 < tolerance < math.inf:
-        raise UsageError(f"--tolerance must be a positive number, got {tolerance}")
-    return options.model_copy(update={"tolerance": tolerance})
+def add_lowder_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--tolerance", type=float, help="the accuracy that lowder seeks in the objective")
+    add("--noise", metavar="SIGMA", help="the values are noisy: their standard deviation, or auto")
+
+
+def with_options(solver: str | Solver, args: argparse.Namespace) -> str | Solver:
+    for name, value in given(args, ("tolerance", "noise")).items():
+        options = find(solver)
+        if name not in type(options).model_fields:
+            raise UsageError(f"{options.label!r} takes no --{name}; the solver lowder does")
+        try:
+            solver = options.model_copy(update={name: value if value == "auto" else float(value)})
+        except ValueError:
+            other = " or auto" if name == "noise" else ""
+            raise UsageError(f"--{name} must be a positive number{other}, got {value!r}") from None
+    return solver
 
 
 def exit_code(result: Result, requires_success: bool) -> ExitCode:

@@ -38,7 +38,7 @@ class Search:
         self._best, self._rng = engine.evaluator.best, np.random.default_rng(seed)
         self._race: Race | None = None
         self._certificate: Certificate | None = None
-        self._has_restarted = False
+        self._has_restarted = self._has_ended = False
         # Subsets get a round more, as their rounds are of different kinds.
         self.patience = 2 if engine.problem.keep == 1 else 3
 
@@ -48,6 +48,7 @@ class Search:
     def work(self, explore: bool, restarts: int) -> Calls[None]:
         try:
             yield from self._search(explore, restarts)
+            self._has_ended = True
         finally:
             self._write_report()
 
@@ -71,7 +72,7 @@ class Search:
         """The lowest end of each piece, and the components that a race has not come to."""
         evaluator, problem = self._evaluator, self._engine.problem
         leads: dict[bytes, Lead] = {}
-        has_ended = self._report.status is not None
+        has_ended = self._has_ended
         for run in sorted(self._engine.local_runs, key=lambda run: run.model.fun):
             responses = sampling.responses(run.model.function.components)
             lead = Lead(responses, run.model.expansion(), run.precision.noise, has_ended)

@@ -1,5 +1,6 @@
 """Noisy runs, judged by the true value at the point that they return."""
 
+import json
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy.optimize import least_squares
 
 import lovomodel as lm
 from lovomodel import benchmarks
+from lovomodel._cli import main
 
 AUTO = lm.Lowder(noise="auto")
 CENTRES = np.array([[0, 0], [1, 0], [0, 1], [5, 5], [-4, 3.0]])
@@ -213,3 +215,18 @@ def test_a_target_is_not_reached_by_luck(problem, bowl):
     for target, status in (-0.1, "converged"), (0.1, "target"):
         declared = problem([noisy(bowl, 0.1)], start=[2, 2, 0])
         assert declared.solve(lm.Lowder(noise=0.1), target=target).status == status
+
+
+def test_noise_on_the_command_line(tmp_path, capfd):
+    (tmp_path / "model.py").write_text(
+        "import random\n"
+        "import lovomodel as lm\n"
+        "draw = random.Random(0).gauss\n"
+        "problem = lm.Problem(variables=[lm.Variable(name='x', start=3)],\n"
+        "    components=[lambda x: (x[0] - 1) ** 2 + draw(0, 0.1)])\n"
+    )
+    for flag in "auto", "0.1":
+        assert main(["solve", str(tmp_path / "model.py"), "--json", "--noise", flag]) == 0
+        assert 0 < json.loads(capfd.readouterr().out)["fun_error"] < 0.05
+    assert main(["solve", str(tmp_path / "model.py"), "--noise", "loud"]) == 2
+    assert "positive number or auto" in capfd.readouterr().err
