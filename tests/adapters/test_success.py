@@ -41,7 +41,7 @@ OPTIONS = {
     "cobyqa": Cobyqa(final_radius=1e-4),
     "split": Split(solver="slsqp"),
 }
-BUDGETS = {"nevergrad": 5, "msp": 25, "lowder-linear": 120}
+BUDGETS = {"nevergrad": 5, "msp": 25, "lowder-linear": 120, "nelder-mead": 400}
 
 
 def bowl(name, start, seed=0):
