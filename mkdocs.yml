@@ -20,7 +20,9 @@ nav:
       - Choosing a solver: solvers.md
       - Comparing solvers: running-benchmarks.md
       - Fitting with outliers: fitting.md
+      - Noisy black boxes: noise.md
       - Expensive simulators: simulators.md
+      - Ask and tell, and old calls: ask-and-tell.md
       - The command line: command-line.md
   - How it works:
       - The algorithm: algorithm.md

@@ -10,6 +10,7 @@ from lovomodel._lowder.measure.optimality import stationarity
 from lovomodel._lowder.search.basins import try_other_basins
 from lovomodel._lowder.search.certificate import Certificate, certify
 from lovomodel._lowder.search.engine import Engine
+from lovomodel._lowder.search.known_starts import try_own_start
 from lovomodel._lowder.search.local_run import LocalRun
 from lovomodel._lowder.search.noisy_run import Lead, Sampling
 from lovomodel._lowder.search.race import Race
@@ -37,7 +38,7 @@ class Search:
         self._best, self._rng = engine.evaluator.best, np.random.default_rng(seed)
         self._race: Race | None = None
         self._certificate: Certificate | None = None
-        self._has_restarted = False
+        self._has_restarted = self._has_ended = False
         # Subsets get a round more, as their rounds are of different kinds.
         self.patience = 2 if engine.problem.keep == 1 else 3
 
@@ -47,6 +48,7 @@ class Search:
     def work(self, explore: bool, restarts: int) -> Calls[None]:
         try:
             yield from self._search(explore, restarts)
+            self._has_ended = True
         finally:
             self._write_report()
 
@@ -56,19 +58,21 @@ class Search:
     def finest(self) -> float:
         if (leader := self._leader()) is None:
             return 0.0
+        if leader.is_loud():
+            return _CANCELLATION * leader.precision.noise
         at = leader.model.expansion()
         rise = float(np.abs(at.gradient).sum() + np.abs(at.hessian).trace())
         # Terms as large as the rise over a unit leave their rounding in f, however small f is.
         return max(replace(leader.precision, tolerance=None).wanted(at), _CANCELLATION * rise)
 
-    def is_stalled_by_noise(self) -> bool:
-        leader = self._leader()
-        return self._report.status is Status.STALLED and leader is not None and leader.is_loud()
+    def is_loud(self) -> bool:
+        return (leader := self._leader()) is not None and leader.is_loud()
 
     def leads(self, sampling: Sampling) -> list[Lead]:
         """The lowest end of each piece, and the components that a race has not come to."""
-        evaluator, problem, leads = self._evaluator, self._engine.problem, {}
-        has_ended = self._report.status is not None
+        evaluator, problem = self._evaluator, self._engine.problem
+        leads: dict[bytes, Lead] = {}
+        has_ended = self._has_ended
         for run in sorted(self._engine.local_runs, key=lambda run: run.model.fun):
             responses = sampling.responses(run.model.function.components)
             lead = Lead(responses, run.model.expansion(), run.precision.noise, has_ended)
@@ -78,7 +82,7 @@ class Search:
                 )
             leads.setdefault(responses.components.tobytes(), lead)
         if self._race is not None:
-            for component in np.flatnonzero(evaluator.lowest < math.inf):
+            for component in np.flatnonzero(evaluator.lowest < math.inf).tolist():
                 subset, x = np.array([component]), evaluator.lowest_points[component]
                 if subset.tobytes() not in leads and x is not None:
                     lead = sampling.lead(subset, x, float(evaluator.lowest[component]))
@@ -101,7 +105,7 @@ class Search:
         return True
 
     def has_gained(self, before: float) -> bool:
-        whole = self._best.history[0][1] - self._best.fun
+        whole = self._best.first - self._best.fun
         return before - self._best.fun > max(_GAIN * whole, self._engine.tolerance or 0.0)
 
     def _search(self, explore: bool, restarts: int) -> Calls[None]:
@@ -116,6 +120,8 @@ class Search:
             yield from self._race.run(second)
             if (yield from self._finish_leader()):
                 yield from self._race.run(final)
+        elif explore and self._evaluator.known and (yield from self._finish_leader()):
+            yield from try_own_start(self._engine)
         if explore and (problem.keep == 1 or problem.keep < problem.r):
             yield from restart(self._evaluator, self, restarts)
         yield from self._finish_leader()
