@@ -11,6 +11,9 @@ from lovomodel._lowder.models.gauss_newton import GaussNewton
 _OVER_TYPICAL, _OVER_LARGEST = 3.0, 1.2
 # Neighbouring residuals show a pattern at this correlation, if it is so many standard errors.
 _CORRELATED, _SIGNIFICANT = 0.5, 3.0
+# Jacobian columns of unit length are dependent at this condition number. Where two exponentials of
+# NIST's Lanczos sets have merged it is above 1e7, and at their true answer below 1e5.
+_DEPENDENT = 1e6
 
 
 def doubt(model: GaussNewton, keep: int) -> str:
@@ -19,6 +22,8 @@ def doubt(model: GaussNewton, keep: int) -> str:
         return "the residuals do not determine every variable"
     if model.is_linear:  # its subsets have been searched on an exact model
         return ""
+    if _has_merged_terms(model):
+        return "some variables have nearly the same effect"
     squares = np.sort(model.centre.squares)
     if keep < len(squares):
         level = max(_OVER_TYPICAL**2 * squares[:keep].mean(), _OVER_LARGEST**2 * squares[keep - 1])
@@ -29,3 +34,13 @@ def doubt(model: GaussNewton, keep: int) -> str:
     if correlation > max(_CORRELATED, _SIGNIFICANT / math.sqrt(rows.size)):
         return "the residuals follow a pattern"
     return ""
+
+
+def _has_merged_terms(model: GaussNewton) -> bool:
+    """Judged in the user's variables, as the model's own axes may have taken the dependence out."""
+    entries = model.coordinates.offset(np.eye(model.problem.n))
+    roots, axes = np.linalg.eigh(np.nan_to_num(model.sensitivity))
+    columns = entries @ axes * np.sqrt(roots.clip(0.0))
+    columns /= np.maximum(np.linalg.norm(columns, axis=1, keepdims=True), 1e-300)
+    singular = np.linalg.svd(columns, compute_uv=False)
+    return bool(singular[0] > _DEPENDENT * singular[-1])
