@@ -49,6 +49,11 @@ def estimate_noise(stencil: Stencil, step: Array, negligible: float = 0.0) -> Ca
     far = yield from _scatter(stencil, _GROWTH * step, *full)
     if far <= _KINK[0] * near:
         return Noise(math.hypot(near, far) / math.sqrt(2))
+    # On the longer line the shape may have outgrown the noise, which a shorter one still shows.
+    if not stencil.function.is_sum_of_squares:
+        short = yield from _scatter(stencil, step / _GROWTH, *full)
+        if near <= _KINK[0] * short:
+            return Noise(math.hypot(near, short) / math.sqrt(2))
     if far >= _KINK[1] * near:
         return Noise(0.0)
     # In residuals, the jumps of an adaptive integrator look like kinks, and both count as noise.

@@ -21,8 +21,8 @@ _SEPARATED = 3.5
 _TIED = 2.0
 # A run may still fall by this many times the gap that it expects.
 _MARGIN = 20.0
-# An interpolating descent that met noise stopped within so many σ of its minimum; 500 is the most
-# that was seen on seed 0 of MIX.
+# An interpolating descent that met noise stopped within so many σ of its minimum. Those on
+# seed 0 of MIX left up to a few hundred.
 _LEFT_BY_INTERPOLATION = 1000.0
 # Without a tolerance, the standard error need not fall below this share of σ: 2,500 calls' worth.
 _SHARPEST = 0.02
