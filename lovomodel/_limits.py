@@ -22,6 +22,8 @@ MOST_NUMBERS = 3 * MOST_COMPONENTS
 MOST_REPORTED = 2_000_000
 # The entries that sets join, where a projection takes a dense square matrix of that order.
 MOST_JOINED = 10_000
+# The variables of an outside solver that keeps square matrices of them, here of 3 GB each.
+MOST_DENSE = 20_000
 # Copies and dumps take up to ten of Python's 1,000 frames for each level.
 DEEPEST_NESTING = 50
 # A template, the header of a journal, or the result of a program: text that is read whole.

@@ -123,3 +123,10 @@ def test_a_conflict_among_many_names_only_its_sets():
     sets[50], sets[150] = tangent(0, -1), tangent(np.pi, -1)
     with pytest.raises(lm.EmptySetError, match=r"satisfies \S+\[50\] \S+ and \S+\[150\] \S+ tog"):
         problem(*sets).project([0, 0])
+
+
+@pytest.mark.parametrize("solver", ["cobyqa", "nelder-mead", "split:slsqp"])
+def test_an_outside_solver_refuses_more_variables_than_its_matrices_can_hold(solver):
+    problem = lm.Problem(variables=[lm.Variable(name="x", shape=100_000)], components=[sum])
+    with pytest.raises(lm.SolverUnavailableError, match="100,000 free variables"):
+        problem.solve(solver)

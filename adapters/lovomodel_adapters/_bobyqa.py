@@ -22,6 +22,7 @@ class Bobyqa(RadiusOptions):
     """
 
     name = "bobyqa"
+    _is_dense = True
     capabilities = Capabilities(
         summary="Powell's quadratic trust-region method (NLopt)", module="nlopt", extra="bobyqa"
     )

@@ -27,6 +27,7 @@ class Cobyqa(RadiusOptions):
     """
 
     name = "cobyqa"
+    _is_dense = True
     capabilities = Capabilities(summary="Quadratic trust-region method (SciPy)")
 
     def minimize(self, task: Task) -> Status:

@@ -34,6 +34,7 @@ class Dfols(RadiusOptions):
     """
 
     name = "dfols"
+    _is_dense = True
     capabilities = Capabilities(
         summary="Gauss-Newton on the trimmed residuals; Residuals only (DFO-LS)",
         module="dfols",

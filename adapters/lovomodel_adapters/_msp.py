@@ -20,6 +20,7 @@ class Msp(Adapter):
     """MS-P on the vector of components. The package has no options."""
 
     name = "msp"
+    _is_dense = True
     capabilities = Capabilities(
         summary="Manifold sampling on the vector of components (ibcdfo)",
         module="ibcdfo",

@@ -25,6 +25,7 @@ class NelderMead(RadiusOptions):
     """
 
     name = "nelder-mead"
+    _is_dense = True
     capabilities = Capabilities(summary="The simplex method (SciPy)")
 
     adaptive: bool = True

@@ -35,6 +35,7 @@ class Nomad(Adapter):
     """
 
     name = "nomad"
+    _is_dense = True
     capabilities = Capabilities(
         summary="Mesh adaptive direct search (NOMAD 4)", module="PyNomad", extra="nomad"
     )

@@ -32,6 +32,7 @@ class Slsqp(Adapter):
     """
 
     name = "slsqp"
+    _is_dense = True
     capabilities = Capabilities(
         summary="Sequential quadratic programming with finite differences (SciPy)",
         convex_sets=True,

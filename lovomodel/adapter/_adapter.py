@@ -10,7 +10,9 @@ from typing import ClassVar, NamedTuple
 from lovomodel._arrays import Array
 from lovomodel._errors import SolverUnavailableError
 from lovomodel._evaluation.evaluator import Evaluator
+from lovomodel._limits import MOST_DENSE
 from lovomodel._lowder.search.jacobian_completion import complete_jacobian
+from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._problem.status import Status
 from lovomodel._solving.solver import Report, Solver
 from lovomodel.adapter._confirmation import confirm
@@ -45,6 +47,7 @@ class Adapter(Solver):
     """
 
     isolated: ClassVar[bool] = False
+    _is_dense: ClassVar[bool] = False  # whether it keeps a square matrix of the variables
 
     @abstractmethod
     def minimize(self, task: Task) -> Status:
@@ -60,6 +63,18 @@ class Adapter(Solver):
     def fallback(self) -> "Adapter | None":
         """Safer options to start again with if the package fails. Known points cost no calls."""
         return None
+
+    def _refusal(self, problem: FlatProblem) -> str | None:
+        free = int((problem.region.lower < problem.region.upper).sum())
+        return self._size_refusal(free) or super()._refusal(problem)
+
+    def _size_refusal(self, free: int) -> str | None:
+        if not self._is_dense or free <= MOST_DENSE:
+            return None
+        return (
+            f"it has {free:,} free variables, and this solver's matrices hold {MOST_DENSE:,}; "
+            "describe the design with fewer parameters"
+        )
 
     def _check_available(self) -> None:
         super()._check_available()

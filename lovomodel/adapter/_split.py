@@ -75,7 +75,15 @@ class Split(Solver):
         self._inner._check_available()
 
     def _refusal(self, problem: FlatProblem) -> str | None:
-        return super()._refusal(problem) or self._inner._refusal(problem)
+        is_free = problem.region.lower < problem.region.upper
+        supports = (slice(None) if b.support is None else b.support for b in problem.black_boxes)
+        free = max(int(is_free[support].sum()) for support in supports)
+        inner = self._inner
+        return (
+            super()._refusal(problem)
+            or inner._size_refusal(free)
+            or Solver._refusal(inner, problem)
+        )
 
     def _run(self, evaluator: Evaluator, seed: int, report: Report) -> None:
         problem = evaluator.problem

@@ -31,11 +31,11 @@ def test_runs_are_scored_by_true_values(rewrite):
 
 
 def test_the_command_keeps_noisy_runs_apart(tmp_path, capsys):
-    common = ["bench", "--suites", "mw", "--gradients", "1", "--quiet", "--folder", str(tmp_path)]
+    common = ["bench", "--suites", "trim", "--gradients", "1", "--quiet", "--folder", str(tmp_path)]
     assert main([*common, "--solvers", "nelder-mead", "--noise", "0.1", "relative:0.1"]) == 0
     assert "median gap / σ" in capsys.readouterr().out
     groups = {run.group for run in benchmarks.Runs.load(tmp_path)}
-    assert groups == {"mw, added:0.1", "mw, relative:0.1"}
+    assert groups == {"trim, added:0.1", "trim, relative:0.1"}
 
 
 @pytest.mark.parametrize(

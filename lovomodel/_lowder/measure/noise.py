@@ -41,6 +41,12 @@ def estimate_noise(stencil: Stencil, step: Array, negligible: float = 0.0) -> Ca
     glance, full = _FOR_RESIDUALS if stencil.function.is_sum_of_squares else _FOR_VALUES
     while norm(step) * _GROWTH <= _LONGEST and (yield from _repeats(stencil, step, glance[0])):
         step = _GROWTH * step
+    # Lines that the set cuts to one length would have one scatter, as noise has.
+    room = stencil.coordinates.offset(
+        stencil.coordinates.nearest(stencil.x, _GROWTH * step) - stencil.x
+    )
+    if 0 < norm(room) < _GROWTH * norm(step) / 2:
+        step = room / _GROWTH
     if (first := (yield from _scatter(stencil, step, *glance))) <= negligible:
         return Noise(first)
     near = yield from _scatter(stencil, step, *full)

@@ -6,7 +6,7 @@ import numpy as np
 
 from lovomodel._arrays import Array
 from lovomodel._evaluation.evaluator import Evaluator
-from lovomodel._lowder.calls import Calls, drive
+from lovomodel._lowder.calls import Calls
 from lovomodel._lowder.log import log
 from lovomodel._lowder.models.gauss_newton import GaussNewton
 from lovomodel._lowder.models.losses import Trimmed
@@ -48,10 +48,10 @@ class Fit:
     def has_converged(self) -> bool:
         return self._report.status is Status.CONVERGED
 
-    def run(self, explore: bool, restarts: int) -> None:
+    def work(self, explore: bool, restarts: int) -> Calls[None]:
         """Minimise a problem whose black boxes all give residuals."""
         try:
-            drive(self._evaluator, self._run(explore, restarts))
+            yield from self._run(explore, restarts)
         finally:
             self.withdraw_if_beaten()
 

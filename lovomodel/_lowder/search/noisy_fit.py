@@ -36,10 +36,7 @@ class FitStage:
             self._precision.noise = self._option
         elif self._option is not None and self._evaluator.best.fun < math.inf:
             self._precision.noise = yield from self._first_noise()
-        try:
-            yield from self._fit._run(explore, restarts)
-        finally:
-            self._fit.withdraw_if_beaten()
+        yield from self._fit.work(explore, restarts)
 
     def noise(self) -> float:
         noise, fun = self._precision.noise, self._evaluator.best.fun
