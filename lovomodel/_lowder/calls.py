@@ -48,14 +48,10 @@ def gather(works: Sequence[Calls[T]]) -> Calls[list[T]]:
 
 def tentatively(work: Calls[T]) -> Calls[T]:
     """The same work, in which a black box that raises only fails that call."""
-    outputs: Any = None
-    while True:
-        try:
-            requests = work.send(outputs)
-        except StopIteration as end:
-            result: T = end.value
-            return result
-        outputs = yield [Tentative(request) for request in requests]
+    paused = Paused(work)
+    while paused.requests is not None:
+        paused.answer((yield [Tentative(request) for request in paused.requests]))
+    return paused.result
 
 
 class Paused(Generic[T]):
@@ -63,20 +59,21 @@ class Paused(Generic[T]):
 
     Attributes:
         requests: The batch that it is waiting for; `None` once it has ended.
+        result: What it returned then.
     """
 
     def __init__(self, work: Calls[T]) -> None:
         self._work = work
-        self._send(None)
+        self.answer(None)
 
     def advance(self) -> Calls[None]:
         assert self.requests is not None
-        self._send((yield self.requests))
+        self.answer((yield self.requests))
 
     def close(self) -> None:
         self._work.close()
 
-    def _send(self, outputs: Any) -> None:
+    def answer(self, outputs: Any) -> None:
         try:
             self.requests: list[Request] | None = self._work.send(outputs)
         except StopIteration as end:

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from contextlib import closing
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from lovomodel._arrays import Array, Indices
 from lovomodel._evaluation.evaluator import Request
-from lovomodel._lowder.calls import Calls
+from lovomodel._lowder.calls import Calls, Paused
 from lovomodel._lowder.models.samples import squares, stack
 from lovomodel._problem.flat_problem import FlatProblem, kept_indices
 
@@ -26,17 +26,13 @@ class Observations:
 
     def recording(self, work: Calls[T]) -> Calls[T]:
         """The same work, with a note of each call that it gets."""
-        outputs: Any = None
-        with closing(work):
-            while True:
-                try:
-                    requests = work.send(outputs)
-                except StopIteration as end:
-                    result: T = end.value
-                    return result
+        with closing(Paused(work)) as paused:
+            while (requests := paused.requests) is not None:
                 outputs = yield requests
                 for x, index in requests:
                     self._points[index].setdefault(self._problem.black_boxes[index].key(x), x)
+                paused.answer(outputs)
+        return paused.result
 
     def cost(self, requests: Sequence[Request]) -> int:
         """How many of these are not paid for."""

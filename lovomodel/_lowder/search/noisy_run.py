@@ -49,6 +49,10 @@ class Lead(NamedTuple):
     noise: float = 0.0
     has_ended: bool = False
 
+    @property
+    def can_move(self) -> bool:
+        return self.guess.coordinates.dimension > 0
+
 
 @dataclass(frozen=True, eq=False)
 class Sampling:

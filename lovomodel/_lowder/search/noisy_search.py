@@ -130,8 +130,8 @@ class NoisySearch:
 
     def _regress(self) -> Calls[None]:
         evaluator, report, sampling = self._evaluator, self._report, self._sampling()
-        leads = [lead for lead in self._first.leads(sampling) if lead.guess.coordinates.dimension]
-        if not leads:
+        leads = self._first.leads(sampling)
+        if not any(lead.can_move for lead in leads):
             return
         leads[0] = leads[0]._replace(noise=leads[0].noise or self._found)
         log.info("the values have noise, so regression models take over")

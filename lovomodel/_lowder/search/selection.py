@@ -45,7 +45,8 @@ class Selection:
         tolerance: Callable[[float], float],
     ) -> None:
         self._evaluator, self._sampling, self._tolerance = evaluator, sampling, tolerance
-        self.runs = [NoisyRun(lead, sampling) for lead in leads]
+        self.runs = [NoisyRun(lead, sampling) for lead in leads if lead.can_move]
+        self._fixed = [lead for lead in leads if not lead.can_move]
         self.leader = min(self.runs, key=lambda run: run.fun)
         self._looked_around: dict[NoisyRun, int] = {}
         problem = evaluator.problem
@@ -118,7 +119,11 @@ class Selection:
                 least = np.nextafter(model.values[model.kept].max(), np.inf)
                 values[components] = np.maximum(there, least)
         values[model.responses.components] = model.values
-        return Estimate(model.x, values, model.error, minima)
+        error = model.error
+        for lead in self._fixed if self._evaluator.problem.keep == 1 else ():
+            values[lead.responses.components] = lead.guess.fun  # its one value is all there is
+            error = model.noise if lead.guess.fun < model.fun else error
+        return Estimate(model.x, values, error, minima)
 
     def _next(self) -> NoisyRun | None:
         """The rival that has had the fewest calls. The leader gets at least a third of all."""

@@ -230,3 +230,15 @@ def test_noise_on_the_command_line(tmp_path, capfd):
         assert 0 < json.loads(capfd.readouterr().out)["fun_error"] < 0.05
     assert main(["solve", str(tmp_path / "model.py"), "--noise", "loud"]) == 2
     assert "positive number or auto" in capfd.readouterr().err
+
+
+@pytest.mark.parametrize(("price", "active"), [(0.5, [1]), (1.5, [0])])
+def test_a_component_that_cannot_move_takes_part(price, active):
+    result = lm.Problem(
+        variables=[lm.Variable(name="x", start=3), lm.Variable(name="p", lower=price, upper=price)],
+        components=[
+            lm.Component(function=noisy(lambda z: 1 + z[0] ** 2, 0.05)),
+            lm.Component(function=lambda p: p, inputs=["p"]),
+        ],
+    ).solve(AUTO, budget=150)
+    assert (result.active, result.fun) == (active, pytest.approx(min(price, 1), abs=0.03))
