@@ -56,8 +56,10 @@ class Interpolation:
         self._duals = offsets @ metric
         self._squares = np.einsum("ij,ij->i", self._duals, offsets)
         lengths = np.sqrt(self._squares)
-        self._cosines = (self._duals / lengths[:, None]) @ (offsets.T / lengths)
-        self._frobenius = self._cosines * self._cosines
+        # One block serves every fit, as allocating these takes longer than filling them.
+        self._cosines, self._frobenius, *self._scratch = np.empty((5, len(lengths), len(lengths)))
+        np.matmul(self._duals / lengths[:, None], offsets.T / lengths, out=self._cosines)
+        np.square(self._cosines, out=self._frobenius)
         self._linear = offsets / self._squares[:, None]
         self._noise = noise / self._squares
         self._targets = rises / self._squares
@@ -75,12 +77,17 @@ class Interpolation:
         explained /= self._squares
         size = float(np.abs(explained).max()) or 1.0
         shape = explained / size
-        rescaling = np.outer(trust * shape, shape)
-        kernel = self._frobenius + rescaling
+        kernel, degree, higher = self._scratch
+        np.multiply.outer(trust * shape, shape, out=kernel)
+        kernel += self._frobenius
         if bend:
             lengths = bend * self._lengths
-            degree = np.outer(lengths, lengths) * self._cosines  # s·t, which raises a degree by one
-            kernel += degree * (kernel + degree * self._frobenius)
+            np.multiply.outer(lengths, lengths, out=degree)
+            degree *= self._cosines  # s·t, which raises a degree by one
+            np.multiply(degree, self._frobenius, out=higher)
+            higher += kernel
+            higher *= degree
+            kernel += higher
         if self._noise.any():
             # The iterate's own error is in every rise. The change is taken to be a tenth of H.
             errors = self._noise / (0.1 * size)
