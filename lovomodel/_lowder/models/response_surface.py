@@ -26,7 +26,7 @@ _GROWING = 1.8
 # A difference of so many standard deviations is not put down to chance.
 _SIGNIFICANT = 2.0
 # A regression takes at most so many samples, and so many numbers in all.
-_MOST_SAMPLES, _MOST_NUMBERS = 5000, 20_000_000
+_MOST_SAMPLES, _MOST_NUMBERS = 10_000, 20_000_000
 
 
 class ResponseSurface:
@@ -40,6 +40,7 @@ class ResponseSurface:
         values: The same for each of its components; NaN for one that has failed nearby.
         noise: The standard deviation of an observed value of f.
         wanted: How many samples near x make it well poised.
+        is_full: Whether it should take no more, for their memory.
     """
 
     def __init__(
@@ -169,7 +170,8 @@ class ResponseSurface:
         offsets = self.coordinates.offset(np.array(list(self._points.values())) - self.x)
         distances, width = np.linalg.norm(offsets, axis=1), max(r.shape[1] for r in self._rows)
         most = min(_MOST_SAMPLES, _MOST_NUMBERS // (len(self._rows[0]) * width))
-        count = min(max(int((distances <= _REACH).sum()), self.wanted), max(most, self.size // 2))
+        count = max(min(int((distances <= _REACH).sum()), most), self.wanted)
+        self.is_full = self.wanted > max(most, 2 * size(self.coordinates.dimension))
         chosen = np.sort(np.argsort(distances, kind="stable")[:count])
         rows = np.array([widened(self._rows[index], width) for index in chosen])
         kept = rows[:, self.kept]

@@ -104,13 +104,14 @@ class NoisyRun:
         model: `None` until its first samples are in.
         gap: How far above its minimum it is expected to be; inf during its first descent.
         calls: How many it has been served.
+        is_exhausted: Whether its model is full, or floating point has no new points near x.
     """
 
     def __init__(self, lead: Lead, sampling: Sampling) -> None:
         self.lead, self._sampling = lead, sampling
         self.model: ResponseSurface | None = None
         self.gap, self.calls, self.iterations = math.inf, 0, 0
-        self._last = math.inf
+        self._last, self.is_exhausted = math.inf, False
         self.work = Paused(self._run())
 
     @property
@@ -150,10 +151,12 @@ class NoisyRun:
         descent.width = max(1, self._sampling.width // len(model.responses.black_boxes))
         while True:
             radii.reset(1.0, 2.0)
+            before = self.calls
             if (yield from descent.run()) is Ending.UNBOUNDED:
                 return Ending.UNBOUNDED
             yield from self.step_to_minimiser()
             self.iterations = descent.iterations
+            self.is_exhausted = self.calls == before or model.is_full
             log.info(
                 "%s is %.8g ± %.2g, about %.2g above its minimum, with noise of %.2g",
                 *(model.function, model.fun, model.error, self.gap, model.noise),

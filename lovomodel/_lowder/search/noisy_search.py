@@ -149,7 +149,7 @@ class NoisySearch:
         if ending is Ending.UNBOUNDED:
             report.status, report.stationarity, report.message = UNBOUNDED
         elif self._is_asked:
-            self._conclude(selection, is_sharp=ending is not None)
+            self._conclude(selection, has_ended=ending is not None)
 
     def _accuracy(self, noise: float) -> float:
         return self._tolerance if self._is_asked else max(self._tolerance, 2 * noise)
@@ -188,14 +188,20 @@ class NoisySearch:
                 f"{abs(tie.fun - leader.fun):.2g} ± {math.hypot(tie.error, leader.error):.2g}."
             )
 
-    def _conclude(self, selection: Selection, is_sharp: bool) -> None:
+    def _conclude(self, selection: Selection, has_ended: bool) -> None:
         report, leader = self._report, selection.leader
         is_located = leader.gap <= max(leader.noise, self._tolerance)
-        if is_sharp or (is_located and not self._tolerance):
+        if (has_ended and selection.is_sharp(leader)) or (is_located and not self._tolerance):
             report.status = Status.CONVERGED
             report.message = (
                 f"The values have noise of about {leader.noise:.2g}, so fun is an estimate. The "
                 f"true value at x is expected to be within {leader.gap:.1g} of the optimum."
+            )
+        elif has_ended:
+            report.status = Status.STALLED
+            report.message = (
+                f"The values have noise of about {leader.noise:.2g}, and no further samples near x "
+                "can be used to sharpen the estimate."
             )
         else:
             report.status = Status.BUDGET

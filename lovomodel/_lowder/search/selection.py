@@ -83,7 +83,7 @@ class Selection:
             for run in self.runs
             if run is not leader
             and run.fun - self._possible_decrease(run) < level
-            and not (self.is_sharp(run) and self.is_sharp(leader))
+            and not (run.is_exhausted or (self.is_sharp(run) and self._is_done(leader)))
             and not _is_same(run, leader)
         ]
 
@@ -128,13 +128,16 @@ class Selection:
     def _next(self) -> NoisyRun | None:
         """The rival that has had the fewest calls. The leader gets at least a third of all."""
         leader, rivals = self.leader, self.rivals()
-        if not rivals or leader.gap == math.inf:
-            return None if self.is_sharp(leader) else leader
+        if not rivals or (leader.gap == math.inf and not leader.is_exhausted):
+            return None if self._is_done(leader) else leader
         rival = min(rivals, key=lambda run: (run.calls, run.fun))
         is_behind = 3 * leader.calls < sum(run.calls for run in self.runs)
         # A comparison gains most from the less certain of the two.
         is_weaker = rival.gap < math.inf and leader.error > rival.error
-        return leader if (is_behind or is_weaker) and not self.is_sharp(leader) else rival
+        return leader if (is_behind or is_weaker) and not self._is_done(leader) else rival
+
+    def _is_done(self, run: NoisyRun) -> bool:
+        return run.is_exhausted or self.is_sharp(run)
 
     def _possible_decrease(self, run: NoisyRun) -> float:
         if run.model is None and run.lead.has_ended:

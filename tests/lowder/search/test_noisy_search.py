@@ -242,3 +242,10 @@ def test_a_component_that_cannot_move_takes_part(price, active):
         ],
     ).solve(AUTO, budget=150)
     assert (result.active, result.fun) == (active, pytest.approx(min(price, 1), abs=0.03))
+
+
+def test_a_run_ends_once_an_interval_has_no_new_numbers(problem):
+    function = noisy(lambda x: ((x[0] - 1e15) / 2) ** 2, 0.1)
+    result = problem([function], lower=1e15 - 4, upper=1e15 + 5, start=1e15 + 3).solve(AUTO)
+    assert result.nfev <= 73  # the floats there are an eighth apart
+    assert abs(result.x[0] - 1e15) <= 1
