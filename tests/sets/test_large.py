@@ -148,7 +148,10 @@ def test_a_black_box_may_project_after_the_time_is_up():
     assert (result.status, result.fun < 0) == ("time_limit", True)
 
 
-def test_ctrl_c_ends_a_conic_solve():
+def test_ctrl_c_ends_a_conic_solve(request):
+    # A job in the background starts with SIGINT ignored.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     declared, checks = lm.Convex(constraints=cvar), []
     declared.project(np.ones(3))
 
