@@ -26,7 +26,7 @@ _MOST_HESSIAN_ENTRIES = 20_000_000
 
 class _Native(Parameters, Solver):
     def _refusal(self, problem: FlatProblem) -> str | None:
-        if (free := _free_entries(problem)) > _MOST_VARIABLES:
+        if (free := problem.free_entries) > _MOST_VARIABLES:
             return (
                 f"it has {free} free variables and the limit is {_MOST_VARIABLES}; fix some with "
                 "lower == upper, or describe the design with fewer parameters"
@@ -91,7 +91,7 @@ class Lowder(_Native):
 
     def _refusal(self, problem: FlatProblem) -> str | None:
         is_race = self.explore and problem.keep == 1 and not _is_fit(problem)
-        free = _free_entries(problem)
+        free = problem.free_entries
         if is_race and free <= _MOST_VARIABLES and problem.r * free**2 > _MOST_HESSIAN_ENTRIES:
             return (
                 f"a race of {problem.r} components in {free} variables needs too much memory "
@@ -123,7 +123,3 @@ class Lowder(_Native):
 
 def _is_fit(problem: FlatProblem) -> bool:
     return all(black_box.kind == "residuals" for black_box in problem.black_boxes)
-
-
-def _free_entries(problem: FlatProblem) -> int:
-    return int((problem.region.lower < problem.region.upper).sum())

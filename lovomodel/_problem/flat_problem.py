@@ -54,6 +54,11 @@ class FlatProblem:
         return len(self.start)
 
     @property
+    def free_entries(self) -> int:
+        """How many entries of x their bounds do not fix."""
+        return int((self.region.lower < self.region.upper).sum())
+
+    @property
     def r(self) -> int:
         """The number of components."""
         return self.black_boxes[-1].first + self.black_boxes[-1].size

@@ -65,8 +65,7 @@ class Adapter(Solver):
         return None
 
     def _refusal(self, problem: FlatProblem) -> str | None:
-        free = int((problem.region.lower < problem.region.upper).sum())
-        return self._size_refusal(free) or super()._refusal(problem)
+        return self._size_refusal(problem.free_entries) or super()._refusal(problem)
 
     def _size_refusal(self, free: int) -> str | None:
         if not self._is_dense or free <= MOST_DENSE:

@@ -62,7 +62,7 @@ def build_fit(evaluator: Evaluator, report: Report, status: Status, kept: Indice
     problem, x = evaluator.problem, evaluator.best.x
     rows, widths = known_rows(evaluator, x)
     jacobian, fun = report.jacobian, float((rows[kept] ** 2).sum())
-    free = int((problem.region.lower < problem.region.upper).sum())
+    free = problem.free_entries
     spare = int(widths[kept].sum()) - (free if jacobian is None else len(jacobian.errors))
     found, note = None, why_no_errors(problem, status, spare)
     if not note and jacobian is not None and jacobian.holds_at(x, kept, fun):
