@@ -79,7 +79,7 @@ class ResponseSurface:
 
     def propose(self, radius: float) -> Trial:
         """A decrease that chance would explain counts as none, which calls for more samples."""
-        for length in radius, min(radius, 1.0):
+        for length in (radius, 1.0) if radius > 1 else (radius,):
             point, decrease = self._expansion.minimise(length)
             offset = self.coordinates.offset(point - self.x)
             doubt = _SIGNIFICANT * self.regression.error(offset, is_change=True)
@@ -155,8 +155,9 @@ class ResponseSurface:
 
     def _observe(self, points: Sequence[Array]) -> Calls[list[Array]]:
         observed = yield from self.responses.observe(points)
+        is_moving = self.coordinates.moves.any(axis=0)
         for x, rows in zip(points, observed, strict=True):
-            key = (self.coordinates.moves.any(axis=0) * x + 0.0).tobytes()
+            key = (is_moving * x + 0.0).tobytes()
             if key not in self._points and not np.isnan(rows).all():
                 self._points[key] = x
                 self._rows.append(rows)
