@@ -158,14 +158,15 @@ class Measurement:
         ]
         if is_free.sum() < 2:
             return np.zeros(0), np.zeros((0, len(is_free)))
+        values, vectors = np.linalg.eigh(self._coupling[np.ix_(is_free, is_free)])
         if self.stencil.function.is_sum_of_squares:
             # Singular values keep the digits that squaring would lose.
             slopes = self._directions[is_free]
             padded = np.pad(slopes, ((0, 0), (0, max(len(slopes) - slopes.shape[1], 0))))
-            vectors, singular, _ = np.linalg.svd(padded, full_matrices=False)
-            values = singular**2
-        else:
-            values, vectors = np.linalg.eigh(self._coupling[np.ix_(is_free, is_free)])
+            axes, singular, _ = np.linalg.svd(padded, full_matrices=False)
+            # The residuals' own curvature is known along the lines alone, which may feign a saddle.
+            if singular[-1] ** 2 < self.dependence or values[0] >= self.dependence:
+                values, vectors = singular**2, axes
         is_weak = (values < self.dependence) & (np.abs(values) >= least)
         weak = np.zeros((is_weak.sum(), len(is_free)))
         sizes = np.sqrt(curvature[is_free])

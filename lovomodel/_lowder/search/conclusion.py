@@ -1,5 +1,6 @@
 """Ending a descent: measure, test, and go on for as long as the test finds something to gain."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple, Protocol
@@ -79,7 +80,9 @@ def conclude(
         if guess.squares and before <= precision.wanted(guess):
             return (yield from _exact_fit(model, precision))
         stencil = yield from stencil_at(model.function, model.coordinates, model.x)
-        inspection = yield from inspect(stencil, guess, precision, is_retry, is_noise_fresh)
+        # A fit's estimate of noise never falls, so only a failed test needs a new one.
+        knows_noise = is_noise_fresh or bool(guess.squares and precision.noise and not is_retry)
+        inspection = yield from inspect(stencil, guess, precision, is_retry, knows_noise)
         measurement = inspection.measurement
         test = assess(measurement, precision)
         log.info(
@@ -107,16 +110,31 @@ def conclude(
 
 
 def _finds_noise(measurement: Measurement, test: Assessment, precision: Precision) -> Calls[bool]:
-    """Values that are smooth over short steps may still jump over a step that broke its promise."""
+    """Look for noise along a step that gained far less than the test predicted.
+
+    Noise may hide the gain. Far slighter noise may have spoilt the differences that predicted it.
+    """
     stencil, at = measurement.stencil, measurement.expansion
     if stencil.lowest[1] > _KEPT_PROMISE * test.decrease:
         return False
-    least = max(noise_in_outputs(_REALISED * test.decrease, at), 3 * precision.noise)
+    least = noise_in_outputs(_REALISED * test.decrease, at)
+    if at.squares and not precision.noise:
+        least = min(least, _noise_to_predict(_REALISED * test.decrease, at))
+    least = max(least, 3 * precision.noise)
     step = stencil.coordinates.offset(test.point - stencil.x)
     noise = (yield from estimate_noise(stencil, step, least)).deviation
     if is_found := noise > least and not (at.squares and noise_in_f(noise, at) > _LOUD * at.fun):
         precision.noise = noise
     return is_found
+
+
+def _noise_to_predict(decrease: float, at: Expansion) -> float:
+    """The noise σ in residuals that makes one-sided differences predict this decrease at a minimum.
+
+    Each slope is then off by a variance of 8σ²f, and Newton's step predicts ½ 8σ²f · trace(H⁻¹).
+    """
+    trace = float(np.abs(np.linalg.pinv(at.hessian, hermitian=True).diagonal()).sum())
+    return math.sqrt(decrease / trace / (4 * at.fun)) if trace else math.inf
 
 
 def _exact_fit(model: Model, precision: Precision) -> Calls[Verdict]:

@@ -7,6 +7,7 @@ from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._lowder.calls import Calls
 from lovomodel._lowder.descent import Descent
 from lovomodel._lowder.measure.measurement import Measurement
+from lovomodel._lowder.measure.noise import noise_in_f
 from lovomodel._lowder.measure.optimality import Assessment, Precision
 from lovomodel._lowder.models.gauss_newton import GaussNewton
 from lovomodel._lowder.models.losses import Absolute, Subset
@@ -63,9 +64,11 @@ class Fitter:
     ) -> Calls[None]:
         """One descent, ended as `GaussNewton.aim` says. Its first step may be `reach` long."""
         yield from self.units.sample(model)
-        # The user's tolerance is in the units of the objective, which least absolute values lack.
-        is_objective = not isinstance(model.loss, Absolute)
-        model.aim(tolerance, gradients, is_objective * (self.precision.tolerance or 0.0) / 10)
+        least = 0.0
+        if not isinstance(model.loss, Absolute):  # whose units are not those of the objective
+            hidden = noise_in_f(self.precision.noise, model.expansion())
+            least = max((self.precision.tolerance or 0.0) / 10, hidden)
+        model.aim(tolerance, gradients, least)
         p = self.parameters
         descent = Descent(model, FitRadii(p, model, max(reach, p.initial_trust_radius)), p)
         descent.width = self._width
