@@ -8,12 +8,13 @@ from lovomodel._arrays import Array
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._lowder.calls import Calls
 from lovomodel._lowder.log import log
+from lovomodel._lowder.measure.noise import noise_in_f
 from lovomodel._lowder.models.gauss_newton import GaussNewton
 from lovomodel._lowder.models.losses import Trimmed
 from lovomodel._lowder.models.samples import observe
 from lovomodel._lowder.search.fit_doubts import doubt
-from lovomodel._lowder.search.fit_starts import foreseen, scattered, softened
-from lovomodel._lowder.search.fitter import Fitter
+from lovomodel._lowder.search.fit_starts import foreseen, scattered, smoothed, softened
+from lovomodel._lowder.search.fitter import ROUGH, Fitter
 from lovomodel._lowder.search.known_starts import is_start_passed_over
 from lovomodel._lowder.search.starts import rescue_objective, restart
 from lovomodel._lowder.search.warm_fit import recalled
@@ -22,8 +23,10 @@ from lovomodel._solving.solver import Criticality, Report
 
 # How far, in units, the random starts of one round lie from the user's.
 _SPREADS = 0.5, 2.0
-# A descent that fails so many tests is on rough ground, such as the jumps of an integrator.
-_MANY_TESTS = 3
+# Residuals are rough, as those of an integrator that jumps, if so many tests in one descent promise
+# a gain that does not come, or if their noise is this share of the objective. Both were chosen on
+# four ODE models under SciPy's default RK45.
+_FUTILE_TESTS, _ROUGH_NOISE = 3, 1e-5
 # Relative differences within which two values are equal, and two rough descents share a basin.
 _TIE, _SAME_BASIN = 1e-9, 0.01
 
@@ -97,11 +100,11 @@ class Fit:
         model = yield from self._search(origin)
         if model.fun < (1 - _TIE) * best.fun or self.is_beaten():
             lower = model if model.fun < best.fun else best
-            return (yield from self.conclude(lower, is_patient=False))
+            return (yield from self.finish(lower))
         return best
 
     def _search(self, origin: GaussNewton) -> Calls[GaussNewton]:
-        """The better of two ways down: by the Jacobian's subset, and by hearing every row."""
+        """The better of two descents: on the subset that the Jacobian favours, and on all rows."""
         model = origin.branch(origin.loss)
         if self.is_trimmed and origin.coordinates.dimension and not self.fitter.is_exact(origin):
             model = yield from foreseen(self.fitter, origin, self._keep)
@@ -118,7 +121,30 @@ class Fit:
             return model
         return (yield from self.fitter.exchange(model, self._keep))
 
-    def conclude(self, model: GaussNewton, is_patient: bool = True) -> Calls[GaussNewton]:
+    def finish(self, model: GaussNewton) -> Calls[GaussNewton]:
+        """Conclude a descent, and on rough residuals look for lower dips nearby."""
+        model = yield from self.conclude(model, is_patient=False, most_futile=_FUTILE_TESTS)
+        if not self._is_rough(model):
+            return model
+        log.info("restart from long differences around this point, as the residuals are rough")
+        while (start := (yield from smoothed(self.fitter, model))) is not None:
+            before, rival = model.fun, (yield from self.attempt(start, model))
+            model = rival if rival.fun < model.fun else model
+            if model.fun > (1 - ROUGH) * before:
+                break
+        if self._report.status is None or self.is_beaten():
+            model = yield from self.conclude(model, is_patient=False)
+        return model
+
+    def _is_rough(self, model: GaussNewton) -> bool:
+        if not model.coordinates.dimension or self.fitter.is_exact(model):
+            return False
+        noise = noise_in_f(self.fitter.precision.noise, model.expansion())
+        return self.fitter.futile_tests >= _FUTILE_TESTS or noise > _ROUGH_NOISE * model.fun
+
+    def conclude(
+        self, model: GaussNewton, is_patient: bool = True, most_futile: float = np.inf
+    ) -> Calls[GaussNewton]:
         """Finish the descent from the lowest point of the run, and report on it."""
         best, report = self._evaluator.best, self._report
         self.withdraw()
@@ -127,7 +153,8 @@ class Fit:
                 # A point that was passed on the way to somewhere else.
                 model.add((yield from observe(model.problem, [best.x]))[0])
                 yield from self.fitter.renew(model)
-            if (verdict := (yield from self.fitter.certify(model, is_patient))) is None:
+            verdict = yield from self.fitter.certify(model, is_patient, most_futile)
+            if verdict is None:
                 return model
             is_passed = verdict.status is Status.CONVERGED and not self.fitter.is_exact(model)
             if not (is_passed and best.fun < (1 - _TIE) * model.fun):
@@ -139,7 +166,7 @@ class Fit:
 
     def explore(self, origin: GaussNewton, rounds: int) -> Calls[GaussNewton]:
         """The best of what the start leads to, and of rounds of random starts."""
-        best = yield from self.conclude((yield from self._search(origin)), is_patient=False)
+        best = yield from self.finish((yield from self._search(origin)))
         if not self.fitter.is_exact(best) and (yield from is_start_passed_over(self._evaluator)):
             best = yield from self._try_own_start(best)
         source = _RandomStarts(self, origin, best)
@@ -151,6 +178,11 @@ class Fit:
         if not model.coordinates.dimension or self.fitter.is_exact(model):
             return ""
         return doubt(model, self._keep)
+
+    def doubt_of_verdict(self) -> str:
+        """Why the verdict asks for another start. No start cures a stall that noise explains."""
+        is_explained = self._report.status is not None and self.fitter.precision.noise > 0
+        return "" if self.has_converged or is_explained else "the optimality test did not pass"
 
     def withdraw_if_beaten(self) -> None:
         """A verdict holds only for the point that was tested."""
@@ -185,8 +217,7 @@ class _RandomStarts:
     def try_starts(self, misses: int) -> Calls[bool]:
         fit, fitter, origin = self.fit, self.fit.fitter, self.origin
         for spread in _SPREADS:
-            is_easy = fit.has_converged and fitter.failed_tests < _MANY_TESTS
-            if not (reason := fit.doubt(self.best) or ("" if is_easy else "the test kept failing")):
+            if not (reason := fit.doubt(self.best) or fit.doubt_of_verdict()):
                 return False
             log.info("restart about %g units from the start, as %s", spread, reason)
             model = yield from scattered(fitter, origin, spread, 2 * origin.problem.n + 2)
@@ -199,7 +230,7 @@ class _RandomStarts:
                     return False
             if model.fun < (1 - _TIE) * self.best.fun or fit.is_beaten():
                 lower = model if model.fun < self.best.fun else self.best
-                self.best = yield from fit.conclude(lower, is_patient=False)
+                self.best = yield from fit.finish(lower)
         return True
 
     def has_gained(self, before: float) -> bool:

@@ -7,10 +7,13 @@ import numpy as np
 from lovomodel._lowder.models.gauss_newton import GaussNewton
 
 # Dropped rows stand out if the smallest is so many times the root mean square of the kept ones,
-# and so many times the largest. Trimming a fifth of Gaussian noise gives 1.9 and 1.
-_OVER_TYPICAL, _OVER_LARGEST = 3.0, 1.2
-# Neighbouring residuals show a pattern at this correlation, if it is so many standard errors.
+# and so many times the largest. Trimming a fifth of Gaussian noise gives 1.9 and 1. Fits of peaks
+# and oscillations that ended in a wrong basin gave up to 4.6 for the first.
+_OVER_TYPICAL, _OVER_LARGEST = 5.0, 1.2
+# Residuals show a pattern at this autocorrelation, if it is so many standard errors.
 _CORRELATED, _SIGNIFICANT = 0.5, 3.0
+# A model with several outputs often lists them in turn, so that neighbours lie some rows apart.
+_LAGS = 1, 2, 3, 4
 # Jacobian columns of unit length are dependent at this condition number. Where two exponentials of
 # NIST's Lanczos sets have merged it is above 1e7, and at their true answer below 1e5.
 _DEPENDENT = 1e6
@@ -29,11 +32,19 @@ def doubt(model: GaussNewton, keep: int) -> str:
         level = max(_OVER_TYPICAL**2 * squares[:keep].mean(), _OVER_LARGEST**2 * squares[keep - 1])
         if squares[keep] <= level:
             return "the dropped rows do not stand out from the kept ones"
-    rows = model.centre.rows[model.weights > 0] / model.residual_norm
-    correlation = float((rows[1:] * rows[:-1]).sum())
-    if correlation > max(_CORRELATED, _SIGNIFICANT / math.sqrt(rows.size)):
-        return "the residuals follow a pattern"
-    return ""
+    return "the residuals follow a pattern" if _has_pattern(model) else ""
+
+
+def _has_pattern(model: GaussNewton) -> bool:
+    is_kept = model.weights > 0
+    rows = np.where(is_kept[:, None], model.centre.rows, 0.0) / model.residual_norm
+    least = max(_CORRELATED, _SIGNIFICANT / math.sqrt(rows[is_kept].size))
+    for lag in _LAGS:
+        # Dropped rows leave fewer pairs than rows, for which the sum is scaled up.
+        pairs = max(int((is_kept[lag:] & is_kept[:-lag]).sum()) + lag, 1)
+        if float((rows[lag:] * rows[:-lag]).sum()) * is_kept.sum() / pairs > least:
+            return True
+    return False
 
 
 def _has_merged_terms(model: GaussNewton) -> bool:

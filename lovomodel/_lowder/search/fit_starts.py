@@ -7,11 +7,14 @@ from lovomodel._lowder.calls import Calls
 from lovomodel._lowder.models.gauss_newton import GaussNewton
 from lovomodel._lowder.models.losses import Absolute, Subset
 from lovomodel._lowder.models.samples import observe
-from lovomodel._lowder.search.fitter import Fitter
+from lovomodel._lowder.search.fitter import ROUGH, Fitter
 from lovomodel._lowder.search.subsets import promising_subsets
 
 # The relative decrease at which a descent that only prepares another ends.
 _CRUDE = 1e-2
+# A long difference changes the residuals by this share of their norm, over at most so many units.
+# Up to so many steps are taken from them. Chosen on four ODE models under SciPy's default RK45.
+_LONG_CHANGE, _LONGEST, _LONG_STEPS = 0.5, 0.1, 6
 
 
 def scattered(fitter: Fitter, origin: GaussNewton, spread: float, count: int) -> Calls[GaussNewton]:
@@ -41,6 +44,35 @@ def softened(fitter: Fitter, origin: GaussNewton) -> Calls[GaussNewton]:
     model = origin.branch(Absolute(mask, 1e-4 * typical))
     yield from fitter.descend(model, _CRUDE, 15)
     return model.branch(origin.loss)
+
+
+def smoothed(fitter: Fitter, model: GaussNewton) -> Calls[GaussNewton | None]:
+    """An unsampled model where Gauss-Newton steps from long differences lead.
+
+    Long differences pass over ripples and jumps in the residuals, as in implicit filtering (Kelley,
+    2011). `None` if they agree that the model is at a minimum.
+    """
+    problem, centre, first = model.problem, model.centre, model.centre
+    for _ in range(_LONG_STEPS):
+        curvatures, axes = np.linalg.eigh(np.nan_to_num(model.sensitivity))
+        lengths = np.fmin(_LONG_CHANGE * model.residual_norm / np.sqrt(curvatures), _LONGEST)
+        steps = (axes * lengths).T
+        points = [model.coordinates.nearest(centre.x, step) for step in (*steps, *-steps)]
+        model = GaussNewton(problem, model.loss, centre, model.units)
+        for sample in (yield from observe(problem, points)):
+            model.add(sample)
+        if not model.others:
+            break
+        trial = model.propose(2 * _LONGEST)
+        if trial.decrease < ROUGH / 10 * model.fun:
+            centre = model.centre
+            break
+        # The step is taken even if it rises, as the centre may lie in a chance dip.
+        (sample,) = yield from observe(problem, [trial.x])
+        centre = sample if model.loss.value(sample.squares) < np.inf else model.centre
+        if trial.decrease < _CRUDE * model.fun:
+            break
+    return None if centre.x is first.x else GaussNewton(problem, model.loss, centre, model.units)
 
 
 def _displaced(origin: GaussNewton, move: Array) -> Array:

@@ -28,6 +28,8 @@ _MISSES = 3
 _GAIN, _LONGEST_JUMP = 1e-6, 2.0
 # Smaller gains from test to test, ever farther out, are those of a valley that may have no end.
 _CREEP = 0.05
+# A failed test was futile if the descent after it gained less than this share.
+_FUTILE = 0.01
 # The simplex gradients after which a descent gives way to the next start.
 _TURN = 15
 
@@ -38,7 +40,7 @@ class Fitter:
     """What the descents of one run share.
 
     Attributes:
-        failed_tests: How often the latest descent to its end had to go on after a test.
+        futile_tests: After how many failed tests the latest `certify` gained next to nothing.
     """
 
     def __init__(
@@ -52,7 +54,7 @@ class Fitter:
         self.parameters, self.rng = parameters, np.random.default_rng(seed)
         self.precision = Precision(evaluator.problem, parameters.delta_min, tolerance)
         self._width, self._report = evaluator.width, report
-        self.failed_tests = 0
+        self.futile_tests = 0
         self.units = FitUnits(parameters, self.precision)
 
     def is_exact(self, model: GaussNewton) -> bool:
@@ -124,16 +126,19 @@ class Fitter:
                 break
         return model
 
-    def certify(self, model: GaussNewton, is_patient: bool) -> Calls[Verdict | None]:
+    def certify(
+        self, model: GaussNewton, is_patient: bool, most_futile: float
+    ) -> Calls[Verdict | None]:
         """Descend to the end, and make the optimality test there.
 
-        Unless it is patient, it gives up with `None` on a descent that only creeps.
+        It gives up with `None` after `most_futile` futile tests, and unless it is patient, on a
+        descent that only creeps.
         """
         yield from self.descend(model, _FINE, 2)
         self.precision.top = max(self.precision.top, model.fun)
-        self.failed_tests = 0
+        self.futile_tests = 0
         last: list[Measurement] = []
-        verdict = yield from conclude(_Finish(self, model, is_patient), last.append)
+        verdict = yield from conclude(_Finish(self, model, is_patient, most_futile), last.append)
         if verdict is CREEPING:
             return None
         kept, noise = np.flatnonzero(model.weights), self.precision.noise
@@ -150,17 +155,22 @@ class Fitter:
 class _Finish:
     """The last descent of a fit, between its optimality tests."""
 
-    def __init__(self, fitter: Fitter, model: GaussNewton, is_patient: bool) -> None:
+    def __init__(
+        self, fitter: Fitter, model: GaussNewton, is_patient: bool, most_futile: float
+    ) -> None:
         self.model, self.precision = model, fitter.precision
-        self._fitter, self._is_patient, self._slow = fitter, is_patient, 0
+        self._fitter, self._is_patient, self._most_futile = fitter, is_patient, most_futile
+        self._slow = 0
 
     def resume(self, measurement: Measurement, test: Assessment) -> Calls[Verdict | None]:
         model, fitter = self.model, self._fitter
-        fitter.failed_tests += 1
         before, distance = model.fun, _distance(model)
         yield from fitter.units.learn_from_test(model, measurement)
         yield from fitter.descend(model, _FINEST, 10 if self.precision.noise else 3)
         model.is_wary |= model.is_unfinished
+        fitter.futile_tests += model.fun > (1 - _FUTILE) * before
+        if fitter.futile_tests >= self._most_futile:
+            return CREEPING
         is_receding = model.is_unfinished and _distance(model) > 1.05 * distance
         self._slow = self._slow + 1 if is_receding and model.fun > (1 - _CREEP) * before else 0
         return CREEPING if self._slow == 2 and not self._is_patient else None
