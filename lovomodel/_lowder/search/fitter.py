@@ -28,7 +28,8 @@ _MISSES = 3
 _GAIN, _LONGEST_JUMP = 1e-6, 2.0
 # Smaller gains from test to test, ever farther out, are those of a valley that may have no end.
 _CREEP = 0.05
-# A failed test was futile if the descent after it gained less than this share.
+# A failed test was futile if the descent after it gained less than this share of f, and if it
+# promised more than this share of what the test before it did. A converging descent promises less.
 _FUTILE = 0.01
 # The simplex gradients after which a descent gives way to the next start.
 _TURN = 15
@@ -160,7 +161,7 @@ class _Finish:
     ) -> None:
         self.model, self.precision = model, fitter.precision
         self._fitter, self._is_patient, self._most_futile = fitter, is_patient, most_futile
-        self._slow = 0
+        self._slow, self._promise = 0, 0.0
 
     def resume(self, measurement: Measurement, test: Assessment) -> Calls[Verdict | None]:
         model, fitter = self.model, self._fitter
@@ -168,7 +169,8 @@ class _Finish:
         yield from fitter.units.learn_from_test(model, measurement)
         yield from fitter.descend(model, _FINEST, 10 if self.precision.noise else 3)
         model.is_wary |= model.is_unfinished
-        fitter.futile_tests += model.fun > (1 - _FUTILE) * before
+        is_converging, self._promise = test.decrease < _FUTILE * self._promise, test.decrease
+        fitter.futile_tests += model.fun > (1 - _FUTILE) * before and not is_converging
         if fitter.futile_tests >= self._most_futile:
             return CREEPING
         is_receding = model.is_unfinished and _distance(model) > 1.05 * distance
