@@ -15,7 +15,7 @@ from lovomodel._fitting.keep_choice import KeepChoice, KeepRow
 from lovomodel._fitting.selection import Selection
 from lovomodel._fitting.value_selection import ValueSelection
 from lovomodel._lowder import Lowder
-from lovomodel._lowder.search.jacobian_completion import complete_jacobian
+from lovomodel._lowder.fit.jacobian_completion import complete_jacobian
 from lovomodel._modelling.problem import Problem
 from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._problem.status import Status

@@ -10,11 +10,11 @@ from lovomodel._fitting.ledger import Ledger
 from lovomodel._fitting.uneven import UNEVEN, profiles
 from lovomodel._lowder import Lowder
 from lovomodel._lowder.calls import Calls, drive
+from lovomodel._lowder.fit.fitter import ROUGH, Fitter
+from lovomodel._lowder.fit.search import FitSearch
 from lovomodel._lowder.models.gauss_newton import GaussNewton
 from lovomodel._lowder.models.losses import Trimmed
 from lovomodel._lowder.models.samples import observe
-from lovomodel._lowder.search.fit import Fit
-from lovomodel._lowder.search.fitter import ROUGH, Fitter
 from lovomodel._problem.status import Status
 from lovomodel._solving.fit.outcome import known_rows
 from lovomodel._solving.solver import Report
@@ -49,7 +49,7 @@ class Selection:
     ) -> None:
         self._evaluator, self._report, self._observed = evaluator, report, observed
         fitter = Fitter(evaluator, options, seed, report, options.tolerance)
-        self._fit = Fit(evaluator, fitter, report)
+        self._fit = FitSearch(evaluator, fitter, report)
         self.ledger = Ledger(evaluator, at_least)
         self.fitted: set[int] = set()
 

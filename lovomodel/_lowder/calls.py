@@ -1,4 +1,4 @@
-"""The engine's only door to the evaluator: work that pauses for calls, and the ways to run it."""
+"""Work that pauses for calls, and the ways to run it. The engine makes no calls elsewhere."""
 
 from collections.abc import Generator, Sequence
 from contextlib import closing
@@ -44,6 +44,12 @@ def gather(works: Sequence[Calls[T]]) -> Calls[list[T]]:
             return [results[index] for index in range(len(works))]
         outputs = iter((yield [request for requests in asked.values() for request in requests]))
         replies = {index: [next(outputs) for _ in requests] for index, requests in asked.items()}
+
+
+def full_evaluations(evaluator: Evaluator, points: Sequence[Array]) -> Calls[list[Array]]:
+    """The values of all components at each point."""
+    yield [(x, index) for x in points for index in range(len(evaluator.problem.black_boxes))]
+    return [evaluator.known_values(x) for x in points]
 
 
 def tentatively(work: Calls[T]) -> Calls[T]:

@@ -6,14 +6,14 @@ from pydantic import Field
 
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._lowder.calls import drive
+from lovomodel._lowder.conclusion import CUT_SHORT
+from lovomodel._lowder.fit.first_stage import FitStage
+from lovomodel._lowder.fit.fitter import Fitter
+from lovomodel._lowder.fit.jacobian_completion import complete_jacobian
+from lovomodel._lowder.fit.search import FitSearch
+from lovomodel._lowder.noisy.search import FirstStage, NoisySearch
 from lovomodel._lowder.parameters import Parameters
-from lovomodel._lowder.search.conclusion import CUT_SHORT
 from lovomodel._lowder.search.engine import Engine
-from lovomodel._lowder.search.fit import Fit
-from lovomodel._lowder.search.fitter import Fitter
-from lovomodel._lowder.search.jacobian_completion import complete_jacobian
-from lovomodel._lowder.search.noisy_fit import FitStage
-from lovomodel._lowder.search.noisy_search import Interpolation, NoisySearch
 from lovomodel._lowder.search.search import Search
 from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._problem.status import Status, Stop
@@ -110,10 +110,10 @@ class Lowder(_Native):
         complete_jacobian(evaluator, report)
 
     def _search(self, evaluator: Evaluator, seed: int, report: Report) -> None:
-        first: Interpolation
+        first: FirstStage
         if _is_fit(evaluator.problem):
             fitter = Fitter(evaluator, self, seed, report, self.tolerance)
-            first = FitStage(evaluator, Fit(evaluator, fitter, report), self.noise)
+            first = FitStage(evaluator, FitSearch(evaluator, fitter, report), self.noise)
         else:
             engine = Engine(evaluator, self, is_quadratic=True, tolerance=self.tolerance)
             first = Search(engine, seed, report)

@@ -11,7 +11,7 @@ from lovomodel._arrays import Array
 from lovomodel._errors import SolverUnavailableError
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._limits import MOST_DENSE
-from lovomodel._lowder.search.jacobian_completion import complete_jacobian
+from lovomodel._lowder.fit.jacobian_completion import complete_jacobian
 from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._problem.status import Status
 from lovomodel._solving.solver import Report, Solver

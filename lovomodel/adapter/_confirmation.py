@@ -8,6 +8,7 @@ import numpy as np
 from lovomodel._arrays import Array
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._lowder.calls import Calls, drive, tentatively
+from lovomodel._lowder.fit.jacobian import from_measurement, rough_if_dependent
 from lovomodel._lowder.geometry.choice import coordinates_for
 from lovomodel._lowder.measure.expansion import Expansion
 from lovomodel._lowder.measure.inspection import inspect
@@ -16,7 +17,6 @@ from lovomodel._lowder.measure.noise import noise_in_outputs
 from lovomodel._lowder.measure.optimality import Precision, assess
 from lovomodel._lowder.measure.stencil import stencil_at
 from lovomodel._lowder.piece import Piece
-from lovomodel._lowder.search.jacobian import from_measurement, rough_if_dependent
 from lovomodel._problem.flat_problem import kept_indices
 from lovomodel._problem.status import Status, Stop
 from lovomodel._solving.fit.jacobian import Jacobian

@@ -9,7 +9,7 @@ _FADE = 0.8
 # Two failures in a row raise the suspicion, and a run of about ten good calls lifts it.
 _RAISED, _LIFTED = 1.7, 0.2
 
-# Points within this many radii show where the wall is.
+# Points within this many radii show where its boundary is.
 REACH = 8
 # The share of a slide's gain that is spent on leaning away, and the share of the gain from closing
 # in that a slide must beat. Chosen on 30 bowls that a plane cuts off, which all end within 0.01%.
@@ -30,7 +30,7 @@ class HiddenConstraint:
     def turn(
         self, step: Array, good: Array, bad: Array, gradient: Array, hessian: Array, radius: float
     ) -> tuple[Array, Array] | None:
-        """The model with a penalty that holds it to the wall, if `step` would cross that."""
+        """The model with a penalty that holds it to the boundary, if `step` would cross that."""
         good = good[np.linalg.norm(good, axis=1) <= REACH * radius]
         good = np.vstack([np.zeros(len(step)), good])
         normal = separating_normal(good / radius, bad / radius) if len(bad) > 1 else None

@@ -1,4 +1,4 @@
-"""The one estimate of noise, after Moré and Wild, *Estimating computational noise* (2011)."""
+"""Estimating noise, after Moré and Wild, *Estimating computational noise* (2011)."""
 
 import math
 from typing import NamedTuple
@@ -26,14 +26,14 @@ _KINK = 4.0, 60.0
 _ARITHMETIC = 1e-14
 
 
-class Noise(NamedTuple):
+class NoiseEstimate(NamedTuple):
     """The standard deviation of an output, and the scatter that a kink causes instead."""
 
     deviation: float
     kink: float = 0.0
 
 
-def estimate_noise(stencil: Stencil, step: Array, negligible: float = 0.0) -> Calls[Noise]:
+def estimate_noise(stencil: Stencil, step: Array, negligible: float = 0.0) -> Calls[NoiseEstimate]:
     """The scatter of the outputs around a polynomial, on a line through x of about this length.
 
     Rounding counts as noise. A `negligible` scatter is not looked into any further.
@@ -48,22 +48,24 @@ def estimate_noise(stencil: Stencil, step: Array, negligible: float = 0.0) -> Ca
     if 0 < norm(room) < _GROWTH * norm(step) / 2:
         step = room / _GROWTH
     if (first := (yield from _scatter(stencil, step, *glance))) <= negligible:
-        return Noise(first)
+        return NoiseEstimate(first)
     near = yield from _scatter(stencil, step, *full)
     if near <= negligible:
-        return Noise(near)
+        return NoiseEstimate(near)
     far = yield from _scatter(stencil, _GROWTH * step, *full)
     if far <= _KINK[0] * near:
-        return Noise(math.hypot(near, far) / math.sqrt(2))
+        return NoiseEstimate(math.hypot(near, far) / math.sqrt(2))
     # On the longer line the shape may have outgrown the noise, which a shorter one still shows.
     if not stencil.function.is_sum_of_squares:
         short = yield from _scatter(stencil, step / _GROWTH, *full)
         if near <= _KINK[0] * short:
-            return Noise(math.hypot(near, short) / math.sqrt(2))
+            return NoiseEstimate(math.hypot(near, short) / math.sqrt(2))
     if far >= _KINK[1] * near:
-        return Noise(0.0)
+        return NoiseEstimate(0.0)
     # In residuals, the jumps of an adaptive integrator look like kinks, and both count as noise.
-    return Noise(near) if stencil.function.is_sum_of_squares else Noise(0.0, kink=near)
+    return (
+        NoiseEstimate(near) if stencil.function.is_sum_of_squares else NoiseEstimate(0.0, kink=near)
+    )
 
 
 def noise_at(stencil: Stencil, negligible: float, length: float = LINE) -> Calls[float]:
@@ -91,9 +93,12 @@ def deviation(places: Array, rows: Array, degree: int) -> float:
 
 def noise_in_f(noise: float, at: Expansion) -> float:
     """The standard deviation that noisy outputs give f, which is a value or a sum of squares."""
-    if not at.squares:
-        return noise
-    return noise * (2 * math.sqrt(at.fun) + math.sqrt(2 * at.squares) * noise)
+    return noise_in_squares(noise, at.fun, at.squares) if at.squares else noise
+
+
+def noise_in_squares(noise: float, total: float, count: int) -> float:
+    """The same for a `total` of `count` squares: Σ(r + ε)² − Σr² is 2 r·ε + ε·ε."""
+    return noise * (2 * math.sqrt(total) + math.sqrt(2 * count) * noise)
 
 
 def noise_in_outputs(error: float, at: Expansion) -> float:

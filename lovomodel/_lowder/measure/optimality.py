@@ -1,4 +1,4 @@
-"""The one optimality test: how much lower does a fresh measurement say that f can go?"""
+"""The optimality test: how much lower does a fresh measurement say that f can go?"""
 
 import math
 from dataclasses import dataclass

@@ -153,7 +153,7 @@ class Stencil:
                 if factor == 1:
                     return line
                 if factor > 1 and (is_cut or length >= reach):
-                    # Far points on a flat line would only lure a model out there.
+                    # Far points on a flat line would only draw a model out there.
                     is_ignored = tried and self.is_flat(line)
                     return (tried[0][1] if is_ignored else line)._replace(is_longest=True)
                 tried.append((math.log(factor), line))

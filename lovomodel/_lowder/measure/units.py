@@ -1,4 +1,4 @@
-"""The one revision of the units: a unit is the distance over which f changes by a common amount."""
+"""Measuring units: a unit is the distance over which f changes by a common amount."""
 
 import math
 from functools import partial
@@ -28,7 +28,10 @@ _EXCESS, _SHORTENING, _SHORTEST = 300.0, 0.75, 1e-5
 _RESOLVED = 30.0
 # The length, in units, of the line that tells noise from steps that are far too long.
 _NOISE_STEP = 1e-9
-# Units within this factor of each other are confirmed, as a model takes that much in its stride.
+# First samples whose changes in f differ by this factor suggest wrong units. Chosen on MW, HS, QD
+# and seed 0 of MIX.
+UNEVEN = 300.0
+# Units within this factor of each other are confirmed, as a model copes with that much.
 _CONFIRMED = 10.0
 # A unit changes f by this share of what it can still fall. Chosen on seeds 0 and 2 of MIX.
 _SHARE_OF_FALL = 0.06

@@ -51,7 +51,7 @@ def concentrate(
 def quadratic_step(
     coordinates: ScaledCoordinates, x: Array, gradient: Array, hessian: Array, radius: float
 ) -> Array:
-    """`Chart.step` on a convex model. Of equally good steps it takes the shortest."""
+    """A trust-region step on a convex model. Of equally good steps it takes the shortest."""
     size = float(hessian.diagonal().max())
     if not (0 < size < np.inf and np.isfinite(gradient).all()):
         return x

@@ -21,7 +21,7 @@ _RESCALING = 20.0
 _SHARED, _CERTAIN = 1e3, 1e6
 
 
-class Fit(NamedTuple):
+class Interpolant(NamedTuple):
     """A model, and the log marginal likelihood of its prior, up to a constant."""
 
     gradient: Array
@@ -67,11 +67,13 @@ class Interpolation:
         rank = min(2 * offsets.shape[1], len(lengths) - 1)
         self._lengths = lengths / np.partition(lengths, rank)[rank]
 
-    def least_change(self, hessian: Array, bend: float, trust: float = _RESCALING) -> Fit:
+    def least_change(
+        self, hessian: Array, higher_terms: float, trust: float = _RESCALING
+    ) -> Interpolant:
         """The least change to `hessian`, which is cheaper by `trust` if it is a mere rescaling.
 
-        With `bend` zero the quadratic interpolates. Otherwise cubic and quartic terms share the
-        work and are then left out, so that far samples inform the model without distorting it.
+        With `higher_terms` zero the quadratic interpolates. Otherwise cubic and quartic terms of
+        that weight are fitted and then left out, so that far samples do not distort the model.
         """
         explained = 0.5 * np.einsum("ij,ij->i", self._offsets @ hessian, self._offsets)
         explained /= self._squares
@@ -80,8 +82,8 @@ class Interpolation:
         kernel, degree, higher = self._scratch
         np.multiply.outer(trust * shape, shape, out=kernel)
         kernel += self._frobenius
-        if bend:
-            lengths = bend * self._lengths
+        if higher_terms:
+            lengths = higher_terms * self._lengths
             np.multiply.outer(lengths, lengths, out=degree)
             degree *= self._cosines  # s·t, which raises a degree by one
             np.multiply(degree, self._frobenius, out=higher)
@@ -95,19 +97,21 @@ class Interpolation:
         gradient, weights, evidence = self._solve(kernel, self._targets - explained)
         change = (self._duals.T * (weights / self._squares)) @ self._duals
         factor = 1 + trust * float(weights @ shape) / size
-        return Fit(gradient, factor * hessian + (change + change.T), evidence)
+        return Interpolant(gradient, factor * hessian + (change + change.T), evidence)
 
-    def proportional(self, hessian: Array) -> Fit:
+    def proportional(self, hessian: Array) -> Interpolant:
         """The model whose Hessian is nearly a multiple of another component's."""
-        return self.least_change(hessian, bend=0.3, trust=_SHARED)
+        return self.least_change(hessian, higher_terms=0.3, trust=_SHARED)
 
-    def separable(self) -> Fit:
+    def separable(self) -> Interpolant:
         """The model whose Hessian is all but diagonal, which 2n + 1 samples determine."""
         diagonal = self._offsets * self._linear
         kernel = self._frobenius / _CERTAIN + diagonal @ diagonal.T
         gradient, weights, evidence = self._solve(kernel, self._targets)
         coupling = (self._duals.T * (weights / self._squares / _CERTAIN)) @ self._duals
-        return Fit(gradient, 2 * np.diag(weights @ diagonal) + (coupling + coupling.T), evidence)
+        return Interpolant(
+            gradient, 2 * np.diag(weights @ diagonal) + (coupling + coupling.T), evidence
+        )
 
     def _solve(self, kernel: Array, targets: Array) -> tuple[Array, Array, float]:
         """Solve Kλ + Pg = b, Pᵀλ = 0, by whitening with K's Cholesky factor."""

@@ -15,7 +15,7 @@ from lovomodel._problem.flat_problem import FlatProblem, kept_indices
 T = TypeVar("T")
 
 
-class Observations:
+class CalledPoints:
     """For each black box, the points at which it was called, in order."""
 
     def __init__(self, problem: FlatProblem, known: Sequence[Sequence[Array]] = ()) -> None:

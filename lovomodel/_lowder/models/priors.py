@@ -1,12 +1,12 @@
-"""Letting the samples choose what the quadratic model assumes."""
+"""Choosing the quadratic model's prior by marginal likelihood."""
 
 import numpy as np
 
 from lovomodel._arrays import Array
-from lovomodel._lowder.models.interpolation import Fit, Interpolation, curvature_metric
+from lovomodel._lowder.models.interpolation import Interpolant, Interpolation, curvature_metric
 
-# How far from quadratic a function may be taken to be. Zero is Powell's own model.
-_BENDS = (0.0, 0.03, 0.3, 1.5)
+# The weights that cubic and quartic terms may have. Zero is Powell's own model.
+_HIGHER_TERMS = (0.0, 0.03, 0.3, 1.5)
 # The log evidence by which a special structure must lead to be used, and trail to be forgotten.
 _LEAD, _LAG = 3.0, 10.0
 
@@ -21,18 +21,18 @@ class Priors:
     def __init__(self, lent: Array | None = None) -> None:
         self._lent = lent
         self._may_be_separable = True
-        self._bend = 2
+        self._level = 2
         self._fits = 0
         self._direction = 1
 
-    def fit(self, offsets: Array, rises: Array, hessian: Array, noise: float = 0.0) -> Fit:
+    def fit(self, offsets: Array, rises: Array, hessian: Array, noise: float = 0.0) -> Interpolant:
         p, n = offsets.shape
         conditions = Interpolation(offsets, rises, curvature_metric(hessian), noise)
-        best = conditions.least_change(hessian, _BENDS[self._bend])
+        best = conditions.least_change(hessian, _HIGHER_TERMS[self._level])
         if p < n + 2:  # the gradient and one curvature use up the samples, and leave no evidence
             return best
         self._fits += 1
-        # The right bend changes slowly, so with many samples every other fit is often enough.
+        # The right weight changes slowly, so with many samples every other fit is often enough.
         if p <= 3 * n or self._fits % 2:
             best = self._climb(conditions, hessian, best)
         if noise:
@@ -52,12 +52,12 @@ class Priors:
         likely = [fit for fit in special if fit.evidence > best.evidence + _LEAD]
         return max(likely, key=lambda fit: fit.evidence, default=best)
 
-    def _climb(self, conditions: Interpolation, hessian: Array, best: Fit) -> Fit:
-        """Move the bend for as long as the evidence rises: down at one fit, and up at the next."""
+    def _climb(self, conditions: Interpolation, hessian: Array, best: Interpolant) -> Interpolant:
+        """Change the weight for as long as the evidence rises: down at one fit, up at the next."""
         self._direction *= -1
-        while 0 <= (bend := self._bend + self._direction) < len(_BENDS):
-            fit = conditions.least_change(hessian, _BENDS[bend])
+        while 0 <= (level := self._level + self._direction) < len(_HIGHER_TERMS):
+            fit = conditions.least_change(hessian, _HIGHER_TERMS[level])
             if not fit.evidence > best.evidence:
                 break
-            best, self._bend = fit, bend
+            best, self._level = fit, level
         return best

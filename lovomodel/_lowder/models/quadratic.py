@@ -15,11 +15,11 @@ from lovomodel._lowder.models.priors import Priors
 from lovomodel._lowder.models.sampled import SampledModel
 from lovomodel._lowder.piece import Piece
 
-# A sample this many times farther than the nearest 2n has nothing left to say.
+# A sample this many times farther than the nearest 2n is dropped.
 _FAR = 1e5
 # A rise this many times above all earlier ones is a penalty value or a blow-up.
 CLIFF = 1e6
-# From this dimension on, steps teach curvature so slowly that measuring its diagonal first pays.
+# From this dimension on, steps reveal curvature so slowly that measuring its diagonal first pays.
 _MANY = 14
 
 
@@ -33,7 +33,7 @@ class QuadraticModel(SampledModel):
 
     Args:
         known: Points at which the piece is already paid for, or nearly so.
-        lent: The Hessian of another piece in the same chart.
+        lent: The Hessian of another piece in the same coordinates.
     """
 
     _near = 8.0

@@ -13,7 +13,7 @@ from lovomodel._lowder.measure.expansion import Expansion
 from lovomodel._lowder.measure.units import followed_units
 from lovomodel._lowder.models.losses import Loss
 from lovomodel._lowder.models.samples import KeptRows, Sample, squares, widened
-from lovomodel._lowder.models.surrogate import Interpolation, Surrogate
+from lovomodel._lowder.models.surrogate import InterpolationMaps, Surrogate
 from lovomodel._lowder.piece import Piece
 from lovomodel._problem.flat_problem import FlatProblem
 
@@ -29,7 +29,7 @@ class SampleSet:
 
     Attributes:
         fun: The loss at the centre.
-        jitter: The distance in units over which the residuals change by their noise.
+        noise_level: The distance in units over which the residuals change by their noise.
         is_wary: Set once Gauss-Newton steps prove slow, to model curvature with more care.
     """
 
@@ -147,7 +147,7 @@ class SampleSet:
         self._prune()
         if len(self.others) > self.size:
             offsets = self.offsets()
-            is_spare = Interpolation(offsets, self.noise_level).leverage < 0.9
+            is_spare = InterpolationMaps(offsets, self.noise_level).leverage < 0.9
             del self.others[int((np.linalg.norm(offsets, axis=1) * is_spare).argmax())]
 
     def branch(self, loss: Loss) -> Self:

@@ -18,7 +18,7 @@ _FLOOR = 0.01
 _MOST_PATTERNS = 64
 
 
-class Interpolation:
+class InterpolationMaps:
     """The linear maps from differences of values to the coefficients of a model.
 
     The model is g·s + Σ μⱼ (uⱼ·Ms)², where uⱼ is the direction of sample j. This is kriging with
@@ -26,7 +26,7 @@ class Interpolation:
 
     Args:
         offsets: One row for each sample but the centre.
-        jitter: The distance over which the residuals change by as much as their noise.
+        noise_level: The distance over which the residuals change by as much as their noise.
         metric: M, which says how much curvature to expect in each direction.
 
     Attributes:
@@ -84,7 +84,7 @@ class Surrogate:
         is_wary: bool,
     ) -> None:
         self.rows = rows
-        self.interpolation = Interpolation(offsets, noise_level)
+        self.interpolation = InterpolationMaps(offsets, noise_level)
         differences[:, np.isnan(rows.ravel())] = 0.0
         _fill_gaps(differences, offsets, noise_level)
         self._differences = differences
@@ -93,7 +93,7 @@ class Surrogate:
             if (metric := _slope_metric(self.interpolation.slope @ weighted)) is not None:
                 for _ in range(3 if is_wary else 1):
                     extra = _bend_metric(self.interpolation, weighted) if is_wary else 0.0
-                    self.interpolation = Interpolation(offsets, noise_level, metric + extra)
+                    self.interpolation = InterpolationMaps(offsets, noise_level, metric + extra)
         self.slopes: Array = self.interpolation.slope @ differences
 
     def at(self, step: Array) -> Array:
@@ -134,7 +134,7 @@ def _slope_metric(slopes: Array) -> Array | None:
     return metric
 
 
-def _bend_metric(guess: Interpolation, differences: Array) -> Array:
+def _bend_metric(guess: InterpolationMaps, differences: Array) -> Array:
     """The exception: a variable at a turning point, which shows in its second derivatives."""
     bends, squared = guess.bend @ differences, guess.directions**2
     own = np.nan_to_num(np.abs(np.einsum("ij,ij->j", squared, (bends @ bends.T) @ squared)))
@@ -154,7 +154,7 @@ def _fill_gaps(differences: Array, offsets: Array, noise_level: float) -> None:
         columns = entries[group == pattern]
         gaps = is_missing[:, columns[0]]
         if not gaps.all():
-            weights = Interpolation(offsets[~gaps], noise_level).weights(offsets[gaps])
+            weights = InterpolationMaps(offsets[~gaps], noise_level).weights(offsets[gaps])
             differences[np.ix_(gaps, columns)] = weights @ differences[np.ix_(~gaps, columns)]
     # The rest are modelled as constant.
     differences[:, entries[np.isnan(differences[:, entries]).any(axis=0)]] = 0.0

@@ -1,1 +1,1 @@
-"""Local runs, the race between them, restarts and subsets."""
+"""The search on plain values: local runs, the race between them, and restarts."""

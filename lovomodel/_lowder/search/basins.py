@@ -7,13 +7,13 @@ import numpy as np
 from lovomodel._arrays import norm
 from lovomodel._lowder.calls import Calls, gather
 from lovomodel._lowder.geometry.coordinates import units_of
+from lovomodel._lowder.known_starts import is_start_new
 from lovomodel._lowder.log import log
 from lovomodel._lowder.models.sampled import SampledModel
 from lovomodel._lowder.piece import Piece
+from lovomodel._lowder.restarts import Start, anywhere
 from lovomodel._lowder.search.engine import Engine
-from lovomodel._lowder.search.known_starts import is_start_new
 from lovomodel._lowder.search.race import Race
-from lovomodel._lowder.search.starts import Start, anywhere
 
 # So many of the lowest components are probed, each at so many points.
 _CONTENDERS, _PROBES = 8, 5

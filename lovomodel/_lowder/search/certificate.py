@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from lovomodel._arrays import Array
-from lovomodel._lowder.calls import Calls
+from lovomodel._lowder.calls import Calls, full_evaluations
+from lovomodel._lowder.conclusion import Verdict
 from lovomodel._lowder.measure.inspection import inspect
 from lovomodel._lowder.measure.optimality import assess
 from lovomodel._lowder.measure.stencil import stencil_at
 from lovomodel._lowder.models.sampled import SampledModel
-from lovomodel._lowder.search.conclusion import Verdict
 from lovomodel._lowder.search.engine import Engine
 from lovomodel._lowder.search.local_run import LocalRun
 from lovomodel._problem.status import Status
@@ -41,7 +41,7 @@ def certify(engine: Engine) -> Calls[Certificate]:
         verdict, model = (yield from leader.finish()), leader.model
         if verdict.status is Status.UNBOUNDED:
             return Certificate(best.x, verdict)
-        yield [(model.x, index) for index in range(len(engine.problem.black_boxes))]
+        yield from full_evaluations(engine.evaluator, [model.x])
         if _holds(model, best.x, best.fun):
             is_converged = verdict.status is Status.CONVERGED
             criticality = (yield from _criticality(engine, leader)) if is_converged else None

@@ -7,7 +7,7 @@ import numpy as np
 from lovomodel._arrays import Array, Indices, norm
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._evaluation.known import Samples
-from lovomodel._lowder.calls import Calls
+from lovomodel._lowder.calls import Calls, full_evaluations
 from lovomodel._lowder.geometry.choice import coordinates_for
 from lovomodel._lowder.geometry.coordinates import ScaledCoordinates
 from lovomodel._lowder.log import log
@@ -83,7 +83,7 @@ class Engine:
         known: list[Array] = []
         if previous is not None:
             black_boxes = set(self.problem.owner[components].tolist())
-            # The old samples are a bargain if most of their calls are paid for.
+            # The old samples are worth using if most of their calls are paid for.
             if 3 * len(black_boxes.difference(previous.function.black_boxes)) <= len(black_boxes):
                 known = [previous.x, *previous.points[: 3 * previous.coordinates.dimension]]
         return self.model(components, x, trimmed_sum(values, keep), known, previous)
@@ -113,8 +113,8 @@ class Engine:
         return max(3, 4 * others // followed) if nrhomax is None else nrhomax
 
     def lower(self, model: SampledModel, x: Array, radius: float) -> Calls[SampledModel | None]:
-        yield [(x, index) for index in range(len(self.problem.black_boxes))]
-        if not trimmed_sum(self.evaluator.known_values(x), self.problem.keep) < model.fun:
+        (values,) = yield from full_evaluations(self.evaluator, [x])
+        if not trimmed_sum(values, self.problem.keep) < model.fun:
             return None
         lower = self.lowest_model(x, model)
         log.info("%s gives way to %s, which is lower here", model.function, lower.function)

@@ -8,7 +8,8 @@ import numpy as np
 
 from lovomodel._arrays import norm
 from lovomodel._evaluation.evaluator import Request
-from lovomodel._lowder.calls import Calls
+from lovomodel._lowder.calls import Calls, Paused
+from lovomodel._lowder.conclusion import UNBOUNDED, Verdict, conclude, noise_advice
 from lovomodel._lowder.descent import Descent, Ending
 from lovomodel._lowder.measure.measurement import Measurement
 from lovomodel._lowder.measure.optimality import Assessment, Precision
@@ -17,7 +18,6 @@ from lovomodel._lowder.models.quadratic import CLIFF, QuadraticModel
 from lovomodel._lowder.models.sampled import SampledModel
 from lovomodel._lowder.parameters import Parameters
 from lovomodel._lowder.radii import Radii, StepRadii
-from lovomodel._lowder.search.conclusion import UNBOUNDED, Verdict, conclude, noise_advice
 from lovomodel._lowder.search.noise_check import NoiseCheck
 from lovomodel._lowder.search.unit_checks import UnitChecks, rescale
 from lovomodel._problem.status import Status
@@ -42,7 +42,6 @@ class LocalRun:
         start: Where it began.
         origin: Its value there.
         rounds: The batches that it has been served.
-        requests: The batch that it is waiting for.
         verdict: What the optimality test said of its end, if that has been made.
     """
 
@@ -59,12 +58,11 @@ class LocalRun:
         self.precision, self.origin = precision, model.fun
         self.start, self._is_testing, self._has_run_off = model.x, False, False
         self.rounds = self._young_since = 0
-        self.ending: Ending | None = None
         self.verdict: Verdict | None = None
         self.checks = UnitChecks(self.descent, parameters, on_rescale)
         self._noise_check = NoiseCheck(self.descent, precision)
         self._trace: deque[float] = deque(maxlen=model.coordinates.dimension // 2 + 3)
-        self._begin(self._sample_and_descend(parameters.initial_sample_radius))
+        self._work = Paused(self._sample_and_descend(parameters.initial_sample_radius))
 
     @property
     def model(self) -> SampledModel:
@@ -74,13 +72,19 @@ class LocalRun:
     def has_learnt_curvature(self) -> bool:
         return self.rounds - self._young_since > 3 * (self.model.coordinates.dimension + 1)
 
+    @property
+    def requests(self) -> list[Request]:
+        """The batch that it is waiting for."""
+        return self._work.requests or []
+
+    @property
+    def ending(self) -> Ending | None:
+        return self._work.result if self._work.requests is None else None
+
     def advance(self) -> Calls[None]:
         outputs = yield self.requests
         self.rounds += 1
-        try:
-            self.requests: list[Request] = self._work.send(outputs)
-        except StopIteration as end:
-            self.requests, self.ending = [], end.value
+        self._work.answer(outputs)
         self._trace.append(self.model.fun)
 
     def settle(self) -> Calls[None]:
@@ -165,7 +169,7 @@ class LocalRun:
         if self.verdict or self._untested(self.ending):
             return False
         if is_due := self.checks.are_due_before_parking(is_final):
-            self._begin(self._check_and_descend(is_final))
+            self._work = Paused(self._check_and_descend(is_final))
         return is_due
 
     def begin_test(self) -> None:
@@ -177,11 +181,7 @@ class LocalRun:
             self._is_testing = False
             return Ending.UNBOUNDED if self.verdict is UNBOUNDED else Ending.SETTLED
 
-        self._begin(test())
-
-    def _begin(self, work: Calls[Ending]) -> None:
-        self._work, self.ending = work, None
-        self.requests = next(work)
+        self._work = Paused(test())
 
     def _sample_and_descend(self, radius: float) -> Calls[Ending]:
         model = self.model

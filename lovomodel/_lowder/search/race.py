@@ -9,20 +9,20 @@ import numpy as np
 from lovomodel._arrays import Array, norm
 from lovomodel._lowder.calls import Calls, gather
 from lovomodel._lowder.descent import Ending
+from lovomodel._lowder.known_starts import lowest_known
 from lovomodel._lowder.log import log
 from lovomodel._lowder.models.quadratic import capacity
 from lovomodel._lowder.models.sampled import SampledModel
 from lovomodel._lowder.piece import Piece
+from lovomodel._lowder.restarts import Start, rescue
 from lovomodel._lowder.search.engine import Engine
-from lovomodel._lowder.search.known_starts import lowest_known
 from lovomodel._lowder.search.local_run import LocalRun
-from lovomodel._lowder.search.starts import Start, rescue
 
 # Two local runs of one piece that come within this many units are in the same basin.
 _SAME_BASIN = 0.1
 # The rounds, per n + 1, that a local run gets before the others have their turn.
 _TURN = 20
-# Points of a vector's trail are this far apart at least, as a cluster tells others nothing more.
+# Points of a vector's trail are this far apart at least, as a cluster adds nothing for others.
 _TRAIL_SPACING = 0.02
 # The points at which a component that fails at the start is tried.
 _RESCUE_TRIES = 6

@@ -7,15 +7,14 @@ import numpy as np
 
 from lovomodel._lowder.calls import Calls, drive
 from lovomodel._lowder.measure.optimality import stationarity
+from lovomodel._lowder.noisy.run import Lead, Sampling
+from lovomodel._lowder.restarts import rescue_objective, restart
 from lovomodel._lowder.search.basins import try_other_basins
 from lovomodel._lowder.search.certificate import Certificate, certify
 from lovomodel._lowder.search.engine import Engine
-from lovomodel._lowder.search.known_starts import try_own_start
 from lovomodel._lowder.search.local_run import LocalRun
-from lovomodel._lowder.search.noisy_run import Lead, Sampling
 from lovomodel._lowder.search.race import Race
-from lovomodel._lowder.search.starts import rescue_objective, restart
-from lovomodel._lowder.search.subset_restarts import try_other_subsets
+from lovomodel._lowder.search.subset_restarts import try_other_subsets, try_own_start
 from lovomodel._problem.flat_problem import kept_indices
 from lovomodel._problem.status import Status
 from lovomodel._solving.solver import ComponentState, Report
@@ -143,7 +142,7 @@ class Search:
     def _write_report(self) -> None:
         report, runs = self._report, self._engine.local_runs
         report.nit = sum(run.descent.iterations for run in runs)
-        # A component's lowest local run has the last word, and of equals one that was tested.
+        # A component's state is that of its lowest local run, and of equals one that was tested.
         for run in sorted(runs, key=lambda run: (-run.model.fun, run.verdict is not None)):
             components = run.model.function.components
             if len(components) == 1:

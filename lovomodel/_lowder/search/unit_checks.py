@@ -1,4 +1,4 @@
-"""When a descent on plain values doubts its units, and what it does about that."""
+"""When a descent on plain values measures its units, and how it adopts new ones."""
 
 import math
 from collections.abc import Callable
@@ -13,6 +13,7 @@ from lovomodel._lowder.log import log
 from lovomodel._lowder.measure.measurement import Measurement
 from lovomodel._lowder.measure.stencil import LEAP, Line, Stencil, stencil_at
 from lovomodel._lowder.measure.units import (
+    UNEVEN,
     check_first_steps,
     revised_axes,
     survey,
@@ -21,9 +22,9 @@ from lovomodel._lowder.measure.units import (
 from lovomodel._lowder.models.sampled import SampledModel
 from lovomodel._lowder.parameters import Parameters
 
-# First samples whose changes in f are this far apart leave the units in doubt: at once, and before
-# a young descent is parked for good. Chosen on MW, HS, QD and seed 0 of MIX.
-_UNEVEN, _SOMEWHAT_UNEVEN = 300.0, 30.0
+# First samples that are `UNEVEN` leave the units in doubt at once. This lower factor does so before
+# a young descent is parked for good, and was chosen on the same problems.
+_SOMEWHAT_UNEVEN = 30.0
 # So do so many first samples that are all higher, as they would be if they were too far.
 _ALL_HIGHER = 3
 # So does a model whose Hessian has this condition number.
@@ -66,11 +67,11 @@ class UnitChecks:
 
     def are_due(self) -> bool:
         """After a poor step."""
-        is_due = self._has_uneven_start(_UNEVEN) or self._is_slow(_PERIOD * 2**self.surveys)
+        is_due = self._has_uneven_start(UNEVEN) or self._is_slow(_PERIOD * 2**self.surveys)
         return is_due and self._may_change()
 
     def are_due_before_parking(self, is_final: bool) -> bool:
-        factor = _SOMEWHAT_UNEVEN if is_final and self._age() <= _MATURE else _UNEVEN
+        factor = _SOMEWHAT_UNEVEN if is_final and self._age() <= _MATURE else UNEVEN
         is_flat = not self._first.first_rises.all() and not self._has_sought_flat
         is_due = self._has_uneven_start(factor) or (is_final and (is_flat or self._is_slow(1)))
         return is_due and self._may_change()
@@ -111,7 +112,7 @@ class UnitChecks:
         is_collapsed = self._descent.radii.trust <= self._parameters.initial_sample_radius
         if self.is_first and is_collapsed and self._age() <= _MATURE:  # its steps were all too long
             return True
-        is_telling = sizes.size >= _ALL_HIGHER or factor < _UNEVEN
+        is_telling = sizes.size >= _ALL_HIGHER or factor < UNEVEN
         return bool(is_telling and (rises >= 0).all() and not self._has_gained())
 
     def _is_slow(self, age: float) -> bool:

@@ -10,14 +10,13 @@ from lovomodel._lowder.calls import Calls
 from lovomodel._lowder.descent import Ending
 from lovomodel._lowder.log import log
 from lovomodel._lowder.measure.optimality import Precision
+from lovomodel._lowder.measure.units import UNEVEN
 from lovomodel._lowder.models.quadratic import capacity
 from lovomodel._lowder.models.sampled import SampledModel
 from lovomodel._lowder.parameters import Parameters
 from lovomodel._lowder.search.local_run import LocalRun
 
-# Changes along the axes that are this far apart leave the units in doubt, as in a cold run.
-UNEVEN = 300.0
-# The rest were chosen on seed 0 of MIX, plain and rewritten, from the journals of half a run.
+# These were chosen on seed 0 of MIX, plain and rewritten, from the journals of half a run.
 # A model learns from so many times the samples that it holds; the Hessian remembers those it drops.
 _MEMORY = 3
 # Known points take the place of the first samples if those within so many units span every

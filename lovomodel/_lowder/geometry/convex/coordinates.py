@@ -12,7 +12,7 @@ from lovomodel._lowder.geometry.convex.active_set import Polytope
 from lovomodel._lowder.geometry.convex.hull import hidden_normals, make_frame
 from lovomodel._lowder.geometry.convex.probe import Probe
 from lovomodel._lowder.geometry.convex.splitting import Splitting
-from lovomodel._lowder.geometry.convex.subproblem import Model, Subproblem
+from lovomodel._lowder.geometry.convex.subproblem import ScaledQuadratic, Subproblem
 from lovomodel._lowder.geometry.subproblems import ball_step
 from lovomodel._sets.block import Block
 from lovomodel._sets.interruption import checkpoint
@@ -179,7 +179,7 @@ class ConvexCoordinates:
     def _conic_step(
         self, x: Array, gradient: Array, hessian: Array | None, radius: float, unconstrained: Array
     ) -> Array:
-        model = Model(gradient, hessian, radius)
+        model = ScaledQuadratic(gradient, hessian, radius)
         if model.is_flat:
             return x.copy()
         frame, lifts = self._frame, [block.lift(x[block.indices]) for block in self._blocks]

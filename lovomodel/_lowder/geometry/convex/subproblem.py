@@ -15,7 +15,7 @@ from lovomodel._sets.solver import interior_point, polish
 _SOLVES = 30
 
 
-class Model:
+class ScaledQuadratic:
     """g·d + ½ d·Hd on the ball ‖d‖ ≤ radius, in variables u that even out its curvature.
 
     d is `stretch @ u`. Where the curvature is high the step is far shorter than the radius, and
@@ -52,7 +52,7 @@ class Subproblem:
     """Minimises a model over cones and probes. Entries of u past the model's are free to move."""
 
     def __init__(
-        self, model: Model, cones: Sequence[Cone], probes: Sequence[Probe], size: int
+        self, model: ScaledQuadratic, cones: Sequence[Cone], probes: Sequence[Probe], size: int
     ) -> None:
         self._model, self._probes, self._size = model, probes, size
         self._solves_left = _SOLVES

@@ -5,9 +5,9 @@ import numpy as np
 from lovomodel._evaluation.known import Known
 from lovomodel._lowder.calls import Calls
 from lovomodel._lowder.log import log
+from lovomodel._lowder.measure.units import UNEVEN
 from lovomodel._lowder.models.gauss_newton import GaussNewton
 from lovomodel._lowder.models.samples import observe
-from lovomodel._lowder.search.warm_run import UNEVEN
 
 # Differences over fewer units than this are mostly rounding: it is about the root of its size.
 _CLOSEST = 1e-7

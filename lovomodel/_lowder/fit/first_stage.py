@@ -8,25 +8,25 @@ import numpy as np
 from lovomodel._arrays import norm
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._lowder.calls import Calls
+from lovomodel._lowder.fit.search import FitSearch
 from lovomodel._lowder.geometry.choice import coordinates_for
-from lovomodel._lowder.measure.noise import across, noise_at
+from lovomodel._lowder.measure.noise import across, noise_at, noise_in_squares
 from lovomodel._lowder.measure.stencil import stencil_at
 from lovomodel._lowder.models.losses import Trimmed
 from lovomodel._lowder.models.samples import KeptRows, observe
-from lovomodel._lowder.search.fit import Fit
-from lovomodel._lowder.search.noisy_run import Lead, Sampling
+from lovomodel._lowder.noisy.run import Lead, Sampling
 
 # Smooth residuals change by less than the second share of their norm over the first many units.
 _TINY_STEP, _TINY_CHANGE = 1e-9, 1e-6
 
 
 class FitStage:
-    """A Jacobian from short steps would be all noise, so a run that expects some looks first."""
+    """Estimates the noise first if some is expected, as it would spoil the first Jacobian."""
 
     is_fit = True
 
     def __init__(
-        self, evaluator: Evaluator, fit: Fit, noise: float | Literal["auto"] | None
+        self, evaluator: Evaluator, fit: FitSearch, noise: float | Literal["auto"] | None
     ) -> None:
         self._evaluator, self._fit, self._option = evaluator, fit, noise
         self._precision = fit.fitter.precision
@@ -39,8 +39,8 @@ class FitStage:
         yield from self._fit.work(explore, restarts)
 
     def noise(self) -> float:
-        noise, fun = self._precision.noise, self._evaluator.best.fun
-        return noise * (2 * math.sqrt(fun) + math.sqrt(2 * self._evaluator.problem.keep) * noise)
+        evaluator = self._evaluator
+        return noise_in_squares(self._precision.noise, evaluator.best.fun, evaluator.problem.keep)
 
     def finest(self) -> float:
         return 1e-10 * max(self._evaluator.best.fun, 1e-10 * self._precision.top)

@@ -5,18 +5,18 @@ import numpy as np
 from lovomodel._arrays import norm
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._lowder.calls import Calls
+from lovomodel._lowder.conclusion import Verdict, conclude
 from lovomodel._lowder.descent import Descent
+from lovomodel._lowder.fit.jacobian import from_measurement, from_model, is_local
+from lovomodel._lowder.fit.radii import FitRadii
+from lovomodel._lowder.fit.subsets import promising_subsets
+from lovomodel._lowder.fit.units import FitUnits
 from lovomodel._lowder.measure.measurement import Measurement
 from lovomodel._lowder.measure.noise import noise_in_f
 from lovomodel._lowder.measure.optimality import Assessment, Precision
 from lovomodel._lowder.models.gauss_newton import GaussNewton
 from lovomodel._lowder.models.losses import Absolute, Subset
 from lovomodel._lowder.parameters import Parameters
-from lovomodel._lowder.search.conclusion import Verdict, conclude
-from lovomodel._lowder.search.fit_radii import FitRadii
-from lovomodel._lowder.search.fit_units import FitUnits
-from lovomodel._lowder.search.jacobian import from_measurement, from_model, is_local
-from lovomodel._lowder.search.subsets import promising_subsets
 from lovomodel._problem.status import Status
 from lovomodel._solving.solver import Report
 

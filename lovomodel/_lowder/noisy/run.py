@@ -16,7 +16,7 @@ from lovomodel._lowder.log import log
 from lovomodel._lowder.measure.expansion import Expansion
 from lovomodel._lowder.measure.noise import noise_at
 from lovomodel._lowder.measure.stencil import Line, Stencil, stencil_at
-from lovomodel._lowder.models.observations import Observations, Responses
+from lovomodel._lowder.models.observations import CalledPoints, Responses
 from lovomodel._lowder.models.response_surface import ResponseSurface
 from lovomodel._lowder.parameters import Parameters
 from lovomodel._lowder.piece import Piece
@@ -65,7 +65,7 @@ class Sampling:
 
     problem: FlatProblem
     parameters: Parameters
-    observations: Observations
+    observations: CalledPoints
     rng: np.random.Generator
     width: int
     is_fit: bool

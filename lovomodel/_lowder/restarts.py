@@ -1,4 +1,4 @@
-"""Other starts: the one rescue of a start that fails, and the one loop of restarts."""
+"""Other starts: a replacement for a start that fails, and the loop of restarts."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -9,7 +9,7 @@ import numpy as np
 
 from lovomodel._arrays import Array, norm
 from lovomodel._evaluation.evaluator import Evaluator
-from lovomodel._lowder.calls import Calls
+from lovomodel._lowder.calls import Calls, full_evaluations
 from lovomodel._lowder.log import log
 from lovomodel._problem.flat_problem import FlatProblem, trimmed_sum
 
@@ -72,8 +72,8 @@ def rescue_objective(evaluator: Evaluator, rng: np.random.Generator) -> Calls[bo
     problem = evaluator.problem
 
     def objective(points: Sequence[Array]) -> Calls[list[float]]:
-        yield [(x, index) for x in points for index in range(len(problem.black_boxes))]
-        return [trimmed_sum(evaluator.known_values(x), problem.keep) for x in points]
+        evaluations = yield from full_evaluations(evaluator, points)
+        return [trimmed_sum(values, problem.keep) for values in evaluations]
 
     if evaluator.best.fun == math.inf:
         log.info("the objective is not finite at the start, so other points are tried")

@@ -4,19 +4,15 @@ import math
 
 from lovomodel._arrays import Array, norm
 from lovomodel._evaluation.evaluator import Evaluator
-from lovomodel._lowder.calls import Calls
-from lovomodel._lowder.log import log
+from lovomodel._lowder.calls import Calls, full_evaluations
 from lovomodel._lowder.piece import Piece
-from lovomodel._lowder.search.engine import Engine
-from lovomodel._lowder.search.starts import Start
+from lovomodel._lowder.restarts import Start
 from lovomodel._problem.flat_problem import trimmed_sum
 
 # Two starts count as one if they are closer than this share of the way to the minimum.
 _SAME_START = 0.2
 # A midpoint this share of the way up from the best point to the start shows that f is not convex.
 _ABOVE_CHORD = 0.5
-# As for other restarts: a descent ends once it could not lead with this many times its promise.
-_MARGIN = 10
 
 
 def lowest_known(evaluator: Evaluator, piece: Piece) -> Calls[Start | None]:
@@ -52,18 +48,5 @@ def is_start_passed_over(evaluator: Evaluator) -> Calls[bool]:
     if not is_start_new(evaluator, best) or not fun < objective(problem.start) < math.inf:
         return False
     middle = (problem.start + best) / 2
-    yield [(middle, index) for index in range(len(problem.black_boxes))]
+    yield from full_evaluations(evaluator, [middle])
     return objective(middle) - fun > _ABOVE_CHORD * (objective(problem.start) - fun)
-
-
-def try_own_start(engine: Engine) -> Calls[None]:
-    """Follow the lowest subset from the user's start, until it leads or cannot win."""
-    if not (yield from is_start_passed_over(engine.evaluator)):
-        return
-    log.info("restart from the start, as a hill may part it from the known points")
-    best, run = engine.evaluator.best, engine.begin(engine.lowest_model(engine.problem.start))
-    run.descent.swaps = engine
-    while run.ending is None and run.model.fun > best.fun:
-        if run.model.fun - _MARGIN * run.expected_decrease() > best.fun:
-            return
-        yield from run.advance()

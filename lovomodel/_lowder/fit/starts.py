@@ -1,14 +1,14 @@
-"""Where descents begin."""
+"""The starts of a fit's descents."""
 
 import numpy as np
 
 from lovomodel._arrays import Array
 from lovomodel._lowder.calls import Calls
+from lovomodel._lowder.fit.fitter import ROUGH, Fitter
+from lovomodel._lowder.fit.subsets import promising_subsets
 from lovomodel._lowder.models.gauss_newton import GaussNewton
 from lovomodel._lowder.models.losses import Absolute, Subset
 from lovomodel._lowder.models.samples import observe
-from lovomodel._lowder.search.fitter import ROUGH, Fitter
-from lovomodel._lowder.search.subsets import promising_subsets
 
 # The relative decrease at which a descent that only prepares another ends.
 _CRUDE = 1e-2
@@ -36,7 +36,7 @@ def foreseen(fitter: Fitter, origin: GaussNewton, keep: int) -> Calls[GaussNewto
 
 
 def softened(fitter: Fitter, origin: GaussNewton) -> Calls[GaussNewton]:
-    """A model near the fit of least absolute deviations, which gives every row a say."""
+    """A model near the fit of least absolute deviations, in which every row counts."""
     values = origin.centre.squares
     typical = float(np.median(values[values < np.inf])) or origin.fun
     # A row that is off by this much would leave the others no digits.

@@ -68,7 +68,7 @@ class Resumable(Protocol):
 def conclude(
     run: Resumable, on_last: Callable[[Measurement], object] = lambda _: None
 ) -> Calls[Verdict]:
-    """Test the iterate. The last word belongs to a measurement at the final point.
+    """Test the iterate. The verdict always rests on a measurement at the final point.
 
     Args:
         on_last: Gets that measurement, if the verdict needed one.

@@ -9,16 +9,16 @@ import numpy as np
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._evaluation.incumbent import Estimate
 from lovomodel._lowder.calls import Calls, Paused
+from lovomodel._lowder.conclusion import CUT_SHORT, UNBOUNDED, noise_advice
 from lovomodel._lowder.descent import Ending
 from lovomodel._lowder.log import log
 from lovomodel._lowder.measure.noise import noise_at
 from lovomodel._lowder.measure.stencil import stencil_at
-from lovomodel._lowder.models.observations import Observations
+from lovomodel._lowder.models.observations import CalledPoints
+from lovomodel._lowder.noisy.run import Lead, Sampling
+from lovomodel._lowder.noisy.selection import RunSelection
 from lovomodel._lowder.parameters import Parameters
 from lovomodel._lowder.piece import Piece
-from lovomodel._lowder.search.conclusion import CUT_SHORT, UNBOUNDED, noise_advice
-from lovomodel._lowder.search.noisy_run import Lead, Sampling
-from lovomodel._lowder.search.selection import Selection
 from lovomodel._problem.flat_problem import kept_indices
 from lovomodel._problem.status import Status
 from lovomodel._solving.solver import Report
@@ -27,8 +27,8 @@ from lovomodel._solving.solver import Report
 _INTERPOLATING = 0.4
 
 
-class Interpolation(Protocol):
-    """The search that a smooth problem gets."""
+class FirstStage(Protocol):
+    """The search that a smooth problem gets, from which regressions may go on."""
 
     is_fit: bool
 
@@ -53,7 +53,7 @@ class NoisySearch:
     def __init__(
         self,
         evaluator: Evaluator,
-        first: Interpolation,
+        first: FirstStage,
         parameters: Parameters,
         noise: float | Literal["auto"] | None,
         tolerance: float | None,
@@ -66,7 +66,7 @@ class NoisySearch:
         self._rng, self._report = np.random.default_rng([seed, 1]), report
         self._found = 0.0  # the noise at the best point, if that had to be looked for
         known = evaluator.known.points if evaluator.known else ()
-        self._observations = Observations(evaluator.problem, known)
+        self._observations = CalledPoints(evaluator.problem, known)
 
     def work(self, explore: bool, restarts: int) -> Calls[None]:
         record, first = self._observations.recording, self._first.work(explore, restarts)
@@ -79,7 +79,7 @@ class NoisySearch:
             if is_noisy and self._report.status not in (Status.FAILED, Status.UNBOUNDED):
                 yield from record(self._regress())
         finally:
-            self._admit_luck()
+            self._report_single_values()
 
     def _interpolate(self, first: Calls[None]) -> Calls[bool]:
         """Returns whether there is noise. Looking for it costs calls only if the search is slow."""
@@ -135,7 +135,7 @@ class NoisySearch:
             return
         leads[0] = leads[0]._replace(noise=leads[0].noise or self._found)
         log.info("the values have noise, so regression models take over")
-        selection = Selection(evaluator, sampling, leads, self._accuracy)
+        selection = RunSelection(evaluator, sampling, leads, self._accuracy)
         if self._is_asked:
             report.status = report.stationarity = report.criticality = None
             report.message, report.notes = "", []
@@ -154,11 +154,11 @@ class NoisySearch:
     def _accuracy(self, noise: float) -> float:
         return self._tolerance if self._is_asked else max(self._tolerance, 2 * noise)
 
-    def _publish(self, selection: Selection) -> None:
+    def _publish(self, selection: RunSelection) -> None:
         if self._is_asked and (estimate := selection.estimate()) is not None:
             self._evaluator.adopt(estimate)
 
-    def _admit_luck(self) -> None:
+    def _report_single_values(self) -> None:
         """A run that ends before it has a regression has only single values to show."""
         evaluator, best = self._evaluator, self._evaluator.best
         if self._is_asked and best.estimate is None and self._is_noisy():
@@ -168,7 +168,7 @@ class NoisySearch:
         elif not self._is_asked and self._report.status is None and self._first.is_loud():
             self._report.notes.append(noise_advice(self._noise()))
 
-    def _describe(self, selection: Selection) -> None:
+    def _describe(self, selection: RunSelection) -> None:
         """What holds however the run ends."""
         report, leader, rivals = self._report, selection.leader, selection.rivals()
         if not self._is_asked:
@@ -188,7 +188,7 @@ class NoisySearch:
                 f"{abs(tie.fun - leader.fun):.2g} ± {math.hypot(tie.error, leader.error):.2g}."
             )
 
-    def _conclude(self, selection: Selection, has_ended: bool) -> None:
+    def _conclude(self, selection: RunSelection, has_ended: bool) -> None:
         report, leader = self._report, selection.leader
         is_located = leader.gap <= max(leader.noise, self._tolerance)
         if (has_ended and selection.is_sharp(leader)) or (is_located and not self._tolerance):

@@ -8,6 +8,7 @@ from scipy.linalg import qr
 from lovomodel._arrays import EPS, Array, Indices, norm
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._lowder.calls import Calls, drive, tentatively
+from lovomodel._lowder.fit.jacobian import blur_of, from_measurement, norms_along, shares_of
 from lovomodel._lowder.geometry.choice import coordinates_for
 from lovomodel._lowder.measure.expansion import Expansion
 from lovomodel._lowder.measure.measurement import Measurement
@@ -15,7 +16,6 @@ from lovomodel._lowder.measure.noise import estimate_noise
 from lovomodel._lowder.measure.stencil import Line, Stencil, magnitude, stencil_at
 from lovomodel._lowder.models.samples import KeptRows, observe
 from lovomodel._lowder.piece import Piece
-from lovomodel._lowder.search.jacobian import blur_of, from_measurement, norms_along, shares_of
 from lovomodel._problem.flat_problem import FlatProblem, kept_indices
 from lovomodel._problem.status import Status, Stop
 from lovomodel._solving.fit.jacobian import Jacobian

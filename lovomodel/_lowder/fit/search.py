@@ -7,17 +7,17 @@ import numpy as np
 from lovomodel._arrays import Array
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._lowder.calls import Calls
+from lovomodel._lowder.fit.doubts import doubt
+from lovomodel._lowder.fit.fitter import ROUGH, Fitter
+from lovomodel._lowder.fit.starts import foreseen, scattered, smoothed, softened
+from lovomodel._lowder.fit.warm_start import recalled
+from lovomodel._lowder.known_starts import is_start_passed_over
 from lovomodel._lowder.log import log
 from lovomodel._lowder.measure.noise import noise_in_f
 from lovomodel._lowder.models.gauss_newton import GaussNewton
 from lovomodel._lowder.models.losses import Trimmed
 from lovomodel._lowder.models.samples import observe
-from lovomodel._lowder.search.fit_doubts import doubt
-from lovomodel._lowder.search.fit_starts import foreseen, scattered, smoothed, softened
-from lovomodel._lowder.search.fitter import ROUGH, Fitter
-from lovomodel._lowder.search.known_starts import is_start_passed_over
-from lovomodel._lowder.search.starts import rescue_objective, restart
-from lovomodel._lowder.search.warm_fit import recalled
+from lovomodel._lowder.restarts import rescue_objective, restart
 from lovomodel._problem.status import Status
 from lovomodel._solving.solver import Criticality, Report
 
@@ -31,7 +31,7 @@ _FUTILE_TESTS, _ROUGH_NOISE = 3, 1e-5
 _TIE, _SAME_BASIN = 1e-9, 0.01
 
 
-class Fit:
+class FitSearch:
     """Keeps the best of several attempts, and the report true to it."""
 
     def __init__(self, evaluator: Evaluator, fitter: Fitter, report: Report) -> None:
@@ -209,7 +209,7 @@ class Fit:
 class _RandomStarts:
     """Rounds of starts at growing distances from the user's."""
 
-    fit: Fit
+    fit: FitSearch
     origin: GaussNewton
     best: GaussNewton
     patience: int = 2

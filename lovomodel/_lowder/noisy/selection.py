@@ -7,11 +7,11 @@ import numpy as np
 
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._evaluation.incumbent import Estimate
-from lovomodel._lowder.calls import Calls
+from lovomodel._lowder.calls import Calls, full_evaluations
 from lovomodel._lowder.descent import Ending
 from lovomodel._lowder.log import log
 from lovomodel._lowder.models.design import draw
-from lovomodel._lowder.search.noisy_run import Lead, NoisyRun, Sampling
+from lovomodel._lowder.noisy.run import Lead, NoisyRun, Sampling
 from lovomodel._problem.flat_problem import kept_indices
 
 # Two estimates are separated by so many standard errors of their difference. The test is made
@@ -30,7 +30,7 @@ _SHARPEST = 0.02
 _FULL_EVALUATIONS = 4
 
 
-class Selection:
+class RunSelection:
     """Shares the calls between the leader and the runs that could still beat it.
 
     Args:
@@ -161,8 +161,7 @@ class Selection:
         assert model is not None
         problem, self._looked_around[self.leader] = evaluator.problem, self.leader.calls
         points = draw(model.coordinates, model.x, _FULL_EVALUATIONS, self._sampling.rng, 0.2)
-        yield [(x, index) for x in points for index in range(len(problem.black_boxes))]
-        seen = np.array([evaluator.known_values(x) for x in points])
+        seen = np.array((yield from full_evaluations(evaluator, points)))
         means = seen.mean(axis=0)
         hopes = np.nan_to_num(means - _TIED * seen.std(axis=0, ddof=1), nan=np.inf)
         means[model.responses.components] = hopes[model.responses.components] = model.values

@@ -1,0 +1,1 @@
+"""The search when every black box gives residuals: descents, subsets, restarts, the Jacobian."""

@@ -1,0 +1,1 @@
+"""The search on noisy values: regressions that go on from an ordinary search, and their ranking."""
