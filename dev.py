@@ -36,10 +36,11 @@ def install(requirement: str) -> None:
     wanted = f"{ROOT} {requirement}".encode() + (ROOT / "pyproject.toml").read_bytes()
     stamp = VENV / f"installed-{hashlib.sha256(wanted).hexdigest()[:12]}"
     if not stamp.exists():
-        print(f"Installing {requirement} into {VENV.name} ...", file=sys.stderr, flush=True)
+        print(f"Installing into {VENV.name}. This takes a few minutes, once.", flush=True)
         venv.create(VENV, with_pip=True, symlinks=os.name != "nt")
-        run("python", "-m", "pip", "install", "--quiet", "--editable", requirement)
+        run("python", "-m", "pip", "install", "--editable", requirement)
         stamp.touch()
+        print(flush=True)
 
 
 def main(task: str = "", *arguments: str) -> None:

@@ -1,11 +1,11 @@
-"""Which of two processes makes a batch most cheaply, and at what mix and temperature?"""
+"""Which of two processes is cheaper, and at what mix and temperature?"""
 
 import numpy as np
 
 import lovomodel as lm
 
 
-def batch(mix, heat):  # each stands for a slow simulator
+def batch(mix, heat):  # each function stands for a slow simulator
     return 4 + np.sum((mix - [0.5, 0.3, 0.2]) ** 2) + ((heat - 350) / 50) ** 2
 
 
@@ -15,13 +15,15 @@ def flow(mix, heat):
 
 problem = lm.Problem(
     variables=[
-        lm.Variable(name="mix", shape=3, lower=0, start=[0.4, 0.4, 0.2]),
+        lm.Variable(name="mix", shape=3, start=[0.4, 0.4, 0.2]),
         lm.Variable(name="heat", lower=300, upper=450, start=350),
     ],
     components=[
         lm.Component(name="batch", function=batch, inputs=["mix", "heat"]),
         lm.Component(name="flow", function=flow, inputs=["mix", "heat"]),
     ],
-    constraints=[lm.Simplex(on=["mix"])],
+    constraints=[lm.Simplex(on=["mix"])],  # shares that sum to 1
 )
-print(problem.solve(budget=200))
+result = problem.solve(budget=200)
+print(f"{result.status}: {result.components[result.active[0]].name} costs {result.fun:.4f}")
+print(f"at mix {result.variables['mix'].round(3)} and heat {result.variables['heat']:.1f}")

@@ -37,7 +37,8 @@ class _Native(Parameters, Solver):
 class LowderLinear(_Native):
     """The method of the paper: linear models, and the lowest component followed locally.
 
-    Its fields are those of `Lowder`, less `explore` and `restarts`, with the authors' defaults.
+    It has the radii and factors of `Lowder`, with the authors' defaults, and none of `tolerance`,
+    `noise`, `explore` and `restarts`.
     """
 
     name = "lowder-linear"
@@ -61,9 +62,9 @@ class Lowder(_Native):
             fit, that of a residual. The run then spends its budget on estimates: see `fun_error`.
         explore: Whether to look for the lowest component or subset anywhere. If false, the run
             follows whichever is lowest where it stands, as the paper does.
-        restarts: The most rounds of restarts once every descent has ended. They need a sign that
-            they can pay, and end when they find nothing lower. Except in fits of `Residuals`, none
-            begins once half the budget is used.
+        restarts: The most rounds of restarts once every descent has ended. They begin only on
+            a sign of another minimum, and end if they find none. Except in fits of `Residuals`,
+            none begins once half the budget is used.
     """
 
     name = "lowder"

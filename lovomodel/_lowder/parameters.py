@@ -10,25 +10,29 @@ from lovomodel._declaration import Declaration
 class Parameters(Declaration):
     """The fields that both native solvers have. Radii are in units: see `Variable.scale`.
 
+    δ is the sample radius, Δ the trust-region radius, ρ a step's achieved over its predicted
+    decrease, and π the distance to a stationary point. The other symbols are the paper's.
+
     Attributes:
-        initial_sample_radius: δ₀. Left out, it stays between δmin and Δ₀. In a fit, an entry
-            without a `scale` is sampled at a thirtieth of it.
-        initial_trust_radius: Δ₀, at least δ₀.
-        delta_min: δmin, the smallest sample radius. The optimality test passes at π ≤ 10 δmin,
-            and at π ≤ 1e-5 in any case.
-        beta: β. The criticality phase begins when δ > βπ.
-        eta: η. A step with a ratio ρ ≥ η is accepted, and may swap the index.
-        eta1: η₁. Below it a step is poor, and the radii shrink.
-        eta2: η₂. Above it a step is very good, and the radii may grow.
+        initial_sample_radius: The first δ. Left out, it stays between `delta_min` and the first Δ.
+            In a fit, an entry without a `scale` is sampled at a thirtieth of it.
+        initial_trust_radius: The first Δ, which is at least the first δ.
+        delta_min: The smallest δ. The optimality test passes at π ≤ 10 `delta_min`, and at
+            π ≤ 1e-5 in any case.
+        beta: β. While δ > βπ no step is tried, and the radii shrink: the criticality phase.
+        eta: η. A swap to a lower component counts as a success if ρ ≥ η.
+        eta1: η₁. Below this ρ a step is poor, and the radii shrink.
+        eta2: η₂. Above this ρ a step is very good, and the radii may grow.
         shrink: τ₁ = τ₂, the factor by which a radius shrinks.
         growth: τ₃, the factor by which it grows.
-        swap_growth: τ₄, the factor by which both grow at an index swap.
-        gamma_max: Γmax, which limits that growth while the steps are poor.
-        nrhomax: The most steps in a row that are judged without a whole evaluation.
-            `None` means so many that whole evaluations take a fifth of the calls, and 3 at least.
-        maxalt: The most geometry steps between two good steps at one δ. `None` means |Y| − 1.
-        maxcrit: After this many critical iterations in a row, δ drops to π at once, or to δmin.
-            `None` means |Y| − 1.
+        swap_growth: τ₄, the factor by which both grow at a swap.
+        gamma_max: Γmax, how many swaps with a poor step may still grow the radii.
+        nrhomax: The most steps in a row before every black box is called. `None` means so many
+            that those calls are a fifth of all, and at least 3.
+        maxalt: The most geometry steps between two good steps at one δ. `None` means n for n
+            variables, or 2n with quadratic models.
+        maxcrit: After this many criticality phases in a row, δ drops to π at once, or to
+            `delta_min`. `None` means the same as for `maxalt`.
     """
 
     model_config = ConfigDict(allow_inf_nan=False)

@@ -1,4 +1,4 @@
-"""The one guess of the units that is made without calls, from the bounds and the start."""
+"""The first guess of the units that is made without calls, from the bounds and the start."""
 
 import numpy as np
 
