@@ -4,12 +4,13 @@ import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic import model_validator
 
-from lovomodel._declaration import Stored, upgrade
+from lovomodel._declaration import upgrade
 from lovomodel._fitting.uneven import UNEVEN
 from lovomodel._optional import require
 from lovomodel._solving.plotting import new_figure
+from lovomodel._solving.records import Record
 from lovomodel._solving.result import Result
 from lovomodel._tables import as_html, as_text
 
@@ -22,10 +23,9 @@ FORMAT_VERSION = 2
 
 _HEADER = ("keep", "dropped", "fun", "scale", "gap", "log evidence", "")
 _ABOVE: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 2}
-_RECORD = ConfigDict(frozen=True, extra="forbid", ser_json_inf_nan="strings")
 
 
-class KeepRow(BaseModel):
+class KeepRow(Record):
     """The best fit that was found for one value of `keep`.
 
     Attributes:
@@ -36,8 +36,6 @@ class KeepRow(BaseModel):
         log_evidence: The natural logarithm of its odds against the chosen value.
     """
 
-    model_config = _RECORD
-
     keep: int
     fun: float
     scale: float
@@ -45,7 +43,7 @@ class KeepRow(BaseModel):
     log_evidence: float
 
 
-class KeepChoice(Stored):
+class KeepChoice(Record):
     """The chosen `keep`, its fit, and the evidence. It prints as a table.
 
     Attributes:
@@ -55,8 +53,6 @@ class KeepChoice(Stored):
         rows: One for each value that was fitted, in ascending order.
         format_version: The version of this schema.
     """
-
-    model_config = _RECORD
 
     format_version: int = FORMAT_VERSION
     keep: int
@@ -138,7 +134,3 @@ class KeepChoice(Stored):
 
     def _repr_html_(self) -> str:
         return as_html(_HEADER, self._cells(), [self._summary()])
-
-    def __eq__(self, other: object) -> bool:
-        # NaN defeats a comparison field by field.
-        return isinstance(other, KeepChoice) and self.model_dump_json() == other.model_dump_json()

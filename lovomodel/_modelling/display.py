@@ -1,7 +1,7 @@
 """A problem as text and as HTML. Nothing is compiled or called for it."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,9 +14,6 @@ from lovomodel._modelling.variable import Variable
 from lovomodel._sets.base import Part
 from lovomodel._solving.display import labelled
 
-if TYPE_CHECKING:
-    from lovomodel._modelling.problem import Problem
-
 _CELL_WIDTH = 40
 
 
@@ -25,32 +22,37 @@ class _Table(NamedTuple):
     rows: list[Sequence[str]]
 
 
-def problem_as_text(problem: "Problem") -> str:
-    blocks = (tables.as_text(*table, left=table.header) for table in _tables(problem))
-    return "\n\n".join([tables.printable(_title(problem)), *blocks])
+class ProblemDisplay(NamedTuple):
+    """A title, and a table each of the variables, components and constraints."""
+
+    title: str
+    blocks: list[_Table]
+
+    def as_text(self) -> str:
+        blocks = (tables.as_text(*table, left=table.header) for table in self.blocks)
+        return "\n\n".join([tables.printable(self.title), *blocks])
+
+    def as_html(self) -> str:
+        blocks = (tables.as_html(*table, left=table.header) for table in self.blocks)
+        return tables.paragraph(self.title) + "".join(blocks)
 
 
-def problem_as_html(problem: "Problem") -> str:
-    blocks = (tables.as_html(*table, left=table.header) for table in _tables(problem))
-    return tables.paragraph(_title(problem)) + "".join(blocks)
-
-
-def _title(problem: "Problem") -> str:
-    count = sum(component._size for component in problem._components())
-    verb, best = ("maximise", "largest") if problem.maximize else ("minimise", "smallest")
+def problem_title(name: str | None, maximize: bool, keep: int, count: int) -> str:
+    verb, best = ("maximise", "largest") if maximize else ("minimise", "smallest")
     if count == 1:
         goal = "one component"
-    elif problem.keep == 1:
+    elif keep == 1:
         goal = f"the {best} of {count} components"
-    elif problem.keep in (count, "all"):
+    elif keep == count:
         goal = f"the sum of all {count} components"
     else:
-        goal = f"the sum of the {problem.keep} {best} of {count} components"
-    return f"{problem.name or 'Problem'}: {verb} {goal}"
+        goal = f"the sum of the {keep} {best} of {count} components"
+    return f"{name or 'Problem'}: {verb} {goal}"
 
 
-def _tables(problem: "Problem") -> list[_Table]:
-    variables, components, parts = problem.variables, problem._components(), problem._parts()
+def problem_tables(
+    variables: Sequence[Variable], components: Sequence[BaseComponent], parts: Sequence[Part]
+) -> list[_Table]:
     listed = [
         _Table(
             ("variable", "shape", "lower", "upper", "start"),

@@ -19,7 +19,7 @@ from lovomodel._modelling import slips
 from lovomodel._modelling.compiled import Compiled
 from lovomodel._modelling.component_list import Components, read_component
 from lovomodel._modelling.components import BaseComponent
-from lovomodel._modelling.display import problem_as_html, problem_as_text
+from lovomodel._modelling.display import ProblemDisplay, problem_tables, problem_title
 from lovomodel._modelling.keep import Keep
 from lovomodel._modelling.points import Point, read_point
 from lovomodel._modelling.variable import Entries, Variable, check_unknowns
@@ -94,7 +94,7 @@ class Problem(Declaration):
         _check_names("variable", [variable.name for variable in self.variables])
         black_boxes = self._black_boxes()
         _check_names("component", [black_box.name for black_box in black_boxes])
-        count = black_boxes[-1].components.stop
+        count = self._count()
         if self.keep != "all" and self.keep > count:
             raise ValueError(f"keep={self.keep} is above the number of components, {count}")
         fits = [black_box.name for black_box in black_boxes if black_box.kind == "residuals"]
@@ -220,13 +220,19 @@ class Problem(Declaration):
         return copy
 
     def __str__(self) -> str:
-        return problem_as_text(self)
+        return self._display().as_text()
 
     def __repr__(self) -> str:
-        return problem_as_text(self)
+        return self._display().as_text()
 
     def _repr_html_(self) -> str:
-        return problem_as_html(self)
+        return self._display().as_html()
+
+    def _display(self) -> ProblemDisplay:
+        return ProblemDisplay(
+            problem_title(self.name, self.maximize, self._kept(), self._count()),
+            problem_tables(self.variables, self._components(), self._parts()),
+        )
 
     def _start(self, given: Point) -> Array:
         slots = self._slots()
@@ -236,8 +242,12 @@ class Problem(Declaration):
                 raise UsageError(f"start: {variable.name!r} has log=True, so it must be positive")
         return start
 
+    def _count(self) -> int:
+        """The number of components, of which one black box may give many."""
+        return sum(component._size for component in self._components())
+
     def _kept(self) -> int:
-        return sum(c._size for c in self._components()) if self.keep == "all" else self.keep
+        return self._count() if self.keep == "all" else self.keep
 
     def _slots(self) -> dict[str, Slot]:
         slots, first = {}, 0

@@ -1,15 +1,10 @@
-"""A result as text and as HTML. Without the time, so that a run prints the same."""
+"""The pieces of a printed result: labelled lines, and the ranking of the components."""
 
-import math
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from lovomodel import _tables as tables
-from lovomodel._solving.fit.display import fit_fields, row_fields
-from lovomodel._tables import MOST_LISTED, numbers, printable
-
-if TYPE_CHECKING:
-    from lovomodel._solving.result import ComponentReport, Result
+from lovomodel._solving.result_parts import ComponentReport
 
 _RANKING = ("component", "best", "calls", "state", "at")
 _LEFT = ("component", "state", "at")
@@ -21,69 +16,58 @@ def labelled(name: str, function: str | None) -> str:
     return f"{name} ({function})" if function else name
 
 
-def result_as_text(result: "Result") -> str:
-    text = tables.fields_as_text(_fields(result))
-    if ranking := _ranking(result):
-        text += "\n\n" + tables.as_text(_RANKING, ranking, left=_LEFT)
-    return text
+def as_text(fields: Sequence[Sequence[str]], ranked: Sequence[Sequence[str]]) -> str:
+    text = tables.fields_as_text(fields)
+    return f"{text}\n\n{tables.as_text(_RANKING, ranked, left=_LEFT)}" if ranked else text
 
 
-def result_as_html(result: "Result") -> str:
-    ranking = _ranking(result)
-    page = tables.fields_as_html(_fields(result))
-    return page + tables.as_html(_RANKING, ranking, left=_LEFT) if ranking else page
+def as_html(fields: Sequence[Sequence[str]], ranked: Sequence[Sequence[str]]) -> str:
+    page = tables.fields_as_html(fields)
+    return page + tables.as_html(_RANKING, ranked, left=_LEFT) if ranked else page
 
 
-def _fields(result: "Result") -> list[Sequence[str]]:
-    failed = f", {result.failures} failed" if result.failures else ""
-    if result.complete:
-        remark = " (maximised)" if result.maximize else ""
+def status_field(status: str, solver: str, nfev: int, failures: int) -> Sequence[str]:
+    failed = f", {failures} failed" if failures else ""
+    return "status", f"{status} ({solver}, {nfev} calls{failed})"
+
+
+def fun_field(fun: float, error: float | None, is_complete: bool, maximize: bool) -> Sequence[str]:
+    if is_complete:
+        remark = " (maximised)" if maximize else ""
     else:
-        remark = " (maximised; a lower bound)" if result.maximize else " (an upper bound)"
-    if result.fun_error is not None:
-        remark = f" ± {result.fun_error:.2g}{remark}"
-    return [
-        ("status", f"{result.status} ({result.solver}, {result.nfev} calls{failed})"),
-        ("fun", f"{result.fun:.8g}{remark}"),
-        *_point(result),
-        ("message", result.message),
-    ]
+        remark = " (maximised; a lower bound)" if maximize else " (an upper bound)"
+    spread = "" if error is None else f" ± {error:.2g}"
+    return "fun", f"{fun:.8g}{spread}{remark}"
 
 
-def _point(result: "Result") -> list[Sequence[str]]:
-    """What is kept, and the variables; in a fit, with their errors or the reason for none."""
-    fit = None if result.components or math.isinf(result.fun) else result.fit
-    if fit is not None and fit.rows.band is not None:
-        return fit_fields(fit)
-    values = ((name, numbers(value)) for name, value in result.variables.items())
-    variables = tables.shortened(values, len(result.variables), "variables")
-    if fit is not None:
-        return [*row_fields(fit.rows), *variables, ("errors", fit.note)]
-    return [("active", printable(_active(result))), *variables]
-
-
-def _active(result: "Result") -> str:
-    if math.isinf(result.fun):
-        return "none"
-    if result.components:
-        component = result.components[result.active[0]]
+def active_field(
+    components: Sequence[ComponentReport], active: Sequence[int], dropped: Sequence[int]
+) -> Sequence[str]:
+    """The name of the one active component, or else the indices of those that are dropped."""
+    if components:
+        component = components[active[0]]
         function = f"{component.function}, " if component.function else ""
-        return f"{component.name} ({function}index {result.active[0]})"
-    dropped = ", ".join(map(str, result.dropped[:MOST_LISTED])) or "none"
-    more = ", ..." if len(result.dropped) > MOST_LISTED else ""
-    return f"{len(result.active)} of {len(result.values)}; dropped: {dropped}{more}"
+        return "active", tables.printable(f"{component.name} ({function}index {active[0]})")
+    listed = ", ".join(map(str, dropped[: tables.MOST_LISTED])) or "none"
+    more = ", ..." if len(dropped) > tables.MOST_LISTED else ""
+    return "active", f"{len(active)} of {len(active) + len(dropped)}; dropped: {listed}{more}"
 
 
-def _ranking(result: "Result") -> list[Sequence[str]]:
-    """The components, best first. One alone has no runner-up to show."""
-    if len(result.components) < 2:
+def variable_fields(variables: Mapping[str, Any]) -> list[Sequence[str]]:
+    values = ((name, tables.numbers(value)) for name, value in variables.items())
+    return tables.shortened(values, len(variables), "variables")
+
+
+def ranking(components: Sequence[ComponentReport], maximize: bool) -> list[Sequence[str]]:
+    """The components, best first. A lone component needs no ranking."""
+    if len(components) < 2:
         return []
-    ranked = sorted(result.components, key=lambda report: report.best, reverse=result.maximize)
+    ranked = sorted(components, key=lambda report: report.best, reverse=maximize)
     return tables.shortened(map(_row, ranked), len(ranked), "components")
 
 
-def _row(report: "ComponentReport") -> list[str]:
-    point = (f"{name}={numbers(value, most=4)}" for name, value in report.variables.items())
+def _row(report: ComponentReport) -> list[str]:
+    point = (f"{name}={tables.numbers(x, most=4)}" for name, x in report.variables.items())
     return [
         labelled(report.name, report.function),
         f"{report.best:.8g}",

@@ -11,7 +11,8 @@ from lovomodel._problem.flat_problem import kept_indices, trimmed_sum
 from lovomodel._problem.program_files import kept_folders
 from lovomodel._problem.status import Status
 from lovomodel._solving.fit.outcome import build_fit, is_fit, remarks_on
-from lovomodel._solving.result import ComponentReport, Improvement, Result
+from lovomodel._solving.result import Result
+from lovomodel._solving.result_parts import ComponentReport, Improvement
 from lovomodel._solving.solver import Report
 
 _ADVICE = {

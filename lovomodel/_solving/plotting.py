@@ -2,20 +2,19 @@
 
 import math
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
 from lovomodel._arrays import Array
 from lovomodel._optional import require
+from lovomodel._solving.result_parts import Improvement
 from lovomodel._tables import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from matplotlib.lines import Line2D
-
-    from lovomodel._solving.result import Result
 
 # Positive values that span this ratio are drawn on a log scale.
 _LOG_SPAN = 100
@@ -24,6 +23,16 @@ _FLAT = 0.02
 # Gaps below this share of the values, or of the largest gap, are rounding.
 _ROUNDING = 1e-12
 _MOST_TICKS = 8
+
+
+class _HasHistory(Protocol):
+    """What a plot needs of a `Result`."""
+
+    @property
+    def history(self) -> list[Improvement]: ...
+
+    @property
+    def nfev(self) -> int: ...
 
 
 def new_figure(**options: Any) -> "Figure":
@@ -39,15 +48,15 @@ def literal(text: str) -> str:
     return printable(text).replace("$", r"\$")
 
 
-def plot_history(result: "Result", axes: "Axes | None") -> "Axes":
+def plot_history(result: _HasHistory, solver: str, maximize: bool, axes: "Axes | None") -> "Axes":
     axes = axes or new_figure().subplots()
-    draw_history(axes, result, label=literal(result.solver))
-    finish_history(axes, result.maximize)
+    draw_history(axes, result, label=literal(solver))
+    finish_history(axes, maximize)
     axes.legend()
     return axes
 
 
-def draw_history(axes: "Axes", result: "Result", **style: Any) -> "Line2D":
+def draw_history(axes: "Axes", result: _HasHistory, **style: Any) -> "Line2D":
     calls = [step.nfev for step in result.history]
     values = [step.fun for step in result.history]
     # The last value holds until the run ends.

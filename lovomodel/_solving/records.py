@@ -3,7 +3,7 @@
 from typing import Annotated, Any, TypeAlias
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator
+from pydantic import ConfigDict, PlainSerializer, PlainValidator
 
 from lovomodel._arrays import Array
 from lovomodel._declaration import Stored
@@ -42,6 +42,17 @@ Data: TypeAlias = Annotated[
 ]
 
 
-class Record(Stored, BaseModel):
+class Record(Stored):
+    """A frozen model that equals another if their JSON is the same."""
+
     # Strings for inf and NaN keep the JSON valid for other languages' parsers.
     model_config = ConfigDict(frozen=True, extra="forbid", ser_json_inf_nan="strings")
+
+    def __eq__(self, other: object) -> bool:
+        # Pydantic compares field by field, which fails for arrays and for NaN.
+        if not isinstance(other, type(self)):
+            return NotImplemented
+        return self.model_dump_json() == other.model_dump_json()
+
+    def __hash__(self) -> int:
+        return hash(self.model_dump_json())

@@ -1,59 +1,27 @@
 """The one result schema of every solver."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
 from lovomodel._arrays import Array
 from lovomodel._declaration import upgrade
 from lovomodel._problem.status import Status
-from lovomodel._solving.display import result_as_html, result_as_text
+from lovomodel._solving import display
+from lovomodel._solving.fit.display import row_fields
 from lovomodel._solving.fit.report import FitReport
 from lovomodel._solving.plotting import plot_history
 from lovomodel._solving.records import Record, Value, Vector
-from lovomodel._solving.solver import ComponentState, Criticality
+from lovomodel._solving.result_parts import ComponentReport, Improvement
+from lovomodel._solving.solver import Criticality
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 FORMAT_VERSION = 2
-
-
-class Improvement(Record):
-    """The best value known after `nfev` calls."""
-
-    nfev: int
-    fun: float
-
-
-class ComponentReport(Record):
-    """What a run learnt of one component.
-
-    Attributes:
-        name: The black box's name, with `[i]` for an entry of a vector.
-        best: The lowest value seen, at any point; the highest if the problem is maximised.
-        calls: The calls of its black box.
-        state: How its own descent ended, or `None` if the solver does not follow components.
-        variables: Where it had `best`, by name; empty if it never gave a finite value.
-        function: The name of its function, if `name` is only a default such as `f0`.
-    """
-
-    name: str
-    best: float
-    calls: int
-    state: ComponentState | None
-    variables: dict[str, Value] = Field(default_factory=dict)
-    function: str | None = None
-
-    def __eq__(self, other: object) -> bool:
-        # Arrays defeat a comparison field by field.
-        if not isinstance(other, ComponentReport):
-            return False
-        return self.model_dump_json() == other.model_dump_json()
-
-    def __hash__(self) -> int:
-        return hash((self.name, self.best, self.calls, self.state))
 
 
 class Result(Record):
@@ -125,7 +93,7 @@ class Result(Record):
         Args:
             ax: Matplotlib axes to draw on. By default those of a new figure.
         """
-        return plot_history(self, ax)
+        return plot_history(self, self.solver, self.maximize, ax)
 
     @model_validator(mode="before")
     @classmethod
@@ -133,17 +101,33 @@ class Result(Record):
         return upgrade(data, FORMAT_VERSION, "result")
 
     def __str__(self) -> str:
-        return result_as_text(self)
+        return display.as_text(self._fields(), display.ranking(self.components, self.maximize))
 
     def __repr__(self) -> str:
-        return result_as_text(self)
+        return str(self)
 
     def _repr_html_(self) -> str:
-        return result_as_html(self)
+        return display.as_html(self._fields(), display.ranking(self.components, self.maximize))
 
-    def __eq__(self, other: object) -> bool:
-        # Arrays and NaN defeat a comparison field by field.
-        return isinstance(other, Result) and self.model_dump_json() == other.model_dump_json()
+    def _fields(self) -> list[Sequence[str]]:
+        """The lines of the summary. The time is left out, so that equal runs print the same."""
+        return [
+            display.status_field(self.status, self.solver, self.nfev, self.failures),
+            display.fun_field(self.fun, self.fun_error, self.complete, self.maximize),
+            *self._point_fields(),
+            ("message", self.message),
+        ]
+
+    def _point_fields(self) -> list[Sequence[str]]:
+        """What is kept, and the variables; in a fit, with their errors or the reason for none."""
+        variables = display.variable_fields(self.variables)
+        if math.isinf(self.fun):
+            return [("active", "none"), *variables]
+        if self.components or self.fit is None:
+            return [display.active_field(self.components, self.active, self.dropped), *variables]
+        if self.fit.rows.band is None:
+            return [*row_fields(self.fit.rows), *variables, ("errors", self.fit.note)]
+        return self.fit._fields()
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,41 +1,57 @@
-"""The lines of a fit's report."""
+"""The lines of a fit's report, each a label and a text."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from lovomodel import _tables as tables
+from lovomodel._arrays import Array
 from lovomodel._solving.fit.rows import Rows
 
-if TYPE_CHECKING:
-    from lovomodel._solving.fit.report import FitReport
-
-# A report lists up to so many parameters, and as many rows. Of more rows it lists only a few.
+# A report lists this many parameters at most. A longer list of rows is cut to its first few.
 _MOST = 40
 # Weaker correlations are not listed. At this one, fixing either entry would cut the other's error
 # by 30%.
 _STRONG = 0.7
 
 
-def fit_fields(fit: "FitReport") -> list[Sequence[str]]:
-    """Pairs of a label and a text."""
-    fields = row_fields(fit.rows)
-    names, errors = zip(*_entries(fit.stderr), strict=True)
-    values = [value for _, value in _entries(fit.variables)]
-    remarks = dict.fromkeys(fit.undetermined, "not determined by the data")
-    remarks |= dict.fromkeys(fit.at_bound, "on a bound")
-    for name, value, error in zip(names[:_MOST], values, errors, strict=False):
-        is_fixed = error == 0 and fit.reduced_chi2 > 0
-        remark = remarks.get(name, "fixed" if is_fixed else "")
+def parameter_fields(
+    variables: Mapping[str, Any],
+    stderr: Mapping[str, Any],
+    remarks: Mapping[str, str],
+    is_exact: bool,
+) -> list[Sequence[str]]:
+    """Each entry ± its error. An error of 0 marks a fixed entry, unless the fit `is_exact`."""
+    entries = list(zip(_entries(variables), _entries(stderr), strict=True))
+    fields: list[Sequence[str]] = []
+    for (name, value), (_, error) in entries[:_MOST]:
+        remark = remarks.get(name, "fixed" if error == 0 and not is_exact else "")
         fields.append((name, _with_error(value, error) + (f" ({remark})" if remark else "")))
-    if len(names) > _MOST:
-        fields.append(("...", f"{len(names) - _MOST} more entries"))
-    if correlations := _correlations(fit, names):
-        fields.append(("correlated", correlations))
-    fields.append(("reduced chi2", f"{fit.reduced_chi2:.4g} ({_freedom(fit.degrees_of_freedom)})"))
-    return [*fields, ("errors", fit.note)] if fit.note else fields
+    if len(entries) > _MOST:
+        fields.append(("...", f"{len(entries) - _MOST} more entries"))
+    return fields
+
+
+def correlation_fields(variables: Mapping[str, Any], correlation: Array) -> list[Sequence[str]]:
+    """The strongly correlated pairs, strongest first, if there are any."""
+    names = [name for name, _ in _entries(variables)]
+    sizes = np.triu(np.nan_to_num(np.abs(correlation)), 1)
+    pairs = np.argwhere(sizes >= _STRONG)
+    pairs = pairs[np.argsort(-sizes[tuple(pairs.T)], kind="stable")]
+    lines = [
+        tables.printable(f"{correlation[i, j]:+.3f} {names[i]} and {names[j]}")
+        for i, j in pairs[: tables.MOST_LISTED]
+    ]
+    if len(pairs) > len(lines):
+        lines.append(f"and {len(pairs) - len(lines)} more pairs")
+    return [("correlated", "\n".join(lines))] if lines else []
+
+
+def chi2_field(reduced_chi2: float, freedom: int) -> Sequence[str]:
+    degrees = "degree" if freedom == 1 else "degrees"
+    return "reduced chi2", f"{reduced_chi2:.4g} ({freedom} {degrees} of freedom)"
 
 
 def row_fields(rows: Rows) -> list[Sequence[str]]:
@@ -68,19 +84,3 @@ def _with_error(value: float, error: float) -> str:
         return f"{value:.{first - place}e} ± {error:.1e}"
     decimals = max(-place, 0)
     return f"{value:z.{decimals}f} ± {error:.{decimals}f}"
-
-
-def _correlations(fit: "FitReport", names: Sequence[str]) -> str:
-    sizes = np.triu(np.nan_to_num(np.abs(fit.correlation)), 1)
-    pairs = np.argwhere(sizes >= _STRONG)
-    pairs = pairs[np.argsort(-sizes[tuple(pairs.T)], kind="stable")]
-    lines = [
-        tables.printable(f"{fit.correlation[i, j]:+.3f} {names[i]} and {names[j]}")
-        for i, j in pairs[: tables.MOST_LISTED]
-    ]
-    more = [f"and {len(pairs) - len(lines)} more pairs"] if len(pairs) > len(lines) else []
-    return "\n".join(lines + more)
-
-
-def _freedom(count: int) -> str:
-    return f"{count} degree{'' if count == 1 else 's'} of freedom"

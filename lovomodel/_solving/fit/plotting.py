@@ -7,14 +7,12 @@ from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from lovomodel._arrays import Array
-from lovomodel._solving.fit.rows import as_columns
+from lovomodel._solving.fit.rows import Rows, as_columns
 from lovomodel._solving.plotting import literal, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-    from lovomodel._solving.fit.report import FitReport
 
 _MOST_PANELS, _MOST_NAMED = 4, 12
 # The points of a curve, and the rows beyond which markers are small and drawn as an image.
@@ -23,6 +21,14 @@ _CURVE, _CROWDED = 400, 2000
 _ROOM = 2.0
 # A predictor gets a logarithmic axis if its median lies in this share of its range.
 _BUNCHED = 0.05
+
+
+class PlottedFit(NamedTuple):
+    """The fields of a `FitReport` that its plot shows."""
+
+    rows: Rows
+    residuals: NDArray[Any]
+    degrees_of_freedom: int
 
 
 class _Axis(NamedTuple):
@@ -44,7 +50,7 @@ class _Axis(NamedTuple):
         return float(self.places[self.places > 0].min())
 
 
-def plot_fit(fit: "FitReport") -> "Figure":
+def plot_fit(fit: PlottedFit) -> "Figure":
     data, residuals = fit.rows.observations, as_columns(fit.residuals)
     count = min(residuals.shape[1], _MOST_PANELS)
     size = (2.0 + 4.4 * count**0.8, 3.4 if data is None else 5.2)
@@ -65,7 +71,7 @@ def plot_fit(fit: "FitReport") -> "Figure":
     return figure
 
 
-def _axis(fit: "FitReport", column: int) -> _Axis:
+def _axis(fit: PlottedFit, column: int) -> _Axis:
     data = fit.rows.observations
     if data is None:
         return _Axis(np.arange(float(fit.rows.count)), "Row")
@@ -76,7 +82,7 @@ def _axis(fit: "FitReport", column: int) -> _Axis:
     return _Axis(data.x, literal(data.predictor), bool(is_log))
 
 
-def _draw_data(axes: "Axes", fit: "FitReport", axis: _Axis, column: int) -> None:
+def _draw_data(axes: "Axes", fit: PlottedFit, axis: _Axis, column: int) -> None:
     data = fit.rows.observations
     assert data is not None
     fitted = as_columns(data.fitted(fit.residuals))[:, column]
@@ -91,7 +97,7 @@ def _draw_data(axes: "Axes", fit: "FitReport", axis: _Axis, column: int) -> None
     axes.set_ylabel(literal(titles[column]))
 
 
-def _draw_residuals(axes: "Axes", fit: "FitReport", axis: _Axis, column: int) -> None:
+def _draw_residuals(axes: "Axes", fit: PlottedFit, axis: _Axis, column: int) -> None:
     data, residuals = fit.rows.observations, as_columns(fit.residuals)
     heights = residuals[:, column]
     if data is not None:  # the panel above shows how far out the outliers are
@@ -115,7 +121,7 @@ def _draw_residuals(axes: "Axes", fit: "FitReport", axis: _Axis, column: int) ->
         axes.locator_params("x", integer=True)
 
 
-def _draw_rows(axes: "Axes", fit: "FitReport", axis: _Axis, heights: Array) -> None:
+def _draw_rows(axes: "Axes", fit: PlottedFit, axis: _Axis, heights: Array) -> None:
     rows, is_crowded = fit.rows, fit.rows.count > _CROWDED
     axes.margins(y=0.1)  # room for the names of outliers
     groups = (
@@ -133,7 +139,7 @@ def _draw_rows(axes: "Axes", fit: "FitReport", axis: _Axis, heights: Array) -> N
             )
 
 
-def _name_outliers(axes: "Axes", fit: "FitReport", axis: _Axis) -> None:
+def _name_outliers(axes: "Axes", fit: PlottedFit, axis: _Axis) -> None:
     rows, data = fit.rows, fit.rows.observations
     heights = as_columns(fit.residuals if data is None else data.y)[:, 0]
     for row in rows.outliers if len(rows.outliers) <= _MOST_NAMED else ():
@@ -163,5 +169,5 @@ def _curve(axis: _Axis, heights: Array) -> tuple[Array, Array]:
     return axis.restored(dense), np.asarray(PchipInterpolator(knots, heights)(dense), dtype=float)
 
 
-def _quantile(fit: "FitReport") -> float:
+def _quantile(fit: PlottedFit) -> float:
     return float(stdtrit(fit.degrees_of_freedom, 0.975))

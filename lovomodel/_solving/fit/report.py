@@ -1,5 +1,6 @@
 """The record that `Result.fit` holds."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, Any, Self, TypeAlias
 
 import numpy as np
@@ -9,8 +10,8 @@ from lovomodel import _tables as tables
 from lovomodel._arrays import Array
 from lovomodel._evaluation.journal.format import json_numbers
 from lovomodel._optional import require
-from lovomodel._solving.fit.display import fit_fields
-from lovomodel._solving.fit.plotting import plot_fit
+from lovomodel._solving.fit import display
+from lovomodel._solving.fit.plotting import PlottedFit, plot_fit
 from lovomodel._solving.fit.rows import Rows
 from lovomodel._solving.records import Data, Record, Value, read_numbers
 
@@ -100,7 +101,7 @@ class FitReport(Record):
 
         The model is not called, so the curve is drawn through its values at the data.
         """
-        return plot_fit(self)
+        return plot_fit(PlottedFit(self.rows, self.residuals, self.degrees_of_freedom))
 
     @model_validator(mode="after")
     def _fill_matrices(self) -> Self:
@@ -111,14 +112,21 @@ class FitReport(Record):
         return self
 
     def __str__(self) -> str:
-        return tables.fields_as_text(fit_fields(self))
+        return tables.fields_as_text(self._fields())
 
     def __repr__(self) -> str:
         return str(self)
 
     def _repr_html_(self) -> str:
-        return tables.fields_as_html(fit_fields(self))
+        return tables.fields_as_html(self._fields())
 
-    def __eq__(self, other: object) -> bool:
-        # Arrays and NaN defeat a comparison field by field.
-        return isinstance(other, FitReport) and self.model_dump_json() == other.model_dump_json()
+    def _fields(self) -> list[Sequence[str]]:
+        remarks = dict.fromkeys(self.undetermined, "not determined by the data")
+        remarks |= dict.fromkeys(self.at_bound, "on a bound")
+        fields = [
+            *display.row_fields(self.rows),
+            *display.parameter_fields(self.variables, self.stderr, remarks, self.reduced_chi2 == 0),
+            *display.correlation_fields(self.variables, self.correlation),
+            display.chi2_field(self.reduced_chi2, self.degrees_of_freedom),
+        ]
+        return [*fields, ("errors", self.note)] if self.note else fields
