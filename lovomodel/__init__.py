@@ -15,9 +15,9 @@ from lovomodel._errors import (
     UsageError,
 )
 from lovomodel._evaluation.command.command import Command
-from lovomodel._fitting.choose_keep import choose_keep
+from lovomodel._fitting.choosing.choose_keep import choose_keep
+from lovomodel._fitting.choosing.keep_choice import KeepChoice
 from lovomodel._fitting.fit import fit
-from lovomodel._fitting.keep_choice import KeepChoice
 from lovomodel._lowder import Lowder, LowderLinear
 from lovomodel._modelling.components import Component, ComponentVector, Residuals
 from lovomodel._modelling.minimize import minimize

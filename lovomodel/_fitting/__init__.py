@@ -1,1 +1,1 @@
-"""Fitting a model to a table, and choosing how many observations to keep."""
+"""`fit`: reading a model and a table as a problem, and labelling its result."""

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from lovomodel._declaration import choices
 from lovomodel._errors import UsageError
-from lovomodel._fitting.choose_keep import choose
+from lovomodel._fitting.choosing.choose_keep import choose
 from lovomodel._fitting.columns import names_of
 from lovomodel._fitting.labelling import in_terms_of
 from lovomodel._fitting.misfit import Misfit, weighted

@@ -37,7 +37,7 @@ def read_parameters(
 
 
 def first_fault(error: ValidationError) -> str:
-    """A declaration's complaint, for one who made no declaration."""
+    """The first message of the error, without the Pydantic models that `fit` built for the user."""
     return error.errors()[0]["msg"].removeprefix("Value error, ")
 
 

@@ -16,7 +16,7 @@ from lovomodel._sets.region import Region
 
 @dataclass(frozen=True, eq=False)
 class Compiled:
-    """What does not depend on the start.
+    """The parts of a flat problem that do not depend on the start.
 
     Attributes:
         scale: The declared scale of each entry; NaN where there is none.
@@ -42,7 +42,11 @@ class Compiled:
         return {template for program in programs if program for template in program.templates}
 
     def flat(self, start: Array, is_given: bool) -> FlatProblem:
-        """The plain minimisation from `start`. Only one that `is_given` is reported as moved."""
+        """The plain minimisation from `start`, which is projected if it lies outside the set.
+
+        Args:
+            is_given: Whether the user chose the start. Moving a default start is not reported.
+        """
         region, scale, log = self.region, self.scale.copy(), None
         is_outside = not region.contains(start)
         start = region.project(start) if is_outside else start.copy()

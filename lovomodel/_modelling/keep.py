@@ -9,7 +9,7 @@ _COUNT: TypeAdapter[int] = TypeAdapter(_Count)
 
 
 def _read(keep: Any) -> int | str:
-    """A union would report a wrong value once for each of its members."""
+    """One message for a wrong value, where Pydantic would give one for each type of the union."""
     if isinstance(keep, str) and keep == "all":
         return "all"
     is_word = isinstance(keep, str) and keep.isalpha()

@@ -62,8 +62,8 @@ def minimize(
         callback: Gets each new best `x`; or an `OptimizeResult`, if its one parameter is called
             `intermediate_result`. Raising `StopIteration` ends the run.
         options: `keep`, `maximize`, arguments of `Problem.solve`, and the solver's options. Of
-            SciPy's, `maxfev` is the budget, `maxiter` is one in simplex gradients, `f_target` is
-            the target, and `disp` prints the result.
+            SciPy's, `maxfev` is the budget, `maxiter` allows that many times n + 1 calls of each
+            function, `f_target` is the target, and `disp` prints the result.
         **keywords: More options, as SciPy passes them to a `method`.
 
     Returns:

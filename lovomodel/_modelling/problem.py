@@ -15,7 +15,7 @@ from lovomodel._declaration import Declaration, Items
 from lovomodel._errors import UsageError
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._evaluation.rules import Rules
-from lovomodel._modelling import slips
+from lovomodel._modelling import likely_mistakes
 from lovomodel._modelling.compiled import Compiled
 from lovomodel._modelling.component_list import Components, read_component
 from lovomodel._modelling.components import BaseComponent
@@ -35,7 +35,7 @@ from lovomodel._solving.run import run
 from lovomodel._solving.settings import Journals, Settings
 from lovomodel._solving.solver import Solver
 
-# `evaluate` moves a point that is outside by this share of its size, as rounding may leave it.
+# `evaluate` accepts a point that rounding has left outside the set by this share of its norm.
 _ROUNDING = 1e-8
 
 
@@ -105,17 +105,19 @@ class Problem(Declaration):
             )
         self._members()
         _check_log([variable.name for variable in self.variables if variable.log], self._parts())
-        self._warn_of_slips(black_boxes)
+        self._warn_of_mistakes(black_boxes)
         return self
 
-    def _warn_of_slips(self, black_boxes: Sequence[BlackBox]) -> None:
+    def _warn_of_mistakes(self, black_boxes: Sequence[BlackBox]) -> None:
         components = self._components()
-        found = list(slips.misnamed_parameters(tuple(self._slots()), components, self._parts()))
-        found += slips.never_given(self.variables, black_boxes)
+        found = list(
+            likely_mistakes.misnamed_parameters(tuple(self._slots()), components, self._parts())
+        )
+        found += likely_mistakes.never_given(self.variables, black_boxes)
         if "keep" not in self.model_fields_set:
-            found += slips.omitted_keep(components)
+            found += likely_mistakes.omitted_keep(components)
         for message in found:
-            slips.warn(message)
+            likely_mistakes.warn(message)
 
     def solve(
         self,
@@ -140,7 +142,8 @@ class Problem(Declaration):
             solver: A name from `solvers()`, or an options object such as `Lowder(explore=False)`.
             start: Replaces the declared start: a flat vector, or a mapping by name such as
                 `result.variables`. Variables that a mapping leaves out keep theirs.
-            budget: The most black-box calls to make. By default 100 simplex gradients.
+            budget: The most black-box calls to make. By default 100 (n + 1) for each black box,
+                where n is the length of x.
             seed: The same seed gives the same calls.
             time_limit: Seconds after which no call is started.
             target: Stop once the objective is this low, or this high if it is maximised.

@@ -21,6 +21,9 @@ from lovomodel._declaration import Declaration, LowerLimits, Numbers, UpperLimit
 from lovomodel._limits import MOST_AXES, MOST_UNKNOWNS, MOST_UNKNOWNS_TIMES_CALLS, check_count
 from lovomodel._modelling.named import validate_by_name
 
+# Bounds of this half-width or more count as none for the default start: users write 1e20 for inf.
+_WIDEST = 1e19
+
 
 def _read_shape(value: Any) -> tuple[int, ...]:
     if isinstance(value, int):
@@ -122,7 +125,7 @@ class Variable(Declaration):
         shapes = {field: to_array(getattr(self, field)).shape for field in Entries._fields}
         given = {field: shape for field, shape in shapes.items() if shape}
         common = max(given.values(), key=len, default=()) if self.shape is None else self._shape
-        # A row may broadcast over a matrix, but a list of one is more likely a slip.
+        # A row may broadcast over a matrix, but a list of one is more likely a mistake.
         if 0 in common or any(shape != common[-len(shape) :] for shape in given.values()):
             listed = [f"{field} has shape {shape}" for field, shape in given.items()]
             listed += [] if self.shape is None else [f"shape is {common}"]
@@ -144,7 +147,7 @@ class Variable(Declaration):
         elif self.start is None:
             start = np.minimum(np.maximum(0.0, lower), upper)
             with np.errstate(invalid="ignore"):  # two equal infinities, which `_check` refuses
-                bounded = upper / 2 - lower / 2 < 1e19  # users write 1e20 for infinity
+                bounded = upper / 2 - lower / 2 < _WIDEST
             start[bounded] = lower[bounded] / 2 + upper[bounded] / 2
         else:
             start = flat(self.start)

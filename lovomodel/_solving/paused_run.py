@@ -18,7 +18,7 @@ from lovomodel._problem.status import Status, Stop
 from lovomodel._solving.outcome import build_result
 from lovomodel._solving.registry import resolve
 from lovomodel._solving.result import Result
-from lovomodel._solving.run import conduct, rules_for
+from lovomodel._solving.run import rules_for, run_to_end
 from lovomodel._solving.settings import Settings
 from lovomodel._solving.solver import Report, Solver
 
@@ -26,7 +26,7 @@ _UNFINISHED = "The study is not finished: calls are waiting. This is the best po
 
 
 class PausedRun:
-    """Its width is `settings.workers`. The caller's threads may share it.
+    """A run in which up to `settings.workers` calls wait at once. Threads may share it.
 
     Args:
         wait: The seconds to wait for a journal that is in use.
@@ -59,23 +59,23 @@ class PausedRun:
 
     @property
     def unused(self) -> int:
-        """How many of the answers the run has not come to."""
+        """How many of the saved answers the run has not asked for."""
         return len(self._answers) - self._evaluator.preview().nfev
 
     def ask(self) -> dict[str, Asked]:
-        with self._turn():
+        with self._checked_lock():
             self._check_open()
             return self._answers.ask(self._waiting())
 
     def tell(self, id_: str, value: object) -> None:
-        with self._turn():
+        with self._checked_lock():
             self._check_open()
             if not self._answers.awaits(id_):
                 self.ask()  # the journal may have come without its list of asked calls
             self._pool.give(*self._answers.tell(id_, value))
 
     def result(self) -> Result:
-        with self._turn():
+        with self._checked_lock():
             if self._waiting():
                 report = replace(self._report, status=Status.INTERRUPTED, message=_UNFINISHED)
                 return build_result(
@@ -103,7 +103,7 @@ class PausedRun:
                 if self._thread.is_alive():
                     self._thread.join()
 
-    def _turn(self) -> threading.RLock:
+    def _checked_lock(self) -> threading.RLock:
         if threading.current_thread() is self._thread or os.getpid() != self._process:
             raise UsageError(
                 "A Study cannot be used from its own callback, or from a forked process. "
@@ -128,7 +128,7 @@ class PausedRun:
 
     def _work(self) -> None:
         try:
-            self._ending = conduct(self._solver, self._evaluator, self._seed, self._report)
+            self._ending = run_to_end(self._solver, self._evaluator, self._seed, self._report)
         except BaseException as error:
             self._ending = error
         finally:

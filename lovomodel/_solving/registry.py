@@ -37,7 +37,7 @@ def resolve(solver: str | Solver, problem: FlatProblem) -> Solver:
     if refusal := solver._refusal(problem):
         raise SolverUnavailableError(
             f"{solver.label!r} cannot take this problem: {refusal}. "
-            f"These can: {', '.join(_takers(problem))}."
+            f"These can: {', '.join(_solvers_for(problem))}."
         )
     return solver
 
@@ -103,7 +103,7 @@ def _describe(entry: EntryPoint) -> SolverInfo:
     return SolverInfo(entry.name, record._is_installed(), record._install_advice(), record, options)
 
 
-def _takers(problem: FlatProblem) -> list[str]:
+def _solvers_for(problem: FlatProblem) -> list[str]:
     return [
         info.name + ("" if info.installed else " (not installed)")
         for info in solvers()

@@ -44,7 +44,8 @@ class Result(Record):
         calls: The same, by black box's name.
         failures: How many of them failed.
         nit: The solver's iterations, or 0 if it does not say.
-        stationarity: π, about the distance from `x` to a stationary point in measured units.
+        stationarity: An estimate of the distance from `x` to a stationary point, in the solver's
+            scaled variables; `None` if the solver has none.
         criticality: `"strong"` if `x` is stationary for every lowest component, `"weak"` if
             that is known for one of several that tie, else `None`.
         violation: The distance from `x` to the feasible set.

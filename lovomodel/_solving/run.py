@@ -20,20 +20,21 @@ from lovomodel._solving.result import Result, Snapshot
 from lovomodel._solving.settings import Settings
 from lovomodel._solving.solver import Report, Solver
 
-__all__ = ["Settings", "conduct", "open_evaluator", "rules_for", "run"]
+__all__ = ["Settings", "open_evaluator", "rules_for", "run", "run_to_end"]
 
 _log = logging.getLogger("lovomodel")
 
+# The default budget, in simplex gradients.
 _DEFAULT_GRADIENTS = 100
 
 
 def run(problem: FlatProblem, solver: str | Solver, settings: Settings) -> Result:
     solver = resolve(solver, problem)
     with open_evaluator(problem, settings, solver.label) as evaluator:
-        return conduct(solver, evaluator, settings.seed, Report())
+        return run_to_end(solver, evaluator, settings.seed, Report())
 
 
-def conduct(solver: Solver, evaluator: Evaluator, seed: int, report: Report) -> Result:
+def run_to_end(solver: Solver, evaluator: Evaluator, seed: int, report: Report) -> Result:
     """Run the solver to its end on an open evaluator."""
     sizes = evaluator.problem.n, evaluator.problem.r, evaluator.rules.budget
     _log.info("%s starts: %d unknowns, %d components, budget %d", solver.label, *sizes)
@@ -74,7 +75,7 @@ def _drive(solver: Solver, evaluator: Evaluator, seed: int, report: Report) -> N
             with checked_by(_limits(evaluator)):
                 solver._run(evaluator, seed, report)
         except Stop as stop:
-            # A solver that holds a verdict was only spending spare calls.
+            # If the solver has a status, the budget only ended its search for a lower point.
             if stop.status is not Status.BUDGET or report.status is None:
                 report.status, report.message = stop.status, stop.message
         if report.status is not Status.TIME_LIMIT:
@@ -88,7 +89,7 @@ def _drive(solver: Solver, evaluator: Evaluator, seed: int, report: Report) -> N
 
 
 def _limits(evaluator: Evaluator) -> Callable[[], None]:
-    """What ends a run between calls ends it within a computation on its sets too."""
+    """A check that lets the time limit, or any other stop, end a long projection."""
     enclosing = ENCLOSING_CALL.get()
 
     def check() -> None:

@@ -1,11 +1,11 @@
-"""The bounds and other inequalities on which a fit has come to rest."""
+"""The bounds and other inequalities that are active at the end of a fit."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lovomodel._arrays import Array, norm
 from lovomodel._problem.flat_problem import FlatProblem
-from lovomodel._solving.fit.jacobian import Coordinates
+from lovomodel._solving.fit.jacobian import Directions
 
 # A boundary is touched if it lies within this many standard errors, and this share of a scale.
 _ERRORS, _SCALES = 0.01, 1e-3
@@ -15,7 +15,7 @@ _TURNED = 0.1
 
 
 def on_bounds(
-    problem: FlatProblem, x: Array, coordinates: Coordinates, slopes: Array, scatter: float
+    problem: FlatProblem, x: Array, coordinates: Directions, slopes: Array, scatter: float
 ) -> NDArray[np.bool_]:
     """The entries that lie on a bound, though they are not fixed.
 
@@ -32,11 +32,11 @@ def on_bounds(
 
 
 def face_normals(
-    problem: FlatProblem, x: Array, coordinates: Coordinates, slopes: Array, scatter: float
+    problem: FlatProblem, x: Array, coordinates: Directions, slopes: Array, scatter: float
 ) -> Array:
     """Rows that span the normals of every face through x, as linear functions of an offset.
 
-    What a projection takes from a short step is a normal, whatever the kind of set.
+    A short step minus its projection is normal to the boundary, whatever the kind of set.
     """
     count = len(slopes)
     if problem.region.is_box or not count:

@@ -8,10 +8,10 @@ from scipy.linalg import null_space
 
 from lovomodel._arrays import Array
 
-# A combination of slopes is zero unless it is so many times their error.
+# A singular value of J counts as zero unless it is this many times the error of the slopes.
 _RESOLVED = 2.0
-# An entry is undetermined if such combinations, were they as large as that error, would outweigh
-# the rest of its standard error so many times. The error itself accounts for a factor of 1.
+# An entry is undetermined if those singular values, set equal to that error, would give it a
+# standard error this many times what the others give. The slopes' error alone can cause a factor 1.
 _OUTWEIGHED = 3.0
 # Normals that differ by less are the same.
 _PARALLEL = 1e-6

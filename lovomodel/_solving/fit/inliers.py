@@ -22,8 +22,9 @@ def efficiency(share: float, width: float) -> float:
 def find_inliers(squares: Array, widths: Indices, kept: Indices, freedom: int) -> NDArray[np.bool_]:
     """The kept rows, and those dropped ones that noise alone could have given.
 
-    The scale comes from the kept rows, corrected for the share of the inliers that they are. It
-    starts from every finite row and falls, as from below it would halt at the first chance gap.
+    The scale comes from the kept rows, corrected for the share of the inliers that they are. The
+    search starts from all finite rows and removes some. Adding rows to the kept ones instead would
+    stop at the first chance gap between residuals.
     """
     is_inlier, total, width = np.isfinite(squares), squares[kept].sum(), widths[kept].mean()
     sizes, position = np.unique(widths, return_inverse=True)

@@ -9,10 +9,12 @@ from lovomodel._arrays import Array, Indices, norm
 
 # A Jacobian serves for points within this many standard errors of its own.
 _NEARBY = 0.05
+# It also serves within this many of the steps by which it was measured.
+_OWN_STEPS = 2
 
 
-class Coordinates(Protocol):
-    """The directions in which x can move. The engine's `ScaledCoordinates` are such."""
+class Directions(Protocol):
+    """The directions in which x can move. The engine's `ScaledCoordinates` implement this."""
 
     @property
     def moves(self) -> Array: ...
@@ -21,7 +23,7 @@ class Coordinates(Protocol):
 
     def nearest(self, x: Array, offset: Array) -> Array: ...
 
-    def along(self, axes: Array) -> "Coordinates": ...
+    def along(self, axes: Array) -> "Directions": ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +42,7 @@ class Jacobian:
     """
 
     x: Array
-    coordinates: Coordinates
+    coordinates: Directions
     slopes: Array
     errors: Array
     noise: float = 0.0
@@ -53,5 +55,5 @@ class Jacobian:
             return False
         offset = self.coordinates.offset(x - self.x)
         change = np.tensordot(offset, slopes, 1).ravel()
-        is_own_point = norm(offset) <= 2
+        is_own_point = norm(offset) <= _OWN_STEPS
         return is_own_point or bool(change @ change <= _NEARBY**2 * fun / len(change))

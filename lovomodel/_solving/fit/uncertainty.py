@@ -11,9 +11,9 @@ from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._solving.fit.boundary import face_normals, on_bounds
 from lovomodel._solving.fit.covariance import invert, sizes_of
 from lovomodel._solving.fit.inliers import efficiency, find_inliers
-from lovomodel._solving.fit.jacobian import Coordinates, Jacobian
+from lovomodel._solving.fit.jacobian import Directions, Jacobian
 
-# An entry that keeps less than this share of its error once the boundary holds is held itself.
+# An entry counts as on a bound if active constraints leave it less than this share of its error.
 _HELD = 1e-3
 # The equalities fix an entry whose moves are this share of the others'.
 _ROUNDING = 1e-13
@@ -22,7 +22,7 @@ _MOST_LEVERAGE = 0.99
 
 
 class Uncertainty(NamedTuple):
-    """The errors as solvers see x.
+    """The errors in the solver's x, in which a `log=True` entry is a logarithm.
 
     Attributes:
         root: A matrix with a row for each entry of x, whose outer product is the covariance over
@@ -31,7 +31,7 @@ class Uncertainty(NamedTuple):
         band: The standard error of the model in each residual, of shape `(r, d)`.
         inliers: How many rows the errors rest on.
         is_on_face: Whether a boundary other than a bound confines the errors.
-        distance: How many standard errors x lies from the minimum that the Jacobian foresees.
+        distance: How many standard errors x lies from the minimum that the Jacobian predicts.
     """
 
     root: Array
@@ -84,7 +84,7 @@ def estimate_uncertainty(
     is_undetermined = (free.is_undetermined | _is_unread(problem, moves)) & ~is_at_bound
 
     freedom = size - axes.shape[1]
-    if len(inliers) > len(kept):  # x fits only some of them, which adds its own error to the rest
+    if len(inliers) > len(kept):  # x fits only the kept rows: take a Gauss-Newton step on all
         residuals = residuals - slopes.T @ axes @ (axes.T @ slopes @ residuals)
     variance = float(residuals @ residuals) / freedom
     distance = _distance(np.tensordot(axes.T, jacobian.slopes[:, kept], 1), rows[kept], variance)
@@ -105,7 +105,7 @@ def estimate_uncertainty(
     )
 
 
-def _without_rounding(coordinates: Coordinates) -> Array:
+def _without_rounding(coordinates: Directions) -> Array:
     """Their moves, with exact zeros for the entries that equalities fix."""
     moves = coordinates.moves
     # The diagonal of the projector on the directions that are covered has no unit.

@@ -6,8 +6,8 @@ import numpy as np
 
 from lovomodel._errors import BlackBoxError
 from lovomodel._evaluation.evaluator import Evaluator
-from lovomodel._fitting.ledger import Ledger
-from lovomodel._fitting.selection import ROUNDS, UNSETTLED
+from lovomodel._fitting.choosing.ranking import KeepRanking
+from lovomodel._fitting.choosing.selection import ROUNDS, UNSETTLED
 from lovomodel._lowder.geometry.choice import coordinates_for
 from lovomodel._lowder.parameters import Parameters
 from lovomodel._lowder.search.engine import Engine
@@ -20,7 +20,7 @@ _PRECISION = 1e-7
 
 
 class ValueSelection:
-    """Fits the lowest `keep`, and then the favourite until that stays the favourite.
+    """Fits the lowest `keep`, and then the value with the most evidence until that stays the same.
 
     No model of the rows carries over from one value to the next, so few values are fitted.
     Nor is there a Jacobian to show the signal, so the noise is taken to be even.
@@ -38,32 +38,32 @@ class ValueSelection:
         self._evaluator, self._parameters = evaluator, parameters
         self._seed, self._report = seed, report
         problem = evaluator.problem
-        self.ledger = Ledger(evaluator, at_least)
-        self.ledger.unknowns = coordinates_for(problem, None, problem.scale).dimension
+        self.ranking = KeepRanking(evaluator, at_least)
+        self.ranking.unknowns = coordinates_for(problem, None, problem.scale).dimension
         self.fitted: set[int] = set()
         values = evaluator.values(problem.start)
         sizes = np.abs(values[values < np.inf])
-        self.ledger.resolution = _PRECISION * math.sqrt(np.median(sizes)) if sizes.size else 0.0
+        self.ranking.resolution = _PRECISION * math.sqrt(np.median(sizes)) if sizes.size else 0.0
 
     def run(self) -> None:
-        """However it ends, it leaves the evaluator focused on the chosen `keep`."""
+        """However it ends, it leaves the evaluator set to the chosen `keep`."""
         self._check_signs()
         try:
             self._search()
         finally:
-            self._evaluator.change_keep(self.ledger.favourite())
+            self._evaluator.change_keep(self.ranking.best_keep())
 
     def _search(self) -> None:
-        ledger, report = self.ledger, self._report
+        ranking, report = self.ranking, self._report
         # The lowest value alone is sure to leave out every outlier.
-        keep, restarts = ledger.least, 1
+        keep, restarts = ranking.least, 1
         for _ in range(ROUNDS):
             ending = self._fit(keep, restarts)
-            if ending.status is Status.FAILED or ledger.favourite() == keep:
+            if ending.status is Status.FAILED or ranking.best_keep() == keep:
                 report.status, report.message = ending.status, ending.message
                 report.stationarity, report.criticality = ending.stationarity, ending.criticality
                 return
-            keep, restarts = ledger.favourite(), 0
+            keep, restarts = ranking.best_keep(), 0
         report.status, report.message = Status.STALLED, UNSETTLED
 
     def _fit(self, keep: int, restarts: int) -> Report:
@@ -75,14 +75,14 @@ class ValueSelection:
             Search(engine, self._seed, ending).run(restarts > 0, restarts)
         finally:
             self._report.nit += ending.nit
-            if keep <= self.ledger.finite:
+            if keep <= self.ranking.finite:
                 self.fitted.add(keep)
         self._check_signs()
         return ending
 
     def _check_signs(self) -> None:
         lowest = self._evaluator.lowest
-        if lowest.min() < -(self.ledger.resolution**2):
+        if lowest.min() < -(self.ranking.resolution**2):
             name = self._evaluator.problem.component_name(int(lowest.argmin()))
             raise BlackBoxError(
                 f"choose_keep reads each value as a squared error, but {name!r} gave "

@@ -11,9 +11,9 @@ from pydantic import PrivateAttr
 from lovomodel._arrays import Array
 from lovomodel._errors import UsageError
 from lovomodel._evaluation.evaluator import Evaluator
-from lovomodel._fitting.keep_choice import KeepChoice, KeepRow
-from lovomodel._fitting.selection import Selection
-from lovomodel._fitting.value_selection import ValueSelection
+from lovomodel._fitting.choosing.keep_choice import KeepChoice, KeepRow
+from lovomodel._fitting.choosing.selection import Selection
+from lovomodel._fitting.choosing.value_selection import ValueSelection
 from lovomodel._lowder import Lowder
 from lovomodel._lowder.search.jacobian_completion import complete_jacobian
 from lovomodel._modelling.problem import Problem
@@ -21,7 +21,8 @@ from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._problem.status import Status
 from lovomodel._solving.fit.outcome import is_fit
 from lovomodel._solving.registry import resolve
-from lovomodel._solving.run import Settings, run
+from lovomodel._solving.run import run
+from lovomodel._solving.settings import Settings
 from lovomodel._solving.solver import Report, Solver
 
 _DEFAULT_GRADIENTS = 200
@@ -50,7 +51,8 @@ def choose_keep(
         problem: A problem of `Residuals`, or of components that are squared errors, which take
             more calls. Its own `keep` is ignored.
         at_least: The lowest value to consider. By default just over half of the rows.
-        budget: The most black-box calls, for all values together. By default 200 simplex gradients.
+        budget: The most black-box calls, for all values together. By default 200 (n + 1) for each
+            black box, where n is the length of x.
         seed: As in `Problem.solve`, like the arguments below.
         time_limit: Seconds after which no call is started.
         on_error: Whether an exception in a black box is raised, or counts as a failed call.
@@ -103,7 +105,7 @@ def choose(
         raise UsageError("a target holds for one value of keep, so give keep as a count")
     if settings.get("budget") is None:
         settings = {**settings, "budget": _DEFAULT_GRADIENTS * flat.simplex_gradient}
-    # Without a race of single components, none of its limits apply.
+    # `explore=False` lifts the size limit of the race, which this search never runs.
     asked = Lowder(explore=False) if solver == "lowder" else resolve(solver, flat)
     chooser = _Chooser(solver=asked, at_least=at_least, observed=observed)
     result = run(flat, chooser, Settings.check(**settings))
@@ -111,7 +113,7 @@ def choose(
 
 
 class _Chooser(Solver):
-    """Runs a `Selection` as a solver, so that all the promises of a solve hold for it.
+    """Runs a `Selection` as a solver, so that the budget, journal and workers apply as in a solve.
 
     Only the default solver's models serve several values of `keep` at once. Any other solver, or
     one that allows for noise, then fits the value that they choose.
@@ -153,13 +155,13 @@ class _Chooser(Solver):
 
 
 def _tabulate(selection: Selection | ValueSelection, chosen: int) -> list[KeepRow]:
-    ledger = selection.ledger
-    if chosen > ledger.finite:
+    ranking = selection.ranking
+    if chosen > ranking.finite:
         return []
     keeps = sorted({chosen, *selection.fitted})
-    evidence, scales, gaps, *_ = ledger.weighing(np.array(keeps))
+    evidence, scales, gaps, *_ = ranking.evidence(np.array(keeps))
     evidence -= evidence[keeps.index(chosen)]
     return [
-        KeepRow(keep=keep, fun=ledger.lowest(keep)[1], scale=scale, gap=gap, log_evidence=weight)
+        KeepRow(keep=keep, fun=ranking.lowest(keep)[1], scale=scale, gap=gap, log_evidence=weight)
         for keep, weight, scale, gap in zip(keeps, evidence, scales, gaps, strict=True)
     ]

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import model_validator
 
 from lovomodel._declaration import upgrade
-from lovomodel._fitting.uneven import UNEVEN
+from lovomodel._fitting.choosing.uneven import UNEVEN
 from lovomodel._optional import require
 from lovomodel._solving.plotting import new_figure
 from lovomodel._solving.records import Record
@@ -32,7 +32,7 @@ class KeepRow(Record):
         keep: The number of rows kept.
         fun: The sum of their squares.
         scale: The estimated standard deviation of one kept residual.
-        gap: The smallest dropped residual, in scales; NaN if no finite one is dropped.
+        gap: The smallest dropped residual over `scale`; NaN if no finite one is dropped.
         log_evidence: The natural logarithm of its odds against the chosen value.
     """
 

@@ -25,19 +25,19 @@ _RANGE = 10.0
 _SHAPE, _RATE = 1.0, 0.2
 # A dropped row must be at least as rare as a Gaussian 2.5 standard deviations out.
 _RARE = 0.0124
-# Dropped rows form a run if they lie among this many times as many of the loudest rows. The largest
-# residuals of noise in proportion to the signal spread over three times as many, or more.
-_RUN = 1.5
+# m dropped rows form a cluster if they lie among the 1.5 m rows of largest variance. Under noise in
+# proportion to the signal, the m largest residuals spread over 3 m such rows or more.
+_CLUSTER = 1.5
 
 
-class Noise(NamedTuple):
-    """Uneven noise, for rows in some order.
+class WeightedFit(NamedTuple):
+    """A fit that is weighted for uneven noise, with its rows in the order of the plain fit's.
 
     Attributes:
         variances: The relative variance of each row.
         squares: Its squared norm after a fit with those weights.
         log_volume: The logarithm of the volume of the x that fit, over that under even noise of
-            the same geometric mean. It is the price of fitting a few quiet rows closely.
+            the same geometric mean. It penalises a close fit to a few rows of small variance.
     """
 
     variances: Array
@@ -45,22 +45,23 @@ class Noise(NamedTuple):
     log_volume: float
 
 
-class Weighing(NamedTuple):
+class Evidence(NamedTuple):
     """One entry for each `keep` that was asked about.
 
     Attributes:
         scale: The standard deviation of one kept residual.
-        gap: The smallest dropped row's root mean square, in its own scales; NaN if none is finite.
+        gap: The smallest dropped row's root mean square, over its standard deviation; NaN if no
+            finite row is dropped.
         is_clear: Whether the dropped rows stand out from the kept ones.
-        log_run: What they gain as outliers under even noise, if they are the loudest rows of the
-            uneven noise and so form a run, as where a detector saturates.
+        log_cluster: What to add to the evidence for even noise if the dropped rows are those of
+            largest variance. Outliers cluster like that where a detector saturates.
     """
 
     log_evidence: Array
     scale: Array
     gap: Array
     is_clear: NDArray[np.bool_]
-    log_run: Array
+    log_cluster: Array
 
 
 def weigh(
@@ -69,14 +70,14 @@ def weigh(
     width: int,
     unknowns: int,
     resolution: float,
-    noises: Iterable[Noise | None],
-) -> Iterator[Weighing]:
+    fits: Iterable[WeightedFit | None],
+) -> Iterator[Evidence]:
     """Weigh each of `keeps`, given the finite squared norms of the rows in ascending order.
 
     Args:
         width: The number of residuals in a row.
         resolution: Residuals below this are rounding errors.
-        noises: For each weighing, the uneven noise of the same rows; `None` for even noise.
+        fits: One for each `Evidence` to give: the same rows under uneven noise, or `None` for even.
     """
     count, dropped = len(squares), len(squares) - keeps
     floor = max(width * resolution**2, 1e-300)
@@ -85,25 +86,25 @@ def weigh(
     common = gammaln(freedom / 2) + _of_outliers(squares, width)[dropped] - _subsets(count, dropped)
     scale = np.sqrt(np.cumsum(squares)[keeps - 1] / freedom)
     rare, shrinkage = chdtri(width, _RARE), _shrinkage(keeps / count, width)
-    for noise in noises:
-        standard = squares if noise is None else (noise.squares + floor) / noise.variances
+    for fit in fits:
+        standard = squares if fit is None else (fit.squares + floor) / fit.variances
         total = np.cumsum(standard)[keeps - 1]
-        evidence, run = common - freedom / 2 * np.log(math.pi * total), np.zeros(len(keeps))
-        if noise is not None:
-            typical = np.cumsum(np.log(noise.variances))[keeps - 1] / keeps
-            evidence += noise.log_volume - freedom / 2 * typical
-            run = _of_run(noise.variances, dropped)
+        evidence, cluster = common - freedom / 2 * np.log(math.pi * total), np.zeros(len(keeps))
+        if fit is not None:
+            typical = np.cumsum(np.log(fit.variances))[keeps - 1] / keeps
+            evidence += fit.log_volume - freedom / 2 * typical
+            cluster = _of_cluster(fit.variances, dropped)
         largest = standard[::-1]
         following = np.append(np.nan, np.minimum.accumulate(largest))[dropped] / (total / freedom)
         middle = np.exp(np.append(np.nan, np.cumsum(np.log(largest)))[dropped] / dropped)
         # The dropped rows are a mere tail if they are typical of noise whose core was kept.
         is_tail = middle / (total / freedom) * shrinkage < rare
-        yield Weighing(
+        yield Evidence(
             log_evidence=evidence,
             scale=scale,
             gap=np.sqrt(following / width),
             is_clear=~(following < rare) & ~is_tail,
-            log_run=run,
+            log_cluster=cluster,
         )
 
 
@@ -113,21 +114,23 @@ def _subsets(count: int | Indices, size: Indices) -> Array:
     return logs
 
 
-def _of_run(variances: Array, dropped: Indices) -> Array:
-    """A subset of only the loudest rows is one of few, and so cheaper to choose."""
+def _of_cluster(variances: Array, dropped: Indices) -> Array:
+    """The log prior that a subset gains as one of the few among the rows of largest variance."""
     count = len(variances)
     ranks = count - np.searchsorted(np.sort(variances), variances[::-1][: dropped.max()])
     spans = np.append(0, np.maximum.accumulate(ranks))[dropped]
-    gains, is_run = np.zeros(len(dropped)), spans <= _RUN * dropped
-    sizes = dropped[is_run]
-    gains[is_run] = _subsets(count, sizes) - _subsets(spans[is_run], sizes) - np.log(sizes + 1)
+    gains, is_cluster = np.zeros(len(dropped)), spans <= _CLUSTER * dropped
+    sizes = dropped[is_cluster]
+    gains[is_cluster] = (
+        _subsets(count, sizes) - _subsets(spans[is_cluster], sizes) - np.log(sizes + 1)
+    )
     return gains.clip(0)
 
 
 def _shrinkage(shares: Array, width: int) -> Array:
     """The variance of the smallest share of Gaussian rows, over that of all.
 
-    Below a half it is held, or no cluster that is a small minority could ever be kept.
+    Shares below a half count as a half, or a small minority of good rows could never be kept.
     """
     return np.interp(shares, *_shrinkages(width))
 

@@ -1,4 +1,4 @@
-"""Every point of a run, ranked for every value of `keep` at once."""
+"""The best point of a run for every value of `keep`, and the evidence for each value."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -9,13 +9,15 @@ from numpy.typing import NDArray
 
 from lovomodel._arrays import Array, Indices
 from lovomodel._evaluation.evaluator import Evaluator
-from lovomodel._fitting.evidence import Noise, Weighing, weigh
-from lovomodel._fitting.uneven import Profile
+from lovomodel._fitting.choosing.evidence import Evidence, WeightedFit, weigh
+from lovomodel._fitting.choosing.uneven import NoiseProfile
 from lovomodel._solving.fit.outcome import known_rows
 
 
-class Ledger:
+class KeepRanking:
     """Lets one evaluator serve several values of `keep`, so that each call informs them all.
+
+    It reads the evaluator's record, and makes no calls.
 
     Args:
         at_least: The lowest `keep` to consider. `None` is about half of the rows.
@@ -30,17 +32,18 @@ class Ledger:
         self._at_least = at_least
         self.width, self.unknowns, self.resolution = 1, evaluator.problem.n, 0.0
         self._evaluator = evaluator
-        self._profile: Profile | None = None
+        self._profile: NoiseProfile | None = None
         self._points: dict[bytes, Array] = {}
+        # At `keep - 1`: the lowest objective, and the position of its point in `_points`.
         self._lowest = np.full(evaluator.problem.r, np.inf)
-        self._holder = np.zeros(evaluator.problem.r, dtype=np.intp)
+        self._best_points = np.zeros(evaluator.problem.r, dtype=np.intp)
         evaluator.remember_points()
         evaluator.change_keep(evaluator.problem.keep)
 
     @property
     def finite(self) -> int:
         """The most rows that were finite at one point."""
-        self._catch_up()
+        self._read_new_points()
         return int((self._lowest < np.inf).sum())
 
     @property
@@ -57,21 +60,22 @@ class Ledger:
 
     def lowest(self, keep: int) -> tuple[Array, float]:
         """The best point for this `keep`, and the objective there."""
-        self._catch_up()
-        return list(self._points.values())[self._holder[keep - 1]], float(self._lowest[keep - 1])
+        self._read_new_points()
+        x = list(self._points.values())[self._best_points[keep - 1]]
+        return x, float(self._lowest[keep - 1])
 
-    def weighing(self, keeps: Indices) -> Weighing:
-        """Each `keep` at its own best point, under the likelier noise. None may exceed `finite`."""
+    def evidence(self, keeps: Indices) -> Evidence:
+        """Each `keep` at its own best point, under the likelier noise. All are at most `finite`."""
         if self._profile is None:
-            return self._weighings(keeps, [None])[0]
-        return self._contests(keeps, [self._profile])[0][0]
+            return self._evidence_under(keeps, [None])[0]
+        return self._against_even_noise(keeps, [self._profile])[0][0]
 
-    def consider(self, profiles: Sequence[Profile], keeps: Indices) -> None:
-        """Let the profile that wins with most evidence, at any of `keeps`, rival even noise."""
+    def consider(self, profiles: Sequence[NoiseProfile], keeps: Indices) -> None:
+        """Adopt the profile that beats even noise with the most evidence, at any of `keeps`."""
         if profiles and len(keeps):
             best = [
-                weighing.log_evidence[weighing.is_clear & has_won].max(initial=-np.inf)
-                for weighing, has_won in self._contests(keeps, profiles)
+                evidence.log_evidence[evidence.is_clear & has_won].max(initial=-np.inf)
+                for evidence, has_won in self._against_even_noise(keeps, profiles)
             ]
             self._profile = profiles[int(np.argmax(best))] if max(best) > -np.inf else None
 
@@ -79,42 +83,45 @@ class Ledger:
         """Whether the rows of this `keep` favour uneven noise."""
         if self._profile is None or keep > self.finite:
             return False
-        return bool(self._contests(np.array([keep]), [self._profile])[0][1][0])
+        return bool(self._against_even_noise(np.array([keep]), [self._profile])[0][1][0])
 
-    def favourite(self) -> int:
+    def best_keep(self) -> int:
         """The `keep` with the most evidence, among those whose dropped rows stand out."""
         if self.finite < self.least:
             return self.least
         keeps = np.array(self.keeps)
-        weighing = self.weighing(keeps)
-        return int(keeps[np.lexsort((weighing.log_evidence, weighing.is_clear))[-1]])
+        evidence = self.evidence(keeps)
+        return int(keeps[np.lexsort((evidence.log_evidence, evidence.is_clear))[-1]])
 
-    def _contests(
-        self, keeps: Indices, profiles: Sequence[Profile]
-    ) -> list[tuple[Weighing, NDArray[np.bool_]]]:
-        """Each profile against even noise: the winner's weighing, and where the profile won.
+    def _against_even_noise(
+        self, keeps: Indices, profiles: Sequence[NoiseProfile]
+    ) -> list[tuple[Evidence, NDArray[np.bool_]]]:
+        """For each profile, the greater evidence at each `keep`, and where the profile has it.
 
-        It must win without the largest row too. Else it is only loud where one outlier lies.
+        A profile must also win with one row fewer. Otherwise its large variance may do no more
+        than excuse one outlier.
         """
         fewer = np.maximum(keeps - 1, 1)
         both = np.union1d(keeps, fewer)
         own, below = np.searchsorted(both, keeps), np.searchsorted(both, fewer)
-        even, *rivals = self._weighings(both, [None, *profiles])
-        contests = []
-        for rival in rivals:
-            plain = even._replace(log_evidence=even.log_evidence + rival.log_run)
-            is_ahead = rival.log_evidence > plain.log_evidence
+        even, *uneven = self._evidence_under(both, [None, *profiles])
+        compared = []
+        for weighted in uneven:
+            plain = even._replace(log_evidence=even.log_evidence + weighted.log_cluster)
+            is_ahead = weighted.log_evidence > plain.log_evidence
             has_won = is_ahead[own] & is_ahead[below]
-            pairs = zip(rival, plain, strict=True)
+            pairs = zip(weighted, plain, strict=True)
             columns: list[Any] = [np.where(has_won, one[own], other[own]) for one, other in pairs]
-            contests.append((Weighing(*columns), has_won))
-        return contests
+            compared.append((Evidence(*columns), has_won))
+        return compared
 
-    def _weighings(self, keeps: Indices, profiles: Sequence[Profile | None]) -> list[Weighing]:
+    def _evidence_under(
+        self, keeps: Indices, profiles: Sequence[NoiseProfile | None]
+    ) -> list[Evidence]:
         """One for each profile, of which `None` is even noise."""
         finite, size = self.finite, len(keeps)
         merged = [
-            Weighing(
+            Evidence(
                 np.empty(size),
                 np.empty(size),
                 np.empty(size),
@@ -123,16 +130,16 @@ class Ledger:
             )
             for _ in profiles
         ]
-        points, holders = list(self._points.values()), self._holder[keeps - 1]
+        points, positions = list(self._points.values()), self._best_points[keeps - 1]
         terms = self.width, self.unknowns, self.resolution
-        for holder in np.unique(holders):
-            values, own = self._evaluator.known_values(points[holder]), holders == holder
+        for position in np.unique(positions):
+            values, own = self._evaluator.known_values(points[position]), positions == position
             order = np.argsort(values)[:finite]
             # A row that fails here but not everywhere counts as the worst of the outliers.
             squares = values[order].clip(0, max(values[values < np.inf].max(), 0))
-            noises = self._noises(points[holder], order, int(keeps[own].min()), profiles)
+            fits = self._weighted_fits(points[position], order, int(keeps[own].min()), profiles)
             with np.errstate(all="ignore"):
-                parts = list(weigh(squares, keeps[own], *terms, noises))
+                parts = list(weigh(squares, keeps[own], *terms, fits))
             for whole, part in zip(merged, parts, strict=True):
                 for column, entries in zip(whole, part, strict=True):
                     column[own] = entries
@@ -140,14 +147,14 @@ class Ledger:
             whole.log_evidence[:] += 0.0 if profile is None else profile.log_prior
         return merged
 
-    def _noises(
-        self, x: Array, order: Indices, keep: int, profiles: Sequence[Profile | None]
-    ) -> Iterator[Noise | None]:
+    def _weighted_fits(
+        self, x: Array, order: Indices, keep: int, profiles: Sequence[NoiseProfile | None]
+    ) -> Iterator[WeightedFit | None]:
         rows = known_rows(self._evaluator, x)[0] if any(profiles) else np.zeros(0)
         for profile in profiles:
-            yield None if profile is None else profile.noise(rows, order, keep)
+            yield None if profile is None else profile.weighted_fit(rows, order, keep)
 
-    def _catch_up(self) -> None:
+    def _read_new_points(self) -> None:
         for key in self._evaluator.best.seen or ():
             if key in self._points:
                 continue
@@ -157,5 +164,6 @@ class Ledger:
                 with np.errstate(over="ignore"):
                     sums = np.cumsum(np.sort(values))
                 is_lower = sums < self._lowest
-                self._lowest[is_lower], self._holder[is_lower] = sums[is_lower], len(self._points)
+                self._lowest[is_lower] = sums[is_lower]
+                self._best_points[is_lower] = len(self._points)
                 self._points[key] = x

@@ -1,4 +1,4 @@
-"""Likely slips get a remark, and keep their meaning. Any other warning fails a test."""
+"""Likely mistakes get a warning, and keep their meaning. Any other warning fails a test."""
 
 import cvxpy as cp
 import numpy as np

@@ -1,4 +1,4 @@
-"""The rival to outliers: noise that grows with the signal.
+"""Noise that grows with the signal, which may explain large residuals as well as outliers do.
 
 Residuals alone do not show the signal, but their Jacobian does: the column of an amplitude is the
 signal's shape, and so is the sum of all columns, each times its parameter, in a linear model.
@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import orth
 
 from lovomodel._arrays import Array, Indices
-from lovomodel._fitting.evidence import Noise
+from lovomodel._fitting.choosing.evidence import WeightedFit
 from lovomodel._lowder.models.gauss_newton import GaussNewton
 from lovomodel._lowder.models.samples import squares
 
@@ -20,8 +20,8 @@ from lovomodel._lowder.models.samples import squares
 _POWERS = 1, 2
 # To that is added a floor, as a share of the largest variance.
 _FLOORS = 1e-1, 1e-2, 1e-3, 1e-4, 1e-6
-# Only so many signals are weighed in full: those that go best with the residuals' sizes, and
-# better than chance.
+# Only this many candidate signals are weighed: those that correlate best with the residuals' sizes,
+# by at least one standard deviation of chance.
 _SIGNALS = 3
 # Directions in which the residuals change by less than this share are left alone.
 _SINGULAR = 1e-8
@@ -32,7 +32,7 @@ UNEVEN = (
 )
 
 
-class Profile(NamedTuple):
+class NoiseProfile(NamedTuple):
     """One way in which the noise may differ from row to row.
 
     Attributes:
@@ -45,11 +45,11 @@ class Profile(NamedTuple):
     log_prior: float
     basis: Array
 
-    def noise(self, rows: Array, order: Indices, keep: int) -> Noise:
+    def weighted_fit(self, rows: Array, order: Indices, keep: int) -> WeightedFit:
         """The rows in this order, after a weighted Gauss-Newton step on the first `keep`.
 
-        An unweighted fit misses the quiet rows by more than their noise, which is no fault of the
-        profile.
+        An unweighted fit misses the rows of small variance by more than their noise, which must not
+        count against the profile.
         """
         variances, is_kept = self.variances[order], np.zeros((len(rows), 1), dtype=bool)
         is_kept[order[:keep]] = True
@@ -62,14 +62,14 @@ class Profile(NamedTuple):
         step = np.linalg.solve(normal, weighted @ np.where(is_kept, rows, 0.0).ravel())
         log_volume = (np.linalg.slogdet(plain)[1] - np.linalg.slogdet(normal)[1]) / 2
         refitted = squares(rows - (step @ flat).reshape(rows.shape))
-        return Noise(variances, refitted[order], float(log_volume))
+        return WeightedFit(variances, refitted[order], float(log_volume))
 
 
-def profiles(model: GaussNewton, rows: Array, observed: Array | None) -> Iterator[Profile]:
+def profiles(model: GaussNewton, rows: Array, observed: Array | None) -> Iterator[NoiseProfile]:
     """Ways in which the noise may grow. Together they are as likely beforehand as even noise.
 
     Args:
-        rows: The residuals of the fit that is the favourite so far.
+        rows: The residuals of the fit with the best `keep` so far.
         observed: What the residuals were subtracted from, if that is known.
     """
     if not (model.others and model.coordinates.dimension):
@@ -80,15 +80,16 @@ def profiles(model: GaussNewton, rows: Array, observed: Array | None) -> Iterato
     basis = basis.reshape(len(basis), *model.centre.rows.shape)
     signals = [] if observed is None else [_sizes(observed + rows)]
     signals = [signal for signal in (*signals, *_columns(model)) if signal.max() > signal.min()]
-    scores = np.array([_concordance(signal, sizes) for signal in signals])
+    scores = np.array([_rank_correlation(signal, sizes) for signal in signals])
     for signal in (signals[i] for i in np.argsort(-scores)[:_SIGNALS] if scores[i] > 1):
         for power in _POWERS:
             for floor in _FLOORS:
                 log_prior = -math.log(len(signals) * len(_POWERS) * len(_FLOORS))
-                yield Profile((signal / signal.max()) ** power + floor, log_prior, basis)
+                yield NoiseProfile((signal / signal.max()) ** power + floor, log_prior, basis)
 
 
 def _columns(model: GaussNewton) -> Iterator[Array]:
+    """Candidate signals: the size of each row of Jx, and then of each column of J."""
     problem, slopes, shape = model.problem, model.surrogate.slopes, model.centre.rows.shape
     entries = model.x.copy()
     if problem.transform.log is not None:
@@ -102,7 +103,7 @@ def _sizes(rows: Array) -> Array:
     return sizes
 
 
-def _concordance(signal: Array, sizes: Array) -> float:
+def _rank_correlation(signal: Array, sizes: Array) -> float:
     """Spearman's correlation, in units of its standard deviation by chance."""
     is_finite = np.isfinite(sizes)
     one, other = (np.argsort(np.argsort(v[is_finite], kind="stable")) for v in (signal, sizes))

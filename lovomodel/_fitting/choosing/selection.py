@@ -6,8 +6,8 @@ import numpy as np
 
 from lovomodel._arrays import Array
 from lovomodel._evaluation.evaluator import Evaluator
-from lovomodel._fitting.ledger import Ledger
-from lovomodel._fitting.uneven import UNEVEN, profiles
+from lovomodel._fitting.choosing.ranking import KeepRanking
+from lovomodel._fitting.choosing.uneven import UNEVEN, profiles
 from lovomodel._lowder import Lowder
 from lovomodel._lowder.calls import Calls, drive
 from lovomodel._lowder.models.gauss_newton import GaussNewton
@@ -19,11 +19,16 @@ from lovomodel._problem.status import Status
 from lovomodel._solving.fit.outcome import known_rows
 from lovomodel._solving.solver import Report
 
-# How many evenly spaced values are fitted, and which beside the favourite.
-_GRID, _NEIGHBOURS = 7, np.array([0, 1, -1, 2, -2])
+# This many evenly spaced values are fitted first.
+_GRID = 7
+# Then these offsets from the best value, which may move meanwhile, in so many fits at most.
+_NEIGHBOURS, _MOST_NEIGHBOURS = np.array([0, 1, -1, 2, -2]), 12
+# Such a fit only ranks its value, so it is short: the simplex gradients that its descent may take.
+_QUICK_GRADIENTS = 5
 # Residuals this far below the model's values are rounding errors.
 _ROUNDING = 1e-12
-ROUNDS, _LONGEST_CLIMB = 8, 12
+# The most full fits of a best value, each of which may make another value the best.
+ROUNDS = 8
 UNSETTLED = "Each fit changed the choice of keep. Read the evidence, and solve with one value."
 
 
@@ -50,63 +55,62 @@ class Selection:
         self._evaluator, self._report, self._observed = evaluator, report, observed
         fitter = Fitter(evaluator, options, seed, report, options.tolerance)
         self._fit = Fit(evaluator, fitter, report)
-        self.ledger = Ledger(evaluator, at_least)
+        self.ranking = KeepRanking(evaluator, at_least)
         self.fitted: set[int] = set()
 
     def run(self) -> None:
-        """However it ends, it leaves the evaluator focused on the chosen `keep`."""
+        """However it ends, it leaves the evaluator set to the chosen `keep`."""
         try:
             drive(self._evaluator, self._search())
         finally:
-            self._focus(self.ledger.favourite())
+            self._switch_to(self.ranking.best_keep())
             self._fit.withdraw_if_beaten()
-            if self.ledger.is_uneven(self._evaluator.problem.keep):
+            if self.ranking.is_uneven(self._evaluator.problem.keep):
                 self._report.is_uneven = True
                 self._report.notes.append(UNEVEN)
         if self._report.status is None:
             self._report.status, self._report.message = Status.STALLED, UNSETTLED
 
     def _search(self) -> Calls[None]:
-        fit, ledger = self._fit, self.ledger
-        self._focus(self._grid()[len(self._grid()) // 2])
+        fit, ranking = self._fit, self.ranking
+        self._switch_to(self._grid()[len(self._grid()) // 2])
         if (origin := (yield from fit.begin())) is None:
             return
-        ledger.width, ledger.unknowns = origin.centre.rows.shape[1], origin.coordinates.dimension
+        ranking.width, ranking.unknowns = origin.centre.rows.shape[1], origin.coordinates.dimension
         model = yield from fit.explore(origin, rounds=1)
-        self._calibrate(model)
+        self._set_resolution(model)
         fit.withdraw()
         # The lowest value alone is sure to leave out every outlier, so it gets a full search.
         for place, keep in enumerate(self._grid()):
             model = yield from self._refit(model, keep, is_thorough=place == 0)
-        model = yield from self._climb(model)
-        rows = known_rows(self._evaluator, ledger.lowest(ledger.favourite())[0])[0]
+        model = yield from self._fit_neighbours(model)
+        rows = known_rows(self._evaluator, ranking.lowest(ranking.best_keep())[0])[0]
         fitted = np.array(sorted(self.fitted), dtype=np.intp)
-        ledger.consider(list(profiles(model, rows, self._observed)), fitted)
+        ranking.consider(list(profiles(model, rows, self._observed)), fitted)
         concluded = None
         for _ in range(ROUNDS):
-            model = yield from self._climb(model)
+            model = yield from self._fit_neighbours(model)
             fit.withdraw_if_beaten()
-            if (keep := ledger.favourite()) == concluded and self._report.status is not None:
+            if (keep := ranking.best_keep()) == concluded and self._report.status is not None:
                 return
             model = yield from self._refit(model, keep, is_thorough=True)
             model = yield from fit.conclude(model)
-            self._calibrate(model)
+            self._set_resolution(model)
             concluded = keep
 
-    def _climb(self, model: GaussNewton) -> Calls[GaussNewton]:
-        """Fit the favourite and its neighbours, until all of those have been fitted."""
-        for _ in range(_LONGEST_CLIMB):
-            near = (self.ledger.favourite() + _NEIGHBOURS).tolist()
-            waiting = [k for k in near if k in self.ledger.keeps and k not in self.fitted]
+    def _fit_neighbours(self, model: GaussNewton) -> Calls[GaussNewton]:
+        """Fit the best `keep` and its neighbours, until all of those have been fitted."""
+        for _ in range(_MOST_NEIGHBOURS):
+            near = (self.ranking.best_keep() + _NEIGHBOURS).tolist()
+            waiting = [k for k in near if k in self.ranking.keeps and k not in self.fitted]
             if not waiting:
                 break
-            keep = waiting[0]
-            model = yield from self._refit(model, keep, is_thorough=False)
+            model = yield from self._refit(model, waiting[0], is_thorough=False)
         return model
 
     def _refit(self, model: GaussNewton, keep: int, is_thorough: bool) -> Calls[GaussNewton]:
         """Descend from the best point for this `keep`; if thorough, search its subsets too."""
-        x, lowest = self.ledger.lowest(keep)
+        x, lowest = self.ranking.lowest(keep)
         if lowest == np.inf:
             return model
         self.fitted.add(keep)
@@ -115,20 +119,20 @@ class Selection:
             model.add((yield from observe(model.problem, [x]))[0])
             yield from self._fit.fitter.renew(model)
         if is_thorough:
-            self._focus(keep)
+            self._switch_to(keep)
             return (yield from self._fit.attempt(model))
-        yield from self._fit.fitter.descend(model, ROUGH / 10, 5)
+        yield from self._fit.fitter.descend(model, ROUGH / 10, _QUICK_GRADIENTS)
         return model
 
     def _grid(self) -> list[int]:
-        keeps = self.ledger.keeps
+        keeps = self.ranking.keeps
         return sorted({round(keep) for keep in np.linspace(keeps[0], keeps[-1], _GRID).tolist()})
 
-    def _calibrate(self, model: GaussNewton) -> None:
-        self.ledger.resolution = _ROUNDING * model.jacobian_norm / math.sqrt(model.weights.sum())
+    def _set_resolution(self, model: GaussNewton) -> None:
+        self.ranking.resolution = _ROUNDING * model.jacobian_norm / math.sqrt(model.weights.sum())
 
-    def _focus(self, keep: int) -> None:
+    def _switch_to(self, keep: int) -> None:
         if keep != self._evaluator.problem.keep:
             self._evaluator.change_keep(keep)
-            if self.ledger.finite >= keep:
+            if self.ranking.finite >= keep:
                 self._fit.withdraw()
