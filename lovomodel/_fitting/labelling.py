@@ -9,6 +9,7 @@ from lovomodel._fitting.table import Table
 from lovomodel._problem.status import Status
 from lovomodel._solving.fit.rows import Rows
 from lovomodel._solving.result import Result
+from lovomodel._solving.result_parts import ComponentReport
 from lovomodel._tables import MOST_LISTED
 
 
@@ -31,9 +32,23 @@ def in_terms_of(table: Table, result: Result) -> Result:
         "values": values,
         "active": table.rows[result.active].tolist(),
         "dropped": dropped,
+        "components": _components(table, result),
         "message": " ".join([result.message, *_undefined(table, result)]),
     }
     return result.model_copy(update=changes)
+
+
+def _components(table: Table, result: Result) -> list[ComponentReport]:
+    """With `keep=1`, a report for every row of the table, which `active` is an index into."""
+    if not result.components:
+        return []
+    ((name, calls),) = result.calls.items()
+    fitted = dict(zip(table.rows.tolist(), result.components, strict=True))
+    missing = ComponentReport(name=name, best=np.inf, calls=calls, state=None)
+    return [
+        fitted.get(row, missing).model_copy(update={"name": f"{name}[{row}]"})
+        for row in range(len(table.y))
+    ]
 
 
 def _like_y(table: Table, columns: NDArray[Any]) -> NDArray[Any]:

@@ -246,6 +246,16 @@ def test_a_faulty_model_is_named_and_leaves_a_labelled_result(model, message):
     assert caught.value.result.fit.missing == ["f"]
 
 
+@pytest.mark.parametrize("y", [[np.nan, 2], [np.nan, 2, 9, 4], [9, np.nan, np.nan, 2]])
+def test_with_one_row_kept_the_components_go_by_the_rows_of_the_table(y):
+    result = lm.fit(lambda _, a: a, range(len(y)), y, start={"a": 1.5}, upper={"a": 2}, keep=1)
+    row = y.index(2)
+    assert [c.name for c in result.components] == [f"model[{i}]" for i in range(len(y))]
+    best = np.nan_to_num((np.array(y) - 2) ** 2, nan=np.inf)
+    assert [c.best for c in result.components] == pytest.approx(best, abs=1e-6)
+    assert f"model[{row}] (index {row})" in str(reread(result))
+
+
 def test_a_row_where_the_model_is_undefined_is_named():
     y = pd.Series(Y, index=list("abcdefghijkl"))
     result = lm.fit(lambda t, a, b: a + b * t * np.log(t), T, y, start=START, budget=20)
