@@ -14,6 +14,14 @@ fit = lm.Problem(variables=[lm.Variable(name="x")], components=[rows], keep=9)
 choice = lm.choose_keep(fit, budget=20)
 """
 PLOTS = ["choice.plot()", "figure = choice.plot()", "result.plot()"]
+# Both commands of nbconvert in one process, as it is slow to import.
+EXPORT = """
+from nbconvert.nbconvertapp import NbConvertApp
+
+for options in ["--execute", "--inplace"], ["--to=html"]:
+    NbConvertApp.launch_instance([*options, "run.ipynb"])
+    NbConvertApp.clear_instance()
+"""
 
 
 @pytest.fixture(scope="module")
@@ -23,10 +31,10 @@ def exported(tmp_path_factory):
     notebook = nbformat.read(NOTEBOOK, as_version=4)
     notebook.cells += map(nbformat.v4.new_code_cell, [FIT, *PLOTS])
     nbformat.write(notebook, folder / "run.ipynb")
-    for options in ["--execute", "--inplace"], ["--to=html"]:
-        command = [sys.executable, "-m", "nbconvert", *options, "run.ipynb"]
-        done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
-        assert done.returncode == 0, done.stderr
+    done = subprocess.run(
+        [sys.executable, "-c", EXPORT], cwd=folder, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
     cells = nbformat.read(folder / "run.ipynb", as_version=4).cells
     outputs = {cell.source: cell.outputs for cell in cells if cell.cell_type == "code"}
     return outputs, (folder / "run.html").read_text(encoding="utf-8")

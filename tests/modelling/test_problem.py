@@ -164,10 +164,9 @@ lm.Variable(name="wrong", lower=0, uper=1)  # type: ignore[call-arg]
 
 def test_a_users_script_passes_strict_mypy(tmp_path):
     (tmp_path / "user.py").write_text(USER_SCRIPT)
-    # From the checkout, so that the project's own cache and settings serve.
-    command = [sys.executable, "-m", "mypy", "--strict", "--follow-imports=silent"]
+    # From the checkout and with the project's own settings, so that the cache of `mypy` serves.
     done = subprocess.run(
-        [*command, tmp_path / "user.py"],
+        [sys.executable, "-m", "mypy", "--strict", tmp_path / "user.py"],
         cwd=Path(__file__).parents[2],
         capture_output=True,
         text=True,

@@ -126,13 +126,14 @@ def squared(problem, kind):
     return lm.Problem(variables=problem.variables, components=components[kind])
 
 
-@pytest.mark.parametrize("kind", ["vector", "scalars", "mixed"])
 @pytest.mark.parametrize(("wrong", "noise"), [(0, 1), (5, 1), (10, 1), (0, 0), (5, 0)])
-def test_squared_errors_give_the_outliers_and_the_fit_that_residuals_give(kind, wrong, noise):
+def test_squared_errors_give_the_outliers_and_the_fit_that_residuals_give(wrong, noise):
     problem, outliers = parabola(0, 30, wrong, noise)
-    result = lm.choose_keep(squared(problem, kind)).result
-    assert (result.status, result.dropped) == ("converged", outliers)
-    assert result.x == pytest.approx(lm.choose_keep(problem).result.x, abs=1e-4)
+    expected = lm.choose_keep(problem).result.x
+    for kind in "vector", "scalars", "mixed":
+        result = lm.choose_keep(squared(problem, kind)).result
+        assert (result.status, result.dropped) == ("converged", outliers), kind
+        assert result.x == pytest.approx(expected, abs=1e-4), kind
 
 
 @pytest.mark.parametrize("budget", [30, 47, 200, 555, 1000])
