@@ -4,6 +4,7 @@ import inspect
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 from lovomodel._declaration import choices
@@ -78,7 +79,9 @@ def minimize(
         read_variable,
     )
 
-    given = {_SCIPY_NAMES.get(name, name): v for name, v in {**(options or {}), **keywords}.items()}
+    given = {**(options or {}), **keywords}
+    for name, value in _take(given, list(_SCIPY_NAMES)).items():
+        given[_SCIPY_NAMES[name]] = value
     if (jac and jac is not True) or hess is not None or hessp is not None:
         warnings.warn("lovomodel does not use derivatives (jac, hess, hessp).", RuntimeWarning, 2)
     problem = Problem(
@@ -89,6 +92,8 @@ def minimize(
     )
     settings, is_shown = _take(given, _OF_SOLVE), given.pop("disp", False)
     if (gradients := given.pop("maxiter", None)) is not None:
+        if isinstance(gradients, bool) or not isinstance(gradients, Real):
+            raise UsageError(f"maxiter must be a number, got {gradients!r:.80}")
         settings.setdefault("budget", gradients * problem._flat().simplex_gradient)
     solver = _solver(method or "lowder", given.pop("tol", tol), given)
     result = problem.solve(solver, callback=callback and Callback(callback), **settings)

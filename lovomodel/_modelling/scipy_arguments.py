@@ -56,6 +56,7 @@ def _read_constraint(constraint: Any) -> ConvexSet:
 
 
 def as_scipy(**fields: Any) -> Any:
+    """An `OptimizeResult`, whose type stubs would refuse these keywords."""
     return OptimizeResult(**fields)
 
 

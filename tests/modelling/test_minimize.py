@@ -63,7 +63,16 @@ def test_a_list_of_functions_is_a_lovo_problem(minimize):
 
 
 @both_ways
-@pytest.mark.parametrize(("options", "calls"), [({"maxfev": 7}, 7), ({"maxiter": 3}, 9)])
+@pytest.mark.parametrize(
+    ("options", "calls"),
+    [
+        ({"maxfev": 7}, 7),
+        ({"maxiter": 3}, 9),
+        ({"maxfev": 7, "maxfun": None}, 7),
+        ({"budget": 7, "maxfev": None}, 7),
+        ({"maxfev": 7, "budget": None}, 7),
+    ],
+)
 def test_scipys_limits_set_the_budget(minimize, options, calls):
     found = minimize(optimize.rosen, [-1, 1], options=options)
     assert (found.nfev, found.status, found.success) == (calls, 1, False)
@@ -109,6 +118,7 @@ def test_what_is_not_used_gets_a_warning():
         ({"bounds": (0, 1)}, "pairs"),
         ({"x0": np.eye(2)}, "one dimension"),
         ({"fun": 3.0}, "fun must be a function"),
+        ({"options": {"maxiter": "2"}}, "maxiter must be a number"),
         ({"callback": 3}, "callback must be a function"),
     ],
 )
