@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from numbers import Integral
 from typing import Any, Literal
 
@@ -101,6 +102,7 @@ def choose(
         observed: What the residuals were subtracted from, if that is known.
     """
     flat = problem._flat()
+    flat = replace(flat, keep=flat.r)  # the declared `keep` has no say, nor have its limits
     if settings.get("target") is not None:
         raise UsageError("a target holds for one value of keep, so give keep as a count")
     if settings.get("budget") is None:

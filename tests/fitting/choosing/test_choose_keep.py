@@ -90,6 +90,14 @@ def test_at_least_limits_the_choice_and_may_go_below_half():
     assert [row.keep for row in choice.rows] == [58, 59, 60]
 
 
+def test_the_declared_keep_is_ignored_and_so_is_its_limit(monkeypatch):
+    monkeypatch.setattr("lovomodel._solving.registry.MOST_REPORTED", 10)
+    problem, outliers = parabola(0, 30, 5)
+    with pytest.raises(lm.UsageError, match="With keep=1"):
+        problem.solve()
+    assert lm.choose_keep(problem).result.dropped == outliers
+
+
 def test_table_plot_and_json():
     choice = lm.choose_keep(parabola(0, 30, 5)[0])
     (line,) = (line for line in str(choice).splitlines() if "chosen" in line)
