@@ -30,7 +30,7 @@ counts = infected(**TRUTH) + rng.normal(0, 40, len(DAYS))
 misreported = np.sort(rng.choice(np.arange(15, 55), 10, replace=False))
 counts[misreported] += rng.uniform(600, 2500, len(misreported))
 
-# The parameters differ by six orders of magnitude, and need no scale.
+# The parameters differ in size by orders of magnitude, and need no scale.
 problem = lm.Problem(
     variables=[
         lm.Variable(name="contact", start=2e-5, lower=0, upper=1e-3),
@@ -44,7 +44,7 @@ problem = lm.Problem(
             size=len(DAYS),
         )
     ],
-    keep=len(DAYS),
+    keep="all",
 )
 plain = problem.solve()
 choice = lm.choose_keep(problem)

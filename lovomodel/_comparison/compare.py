@@ -16,7 +16,8 @@ from lovomodel._modelling.problem import Problem
 from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._problem.status import Status
 from lovomodel._solving.result import Result
-from lovomodel._solving.run import Settings, run
+from lovomodel._solving.run import run
+from lovomodel._solving.settings import Settings
 
 _DEFAULT_GRADIENTS = 100
 

@@ -27,7 +27,9 @@ class Predictors:
         elif _is_several(x, count):
             self._keys = list(range(len(x)))
         self.given = [("x", x)] if self._keys is None else [(f"x[{k!r}]", x[k]) for k in self._keys]
-        self._parts = [_Part(name, value, shape, self._keys is None) for name, value in self.given]
+        self._parts = [
+            _Predictor(name, value, shape, self._keys is None) for name, value in self.given
+        ]
         self.is_whole = np.ones(count, dtype=bool)
         for part in self._parts:
             self.is_whole &= ~part.is_gap
@@ -64,7 +66,7 @@ def fresh(x: Any) -> Any:
     return copy.copy(x) if isinstance(x, np.ndarray) else x.copy() if has_index(x) else x
 
 
-class _Part:
+class _Predictor:
     """One array or frame, or a constant that is passed on as it is.
 
     Attributes:

@@ -12,7 +12,7 @@ from lovomodel._errors import UsageError
 from lovomodel._fitting.columns import has_index, names_of, numbers_of
 from lovomodel._fitting.predictors import Predictors
 from lovomodel._solving.fit.labels import Labels
-from lovomodel._solving.fit.rows import Observations
+from lovomodel._solving.fit.rows import FitData
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,11 +54,9 @@ class Table:
     def labels(self) -> Labels | None:
         return None if self.index is None else Labels.of(self.index)
 
-    def observations(self) -> Observations:
+    def observations(self) -> FitData:
         name, x = self.predictors.lone()
-        return Observations(
-            x=x, y=self.y, sigma=self.sigma, predictor=name, responses=self.responses
-        )
+        return FitData(x=x, y=self.y, sigma=self.sigma, predictor=name, responses=self.responses)
 
     def _check_sigma(self) -> None:
         sigma = np.broadcast_to(self.sigma, self.y.shape)[self.rows]

@@ -1,1 +1,1 @@
-"""Declarations of variables, components and problems."""
+"""Declaring a problem, and the three ways to run it: `solve`, `Study` and `minimize`."""

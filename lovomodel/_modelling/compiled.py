@@ -20,7 +20,7 @@ class Compiled:
 
     Attributes:
         scale: The declared scale of each entry; NaN where there is none.
-        log: The entries that are searched by ratios. Only bounds constrain them.
+        log: The entries whose logarithm is searched. Only bounds constrain them.
     """
 
     name: str | None

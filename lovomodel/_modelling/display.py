@@ -17,7 +17,7 @@ from lovomodel._solving.display import labelled
 _CELL_WIDTH = 40
 
 
-class _Table(NamedTuple):
+class _Listing(NamedTuple):
     header: Sequence[str]
     rows: list[Sequence[str]]
 
@@ -26,7 +26,7 @@ class ProblemDisplay(NamedTuple):
     """A title, and a table each of the variables, components and constraints."""
 
     title: str
-    blocks: list[_Table]
+    blocks: list[_Listing]
 
     def as_text(self) -> str:
         blocks = (tables.as_text(*table, left=table.header) for table in self.blocks)
@@ -52,19 +52,19 @@ def problem_title(name: str | None, maximize: bool, keep: int, count: int) -> st
 
 def problem_tables(
     variables: Sequence[Variable], components: Sequence[BaseComponent], parts: Sequence[Part]
-) -> list[_Table]:
+) -> list[_Listing]:
     listed = [
-        _Table(
+        _Listing(
             ("variable", "shape", "lower", "upper", "start"),
             tables.shortened(map(_variable, variables), len(variables), "variables"),
         ),
-        _Table(
+        _Listing(
             ("component", "returns", "takes"),
             tables.shortened(
                 map(_component, components, range(len(components))), len(components), "components"
             ),
         ),
-        _Table(
+        _Listing(
             ("constraint", "on", "fields"),
             tables.shortened(map(_constraint, parts), len(parts), "constraints"),
         ),

@@ -61,8 +61,8 @@ class Problem(Declaration):
         constraints: Convex sets, which are intersected with each other and with the bounds.
         keep: How many of the smallest components are summed, or `"all"`.
         name: A label for tables and plots.
-        maximize: Maximise the sum of the `keep` largest components instead. Every value in or out
-            has your sign.
+        maximize: Maximise the sum of the `keep` largest components instead. Targets and results
+            keep the sign of your functions.
     """
 
     # Slots keep the compiled forms out of copies, pickles and comparisons.

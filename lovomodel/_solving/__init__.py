@@ -1,1 +1,1 @@
-"""The solver protocol and registry, one run, and its result."""
+"""The base class and registry of solvers, one run, and its result."""

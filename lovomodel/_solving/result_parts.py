@@ -20,7 +20,7 @@ class ComponentReport(Record):
         name: The black box's name, with `[i]` for an entry of a vector.
         best: The lowest value seen, at any point; the highest if the problem is maximised.
         calls: The calls of its black box.
-        state: How its own descent ended, or `None` if the solver does not follow components.
+        state: How its own descent ended; `None` if the solver does not minimise them one by one.
         variables: Where it had `best`, by name; empty if it never gave a finite value.
         function: The name of its function, if `name` is only a default such as `f0`.
     """

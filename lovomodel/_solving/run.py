@@ -20,11 +20,9 @@ from lovomodel._solving.result import Result, Snapshot
 from lovomodel._solving.settings import Settings
 from lovomodel._solving.solver import Report, Solver
 
-__all__ = ["Settings", "open_evaluator", "rules_for", "run", "run_to_end"]
-
 _log = logging.getLogger("lovomodel")
 
-# The default budget, in simplex gradients.
+# The default budget, in simplex gradients of n + 1 calls of every black box.
 _DEFAULT_GRADIENTS = 100
 
 

@@ -12,7 +12,8 @@ from lovomodel._comparison.contestants import Choice, describe, load
 from lovomodel._problem.flat_problem import FlatProblem, trimmed_sum
 from lovomodel._problem.status import Status
 from lovomodel._solving.result import Result
-from lovomodel._solving.run import Settings, run
+from lovomodel._solving.run import run
+from lovomodel._solving.settings import Settings
 from lovomodel.benchmarks._case import Case
 from lovomodel.benchmarks._disguise import disguise
 from lovomodel.benchmarks._noise import Noise

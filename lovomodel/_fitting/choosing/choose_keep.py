@@ -13,8 +13,8 @@ from lovomodel._arrays import Array
 from lovomodel._errors import UsageError
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._fitting.choosing.keep_choice import KeepChoice, KeepRow
-from lovomodel._fitting.choosing.selection import Selection
-from lovomodel._fitting.choosing.value_selection import ValueSelection
+from lovomodel._fitting.choosing.residual_search import ResidualSearch
+from lovomodel._fitting.choosing.value_search import ValueSearch
 from lovomodel._lowder import Lowder
 from lovomodel._lowder.search.jacobian_completion import complete_jacobian
 from lovomodel._modelling.problem import Problem
@@ -44,7 +44,7 @@ def choose_keep(
 ) -> KeepChoice:
     """Find how many rows of residuals to keep, and fit those.
 
-    Every call informs every value of `keep`. The choice is the value under which the residuals are
+    All values of `keep` share their calls. The choice is the value under which the residuals are
     likeliest, as Gaussian noise plus outliers that stand clear of it. The noise may be even, or
     grow with the signal; the result's message says if the data favour the latter.
 
@@ -102,20 +102,19 @@ def choose(
         observed: What the residuals were subtracted from, if that is known.
     """
     flat = problem._flat()
-    flat = replace(flat, keep=flat.r)  # the declared `keep` has no say, nor have its limits
+    # The declared `keep` is ignored, and so are the size limits that come with `keep=1`.
+    flat = replace(flat, keep=flat.r)
     if settings.get("target") is not None:
         raise UsageError("a target holds for one value of keep, so give keep as a count")
     if settings.get("budget") is None:
         settings = {**settings, "budget": _DEFAULT_GRADIENTS * flat.simplex_gradient}
-    # `explore=False` lifts the size limit of the race, which this search never runs.
-    asked = Lowder(explore=False) if solver == "lowder" else resolve(solver, flat)
-    chooser = _Chooser(solver=asked, at_least=at_least, observed=observed)
+    chooser = _Chooser(solver=resolve(solver, flat), at_least=at_least, observed=observed)
     result = run(flat, chooser, Settings.check(**settings))
     return KeepChoice(keep=len(result.active), result=result, rows=chooser._rows)
 
 
 class _Chooser(Solver):
-    """Runs a `Selection` as a solver, so that the budget, journal and workers apply as in a solve.
+    """Runs the search as a solver, so that the budget, journal and workers apply as in a solve.
 
     Only the default solver's models serve several values of `keep` at once. Any other solver, or
     one that allows for noise, then fits the value that they choose.
@@ -134,20 +133,20 @@ class _Chooser(Solver):
         return self.solver.label
 
     def _refusal(self, problem: FlatProblem) -> str | None:
-        return Lowder(explore=False)._refusal(problem)
+        return Lowder()._refusal(problem)
 
     def _run(self, evaluator: Evaluator, seed: int, report: Report) -> None:
         options = self.solver if isinstance(self.solver, Lowder) else Lowder()
         arguments = evaluator, options, seed, report, self.at_least
-        selection = (
-            Selection(*arguments, self.observed)
+        search = (
+            ResidualSearch(*arguments, self.observed)
             if is_fit(evaluator.problem)
-            else ValueSelection(*arguments)
+            else ValueSearch(*arguments)
         )
         try:
-            selection.run()
+            search.run()
         finally:
-            self._rows.extend(_tabulate(selection, evaluator.problem.keep))
+            self._rows.extend(_tabulate(search, evaluator.problem.keep))
         if (options is self.solver and options.noise is None) or report.status is Status.FAILED:
             complete_jacobian(evaluator, report)
             return
@@ -156,11 +155,11 @@ class _Chooser(Solver):
         self.solver._run(evaluator, seed, report)
 
 
-def _tabulate(selection: Selection | ValueSelection, chosen: int) -> list[KeepRow]:
-    ranking = selection.ranking
+def _tabulate(search: ResidualSearch | ValueSearch, chosen: int) -> list[KeepRow]:
+    ranking = search.ranking
     if chosen > ranking.finite:
         return []
-    keeps = sorted({chosen, *selection.fitted})
+    keeps = sorted({chosen, *search.fitted})
     evidence, scales, gaps, *_ = ranking.evidence(np.array(keeps))
     evidence -= evidence[keeps.index(chosen)]
     return [

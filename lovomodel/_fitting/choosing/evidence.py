@@ -30,7 +30,7 @@ _RARE = 0.0124
 _CLUSTER = 1.5
 
 
-class WeightedFit(NamedTuple):
+class UnevenFit(NamedTuple):
     """A fit that is weighted for uneven noise, with its rows in the order of the plain fit's.
 
     Attributes:
@@ -70,7 +70,7 @@ def weigh(
     width: int,
     unknowns: int,
     resolution: float,
-    fits: Iterable[WeightedFit | None],
+    fits: Iterable[UnevenFit | None],
 ) -> Iterator[Evidence]:
     """Weigh each of `keeps`, given the finite squared norms of the rows in ascending order.
 

@@ -33,7 +33,7 @@ class KeepRow(Record):
         fun: The sum of their squares.
         scale: The estimated standard deviation of one kept residual.
         gap: The smallest dropped residual over `scale`; NaN if no finite one is dropped.
-        log_evidence: The natural logarithm of its odds against the chosen value.
+        log_evidence: The natural logarithm of its evidence over that of the chosen value.
     """
 
     keep: int

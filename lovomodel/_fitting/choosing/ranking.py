@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from lovomodel._arrays import Array, Indices
 from lovomodel._evaluation.evaluator import Evaluator
-from lovomodel._fitting.choosing.evidence import Evidence, WeightedFit, weigh
+from lovomodel._fitting.choosing.evidence import Evidence, UnevenFit, weigh
 from lovomodel._fitting.choosing.uneven import NoiseProfile
 from lovomodel._solving.fit.outcome import known_rows
 
@@ -149,7 +149,7 @@ class KeepRanking:
 
     def _weighted_fits(
         self, x: Array, order: Indices, keep: int, profiles: Sequence[NoiseProfile | None]
-    ) -> Iterator[WeightedFit | None]:
+    ) -> Iterator[UnevenFit | None]:
         rows = known_rows(self._evaluator, x)[0] if any(profiles) else np.zeros(0)
         for profile in profiles:
             yield None if profile is None else profile.weighted_fit(rows, order, keep)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import orth
 
 from lovomodel._arrays import Array, Indices
-from lovomodel._fitting.choosing.evidence import WeightedFit
+from lovomodel._fitting.choosing.evidence import UnevenFit
 from lovomodel._lowder.models.gauss_newton import GaussNewton
 from lovomodel._lowder.models.samples import squares
 
@@ -45,7 +45,7 @@ class NoiseProfile(NamedTuple):
     log_prior: float
     basis: Array
 
-    def weighted_fit(self, rows: Array, order: Indices, keep: int) -> WeightedFit:
+    def weighted_fit(self, rows: Array, order: Indices, keep: int) -> UnevenFit:
         """The rows in this order, after a weighted Gauss-Newton step on the first `keep`.
 
         An unweighted fit misses the rows of small variance by more than their noise, which must not
@@ -62,7 +62,7 @@ class NoiseProfile(NamedTuple):
         step = np.linalg.solve(normal, weighted @ np.where(is_kept, rows, 0.0).ravel())
         log_volume = (np.linalg.slogdet(plain)[1] - np.linalg.slogdet(normal)[1]) / 2
         refitted = squares(rows - (step @ flat).reshape(rows.shape))
-        return WeightedFit(variances, refitted[order], float(log_volume))
+        return UnevenFit(variances, refitted[order], float(log_volume))
 
 
 def profiles(model: GaussNewton, rows: Array, observed: Array | None) -> Iterator[NoiseProfile]:

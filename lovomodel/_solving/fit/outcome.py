@@ -6,6 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lovomodel._arrays import Array, Indices
 from lovomodel._errors import ProjectionError
@@ -159,9 +160,9 @@ def _notes(
         yield _ON_FACE
 
 
-def _is_missing(evaluator: Evaluator) -> Any:
+def _is_missing(evaluator: Evaluator) -> NDArray[np.bool_]:
     """The rows that were never finite, of black boxes that gave others."""
-    is_missing = evaluator.lowest == np.inf
+    is_missing: NDArray[np.bool_] = evaluator.lowest == np.inf
     for black_box in evaluator.problem.black_boxes:
         is_missing[black_box.components] &= not is_missing[black_box.components].all()
     return is_missing

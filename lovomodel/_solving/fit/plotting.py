@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _MOST_PANELS, _MOST_NAMED = 4, 12
 # The points of a curve, and the rows beyond which markers are small and drawn as an image.
 _CURVE, _CROWDED = 400, 2000
-# Residuals beyond so many times the largest kept one are drawn there, as arrowheads.
+# Residuals beyond this many times the largest kept one are drawn there, as arrowheads.
 _ROOM = 2.0
 # A predictor gets a logarithmic axis if its median lies in this share of its range.
 _BUNCHED = 0.05

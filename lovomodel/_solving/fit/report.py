@@ -40,15 +40,15 @@ class FitReport(Record):
         stderr: The standard error of each variable, by name and in its declared shape. It is inf
             if the data do not determine it, NaN on a bound, and 0 if it is fixed. All are NaN if
             the run gave no errors, and `note` then says why.
-        covariance: That of the flat vector x.
-        correlation: Likewise; NaN for an entry without a finite error.
+        covariance: The covariance matrix of the flat vector x.
+        correlation: Its correlation matrix, with NaN for an entry without a finite error.
         residuals: The signed residuals of every row; from `fit`, (model − y) / sigma.
         reduced_chi2: The inliers' sum of squares over `degrees_of_freedom`. The errors are scaled
             by its root.
         degrees_of_freedom: The inliers' residuals, less the parameters that they determine.
         undetermined: The names of the entries that the data do not determine.
         at_bound: The names of those that lie on a bound.
-        note: Why there are no errors, or what to know of them. It may be empty.
+        note: Why there are no errors, or a caution about them. It may be empty.
         rows: What the table and the plot are made from.
     """
 
@@ -71,7 +71,7 @@ class FitReport(Record):
 
     @property
     def missing(self) -> list[Any]:
-        """The rows with a gap, likewise."""
+        """The rows with a gap, by the data's own labels, or else by position."""
         return self.rows.labelled(self.rows.missing)
 
     def to_pandas(self) -> "DataFrame":

@@ -11,7 +11,7 @@ from lovomodel._solving.fit.labels import Labels
 from lovomodel._solving.records import Data, Record, Value
 
 
-class Observations(Record):
+class FitData(Record):
     """The data that `fit` was given.
 
     Attributes:
@@ -52,7 +52,7 @@ class Rows(Record):
     band: Data | None
     sizes: dict[str, int]
     labels: Labels | None = None
-    observations: Observations | None = None
+    observations: FitData | None = None
 
     @property
     def count(self) -> int:

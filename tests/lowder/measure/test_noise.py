@@ -6,7 +6,8 @@ from lovomodel._lowder.geometry.choice import coordinates_for
 from lovomodel._lowder.measure.noise import estimate_noise
 from lovomodel._lowder.measure.stencil import stencil_at
 from lovomodel._lowder.piece import Piece
-from lovomodel._solving.run import Settings, open_evaluator
+from lovomodel._solving.run import open_evaluator
+from lovomodel._solving.settings import Settings
 
 
 @pytest.fixture

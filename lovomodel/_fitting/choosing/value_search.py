@@ -7,7 +7,7 @@ import numpy as np
 from lovomodel._errors import BlackBoxError
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._fitting.choosing.ranking import KeepRanking
-from lovomodel._fitting.choosing.selection import ROUNDS, UNSETTLED
+from lovomodel._fitting.choosing.residual_search import ROUNDS, UNSETTLED
 from lovomodel._lowder.geometry.choice import coordinates_for
 from lovomodel._lowder.parameters import Parameters
 from lovomodel._lowder.search.engine import Engine
@@ -19,12 +19,12 @@ from lovomodel._solving.solver import Report
 _PRECISION = 1e-7
 
 
-class ValueSelection:
+class ValueSearch:
     """Fits the lowest `keep`, and then the value with the most evidence until that stays the same.
 
     No model of the rows carries over from one value to the next, so few values are fitted.
     Nor is there a Jacobian to show the signal, so the noise is taken to be even.
-    Its arguments and attributes are as in `Selection`.
+    Its arguments and attributes are as in `ResidualSearch`.
     """
 
     def __init__(

@@ -1,4 +1,4 @@
-"""The search for the `keep` that has the most evidence."""
+"""The search for the `keep` with the most evidence, when black boxes give residuals."""
 
 import math
 
@@ -21,9 +21,9 @@ from lovomodel._solving.solver import Report
 
 # This many evenly spaced values are fitted first.
 _GRID = 7
-# Then these offsets from the best value, which may move meanwhile, in so many fits at most.
+# Then these offsets from the best value, which may move meanwhile, in this many fits at most.
 _NEIGHBOURS, _MOST_NEIGHBOURS = np.array([0, 1, -1, 2, -2]), 12
-# Such a fit only ranks its value, so it is short: the simplex gradients that its descent may take.
+# Such a fit only ranks its value, so its descent may take just this many simplex gradients.
 _QUICK_GRADIENTS = 5
 # Residuals this far below the model's values are rounding errors.
 _ROUNDING = 1e-12
@@ -32,7 +32,7 @@ ROUNDS = 8
 UNSETTLED = "Each fit changed the choice of keep. Read the evidence, and solve with one value."
 
 
-class Selection:
+class ResidualSearch:
     """Fits a range of values of `keep`, each from the samples of the one before.
 
     Args:
