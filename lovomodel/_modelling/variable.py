@@ -65,9 +65,9 @@ class Variable(Declaration):
         start: By default the middle of the bounds, else the nearest point to zero.
         scale: The size of a large but reasonable change. The default solver measures it if
             it is left out, and other solvers guess it from the bounds and start.
-        log: Search its logarithm, for a positive quantity that may span decades. The other
-            fields and all points stay in your units. The default start is then the geometric
-            mean of the bounds, and `scale` is an increase from the start.
+        log: Search its logarithm, so that steps are ratios. This suits a positive quantity that
+            may span decades. The other fields and all points stay in your units. The default start
+            is then the geometric mean of the bounds, and `scale` is an increase from the start.
     """
 
     name: str = Field(min_length=1)
