@@ -4,6 +4,7 @@ A block with a title is written to that file. `sh` blocks run first, then `pytho
 namespace. A `console` block is not run: it installs, or takes minutes.
 """
 
+import importlib
 import os
 import re
 import subprocess
@@ -63,6 +64,13 @@ def test_example(example, tmp_path):
 def test_the_example_problem_file(tmp_path):
     file = ROOT / "examples/external_program/problem.toml"
     assert "(lowder, " in run("lovomodel", "solve", file, "--budget=40", folder=tmp_path)
+
+
+def test_the_api_page_lists_every_public_name():
+    page = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    listed = set(re.findall(r"^::: .*\.(\w+)$", page, re.MULTILINE))
+    for package in "lovomodel", "lovomodel.benchmarks", "lovomodel.adapter", "lovomodel_adapters":
+        assert set(importlib.import_module(package).__all__) <= listed
 
 
 def test_import_loads_no_heavy_package(tmp_path):
