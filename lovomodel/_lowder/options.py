@@ -17,6 +17,7 @@ from lovomodel._lowder.search.engine import Engine
 from lovomodel._lowder.search.search import Search
 from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._problem.status import Status, Stop
+from lovomodel._solving.fit.outcome import is_fit
 from lovomodel._solving.solver import Capabilities, Report, Solver
 
 _MOST_VARIABLES = 500
@@ -91,7 +92,7 @@ class Lowder(_Native):
     maxcrit: int | None = Field(default=1, ge=1)
 
     def _refusal(self, problem: FlatProblem) -> str | None:
-        is_race = self.explore and problem.keep == 1 and not _is_fit(problem)
+        is_race = self.explore and problem.keep == 1 and not is_fit(problem)
         free = problem.free_entries
         if is_race and free <= _MOST_VARIABLES and problem.r * free**2 > _MOST_HESSIAN_ENTRIES:
             return (
@@ -112,7 +113,7 @@ class Lowder(_Native):
 
     def _search(self, evaluator: Evaluator, seed: int, report: Report) -> None:
         first: FirstStage
-        if _is_fit(evaluator.problem):
+        if is_fit(evaluator.problem):
             fitter = Fitter(evaluator, self, seed, report, self.tolerance)
             first = FitStage(evaluator, FitSearch(evaluator, fitter, report), self.noise)
         else:
@@ -120,7 +121,3 @@ class Lowder(_Native):
             first = Search(engine, seed, report)
         search = NoisySearch(evaluator, first, self, self.noise, self.tolerance, seed, report)
         drive(evaluator, search.work(self.explore, self.restarts))
-
-
-def _is_fit(problem: FlatProblem) -> bool:
-    return all(black_box.kind == "residuals" for black_box in problem.black_boxes)

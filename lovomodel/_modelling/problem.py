@@ -15,11 +15,11 @@ from lovomodel._declaration import Declaration, Items
 from lovomodel._errors import UsageError
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._evaluation.rules import Rules
-from lovomodel._modelling import slips
+from lovomodel._modelling import likely_mistakes
 from lovomodel._modelling.compiled import Compiled
 from lovomodel._modelling.component_list import Components, read_component
 from lovomodel._modelling.components import BaseComponent
-from lovomodel._modelling.display import problem_as_html, problem_as_text
+from lovomodel._modelling.display import ProblemDisplay, problem_tables, problem_title
 from lovomodel._modelling.keep import Keep
 from lovomodel._modelling.points import Point, read_point
 from lovomodel._modelling.variable import Entries, Variable, check_unknowns
@@ -35,7 +35,7 @@ from lovomodel._solving.run import run
 from lovomodel._solving.settings import Journals, Settings
 from lovomodel._solving.solver import Solver
 
-# `evaluate` moves a point that is outside by this share of its size, as rounding may leave it.
+# `evaluate` accepts a point that rounding has left outside the set by this share of its norm.
 _ROUNDING = 1e-8
 
 
@@ -61,8 +61,8 @@ class Problem(Declaration):
         constraints: Convex sets, which are intersected with each other and with the bounds.
         keep: How many of the smallest components are summed, or `"all"`.
         name: A label for tables and plots.
-        maximize: Maximise the sum of the `keep` largest components instead. Every value in or out
-            has your sign.
+        maximize: Maximise the sum of the `keep` largest components instead. Targets and results
+            keep the sign of your functions.
     """
 
     # Slots keep the compiled forms out of copies, pickles and comparisons.
@@ -94,7 +94,7 @@ class Problem(Declaration):
         _check_names("variable", [variable.name for variable in self.variables])
         black_boxes = self._black_boxes()
         _check_names("component", [black_box.name for black_box in black_boxes])
-        count = black_boxes[-1].components.stop
+        count = self._count()
         if self.keep != "all" and self.keep > count:
             raise ValueError(f"keep={self.keep} is above the number of components, {count}")
         fits = [black_box.name for black_box in black_boxes if black_box.kind == "residuals"]
@@ -105,17 +105,19 @@ class Problem(Declaration):
             )
         self._members()
         _check_log([variable.name for variable in self.variables if variable.log], self._parts())
-        self._warn_of_slips(black_boxes)
+        self._warn_of_mistakes(black_boxes)
         return self
 
-    def _warn_of_slips(self, black_boxes: Sequence[BlackBox]) -> None:
+    def _warn_of_mistakes(self, black_boxes: Sequence[BlackBox]) -> None:
         components = self._components()
-        found = list(slips.misnamed_parameters(tuple(self._slots()), components, self._parts()))
-        found += slips.never_given(self.variables, black_boxes)
+        found = list(
+            likely_mistakes.misnamed_parameters(tuple(self._slots()), components, self._parts())
+        )
+        found += likely_mistakes.never_given(self.variables, black_boxes)
         if "keep" not in self.model_fields_set:
-            found += slips.omitted_keep(components)
+            found += likely_mistakes.omitted_keep(components)
         for message in found:
-            slips.warn(message)
+            likely_mistakes.warn(message)
 
     def solve(
         self,
@@ -140,7 +142,8 @@ class Problem(Declaration):
             solver: A name from `solvers()`, or an options object such as `Lowder(explore=False)`.
             start: Replaces the declared start: a flat vector, or a mapping by name such as
                 `result.variables`. Variables that a mapping leaves out keep theirs.
-            budget: The most black-box calls to make. By default 100 simplex gradients.
+            budget: The most black-box calls to make. By default 100 (n + 1) for each black box,
+                where n is the length of x.
             seed: The same seed gives the same calls.
             time_limit: Seconds after which no call is started.
             target: Stop once the objective is this low, or this high if it is maximised.
@@ -220,13 +223,19 @@ class Problem(Declaration):
         return copy
 
     def __str__(self) -> str:
-        return problem_as_text(self)
+        return self._display().as_text()
 
     def __repr__(self) -> str:
-        return problem_as_text(self)
+        return self._display().as_text()
 
     def _repr_html_(self) -> str:
-        return problem_as_html(self)
+        return self._display().as_html()
+
+    def _display(self) -> ProblemDisplay:
+        return ProblemDisplay(
+            problem_title(self.name, self.maximize, self._kept(), self._count()),
+            problem_tables(self.variables, self._components(), self._parts()),
+        )
 
     def _start(self, given: Point) -> Array:
         slots = self._slots()
@@ -236,8 +245,12 @@ class Problem(Declaration):
                 raise UsageError(f"start: {variable.name!r} has log=True, so it must be positive")
         return start
 
+    def _count(self) -> int:
+        """The number of components, of which one black box may give many."""
+        return sum(component._size for component in self._components())
+
     def _kept(self) -> int:
-        return sum(c._size for c in self._components()) if self.keep == "all" else self.keep
+        return self._count() if self.keep == "all" else self.keep
 
     def _slots(self) -> dict[str, Slot]:
         slots, first = {}, 0

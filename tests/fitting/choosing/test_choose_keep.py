@@ -90,6 +90,14 @@ def test_at_least_limits_the_choice_and_may_go_below_half():
     assert [row.keep for row in choice.rows] == [58, 59, 60]
 
 
+def test_the_declared_keep_is_ignored_and_so_is_its_limit(monkeypatch):
+    monkeypatch.setattr("lovomodel._solving.registry.MOST_REPORTED", 10)
+    problem, outliers = parabola(0, 30, 5)
+    with pytest.raises(lm.UsageError, match="With keep=1"):
+        problem.solve()
+    assert lm.choose_keep(problem).result.dropped == outliers
+
+
 def test_table_plot_and_json():
     choice = lm.choose_keep(parabola(0, 30, 5)[0])
     (line,) = (line for line in str(choice).splitlines() if "chosen" in line)
@@ -126,13 +134,14 @@ def squared(problem, kind):
     return lm.Problem(variables=problem.variables, components=components[kind])
 
 
-@pytest.mark.parametrize("kind", ["vector", "scalars", "mixed"])
 @pytest.mark.parametrize(("wrong", "noise"), [(0, 1), (5, 1), (10, 1), (0, 0), (5, 0)])
-def test_squared_errors_give_the_outliers_and_the_fit_that_residuals_give(kind, wrong, noise):
+def test_squared_errors_give_the_outliers_and_the_fit_that_residuals_give(wrong, noise):
     problem, outliers = parabola(0, 30, wrong, noise)
-    result = lm.choose_keep(squared(problem, kind)).result
-    assert (result.status, result.dropped) == ("converged", outliers)
-    assert result.x == pytest.approx(lm.choose_keep(problem).result.x, abs=1e-4)
+    expected = lm.choose_keep(problem).result.x
+    for kind in "vector", "scalars", "mixed":
+        result = lm.choose_keep(squared(problem, kind)).result
+        assert (result.status, result.dropped) == ("converged", outliers), kind
+        assert result.x == pytest.approx(expected, abs=1e-4), kind
 
 
 @pytest.mark.parametrize("budget", [30, 47, 200, 555, 1000])

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from numbers import Integral
 from typing import Any, Literal
 
@@ -11,9 +12,9 @@ from pydantic import PrivateAttr
 from lovomodel._arrays import Array
 from lovomodel._errors import UsageError
 from lovomodel._evaluation.evaluator import Evaluator
-from lovomodel._fitting.keep_choice import KeepChoice, KeepRow
-from lovomodel._fitting.selection import Selection
-from lovomodel._fitting.value_selection import ValueSelection
+from lovomodel._fitting.choosing.keep_choice import KeepChoice, KeepRow
+from lovomodel._fitting.choosing.residual_search import ResidualSearch
+from lovomodel._fitting.choosing.value_search import ValueSearch
 from lovomodel._lowder import Lowder
 from lovomodel._lowder.fit.jacobian_completion import complete_jacobian
 from lovomodel._modelling.problem import Problem
@@ -21,7 +22,8 @@ from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._problem.status import Status
 from lovomodel._solving.fit.outcome import is_fit
 from lovomodel._solving.registry import resolve
-from lovomodel._solving.run import Settings, run
+from lovomodel._solving.run import run
+from lovomodel._solving.settings import Settings
 from lovomodel._solving.solver import Report, Solver
 
 _DEFAULT_GRADIENTS = 200
@@ -42,7 +44,7 @@ def choose_keep(
 ) -> KeepChoice:
     """Find how many rows of residuals to keep, and fit those.
 
-    Every call informs every value of `keep`. The choice is the value under which the residuals are
+    All values of `keep` share their calls. The choice is the value under which the residuals are
     likeliest, as Gaussian noise plus outliers that stand clear of it. The noise may be even, or
     grow with the signal; the result's message says if the data favour the latter.
 
@@ -50,7 +52,8 @@ def choose_keep(
         problem: A problem of `Residuals`, or of components that are squared errors, which take
             more calls. Its own `keep` is ignored.
         at_least: The lowest value to consider. By default just over half of the rows.
-        budget: The most black-box calls, for all values together. By default 200 simplex gradients.
+        budget: The most black-box calls, for all values together. By default 200 (n + 1) for each
+            black box, where n is the length of x.
         seed: As in `Problem.solve`, like the arguments below.
         time_limit: Seconds after which no call is started.
         on_error: Whether an exception in a black box is raised, or counts as a failed call.
@@ -99,19 +102,19 @@ def choose(
         observed: What the residuals were subtracted from, if that is known.
     """
     flat = problem._flat()
+    # The declared `keep` is ignored, and so are the size limits that come with `keep=1`.
+    flat = replace(flat, keep=flat.r)
     if settings.get("target") is not None:
         raise UsageError("a target holds for one value of keep, so give keep as a count")
     if settings.get("budget") is None:
         settings = {**settings, "budget": _DEFAULT_GRADIENTS * flat.simplex_gradient}
-    # Without a race of single components, none of its limits apply.
-    asked = Lowder(explore=False) if solver == "lowder" else resolve(solver, flat)
-    chooser = _Chooser(solver=asked, at_least=at_least, observed=observed)
+    chooser = _Chooser(solver=resolve(solver, flat), at_least=at_least, observed=observed)
     result = run(flat, chooser, Settings.check(**settings))
     return KeepChoice(keep=len(result.active), result=result, rows=chooser._rows)
 
 
 class _Chooser(Solver):
-    """Runs a `Selection` as a solver, so that all the promises of a solve hold for it.
+    """Runs the search as a solver, so that the budget, journal and workers apply as in a solve.
 
     Only the default solver's models serve several values of `keep` at once. Any other solver, or
     one that allows for noise, then fits the value that they choose.
@@ -130,20 +133,20 @@ class _Chooser(Solver):
         return self.solver.label
 
     def _refusal(self, problem: FlatProblem) -> str | None:
-        return Lowder(explore=False)._refusal(problem)
+        return Lowder()._refusal(problem)
 
     def _run(self, evaluator: Evaluator, seed: int, report: Report) -> None:
         options = self.solver if isinstance(self.solver, Lowder) else Lowder()
         arguments = evaluator, options, seed, report, self.at_least
-        selection = (
-            Selection(*arguments, self.observed)
+        search = (
+            ResidualSearch(*arguments, self.observed)
             if is_fit(evaluator.problem)
-            else ValueSelection(*arguments)
+            else ValueSearch(*arguments)
         )
         try:
-            selection.run()
+            search.run()
         finally:
-            self._rows.extend(_tabulate(selection, evaluator.problem.keep))
+            self._rows.extend(_tabulate(search, evaluator.problem.keep))
         if (options is self.solver and options.noise is None) or report.status is Status.FAILED:
             complete_jacobian(evaluator, report)
             return
@@ -152,14 +155,14 @@ class _Chooser(Solver):
         self.solver._run(evaluator, seed, report)
 
 
-def _tabulate(selection: Selection | ValueSelection, chosen: int) -> list[KeepRow]:
-    ledger = selection.ledger
-    if chosen > ledger.finite:
+def _tabulate(search: ResidualSearch | ValueSearch, chosen: int) -> list[KeepRow]:
+    ranking = search.ranking
+    if chosen > ranking.finite:
         return []
-    keeps = sorted({chosen, *selection.fitted})
-    evidence, scales, gaps, *_ = ledger.weighing(np.array(keeps))
+    keeps = sorted({chosen, *search.fitted})
+    evidence, scales, gaps, *_ = ranking.evidence(np.array(keeps))
     evidence -= evidence[keeps.index(chosen)]
     return [
-        KeepRow(keep=keep, fun=ledger.lowest(keep)[1], scale=scale, gap=gap, log_evidence=weight)
+        KeepRow(keep=keep, fun=ranking.lowest(keep)[1], scale=scale, gap=gap, log_evidence=weight)
         for keep, weight, scale, gap in zip(keeps, evidence, scales, gaps, strict=True)
     ]
