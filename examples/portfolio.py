@@ -29,13 +29,13 @@ REGIMES = {
 }
 
 
-def yearly_loss(weights: np.ndarray, returns: np.ndarray, fees: Fees) -> float:
-    """Minus the yearly log growth of a portfolio that is rebalanced every week."""
+def yearly_growth(weights: np.ndarray, returns: np.ndarray, fees: Fees) -> float:
+    """The yearly log growth, after fees, of a portfolio that is rebalanced every week."""
     gain = returns @ weights
     drift = (returns - gain[:, None]) / (1 + gain[:, None])
-    traded = np.abs(drift) @ weights
+    traded = np.sqrt(drift**2 @ weights)  # a root mean square, as |drift| would have kinks
     growth = WEEKS * np.mean(np.log1p(gain) + np.log1p(-fees.trading * traded))
-    return float(fees.yearly + fees.impact * (weights @ np.sqrt(weights)) - growth)
+    return float(growth - fees.yearly - fees.impact * (weights @ np.sqrt(weights)))
 
 
 def choose(returns: np.ndarray, risk_limit: float) -> lm.Result:
@@ -45,10 +45,11 @@ def choose(returns: np.ndarray, risk_limit: float) -> lm.Result:
     problem = lm.Problem(
         variables=[lm.Variable(name="weights", start=np.full(assets, 1 / assets))],
         components=[
-            lm.Component(name=name, function=yearly_loss, args=(returns, fees))
+            lm.Component(name=name, function=yearly_growth, args=(returns, fees))
             for name, fees in REGIMES.items()
         ],
         constraints=[lm.Simplex(), lm.Ellipsoid(matrix=covariance / risk_limit**2)],
+        maximize=True,
     )
     return problem.solve()
 
@@ -65,9 +66,9 @@ def main() -> None:
     returns = simulate()
     result = choose(returns, risk_limit=0.12)
     volatility = np.sqrt(WEEKS) * np.std(returns @ result.x, ddof=1)
-    print(f"{result.status.value} after {result.nfev} replays")
-    print(f"best regime: {list(REGIMES)[result.active[0]]}")
-    print(f"growth {-result.fun:.2%} a year at a volatility of {volatility:.2%}")
+    print(f"{result.status} after {result.nfev} replays")
+    print(f"best regime: {result.components[result.active[0]].name}")
+    print(f"growth {result.fun:.2%} a year at a volatility of {volatility:.2%}")
     print("weights:", result.x.round(3))
 
 
