@@ -1,1 +1,1 @@
-"""The flat problem, and the one evaluator through which solvers reach its black boxes."""
+"""The one evaluator through which solvers reach the black boxes."""

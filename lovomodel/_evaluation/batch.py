@@ -6,9 +6,12 @@ from typing import Protocol
 from lovomodel._evaluation.call import Call, Outcome
 from lovomodel._problem.status import Stop
 
+# On Windows, Ctrl-C does not end a wait that has no time-out, so pools wake this often.
+WAKE_SECONDS = 0.2
+
 
 class Pool(Protocol):
-    """Somewhere to run `width` calls at once."""
+    """Somewhere to run `width` calls at once. A ticket is a call's position in its batch."""
 
     width: int
 
@@ -23,8 +26,8 @@ class Pool(Protocol):
     def close(self) -> None: ...
 
 
-class Ledger(Protocol):
-    """The evaluator's bookkeeping, step by step."""
+class CallSteps(Protocol):
+    """What the evaluator does before and after each call."""
 
     def _admit(self, call: Call) -> Outcome | None:
         """Raise `Stop` if no call may start. Return the journal's outcome, if it has one."""
@@ -37,7 +40,7 @@ class Ledger(Protocol):
 
     def _is_fatal(self, call: Call, outcome: Outcome) -> bool: ...
 
-    def _judge(self, call: Call, outcome: Outcome) -> None:
+    def _check_ending(self, call: Call, outcome: Outcome) -> None:
         """Raise whatever ends the run after this call."""
 
 
@@ -52,11 +55,11 @@ class Batch:
             or callback ends has then made the same calls, however long each took.
     """
 
-    def __init__(self, calls: Sequence[Call], pool: Pool, ledger: Ledger, in_step: bool) -> None:
-        self._calls, self._pool, self._ledger, self._in_step = calls, pool, ledger, in_step
+    def __init__(self, calls: Sequence[Call], pool: Pool, steps: CallSteps, in_step: bool) -> None:
+        self._calls, self._pool, self._steps, self._in_step = calls, pool, steps, in_step
         self._started = self._recorded = self._running = 0
         self._ended: dict[int, Outcome] = {}
-        self._is_doomed = False
+        self._has_fatal = False
         self._ending: Stop | Exception | None = None
 
     def run(self) -> None:
@@ -83,7 +86,7 @@ class Batch:
             self._collect(wait=True)
 
     def _may_start(self) -> bool:
-        if self._ending is not None or self._is_doomed or self._started == len(self._calls):
+        if self._ending is not None or self._has_fatal or self._started == len(self._calls):
             return False
         load = self._started - self._recorded if self._in_step else self._running
         return load < self._pool.width
@@ -91,7 +94,7 @@ class Batch:
     def _start_next(self) -> None:
         call = self._calls[self._started]
         try:
-            replayed = self._ledger._admit(call)
+            replayed = self._steps._admit(call)
             if replayed is None:
                 self._pool.start(self._started, call)
                 self._running += 1
@@ -106,18 +109,18 @@ class Batch:
         self._ended.update(ended)
         self._running -= len(ended)
         for ticket, outcome in ended.items():
-            self._ledger._save(self._calls[ticket], outcome)
-            self._is_doomed |= self._ledger._is_fatal(self._calls[ticket], outcome)
+            self._steps._save(self._calls[ticket], outcome)
+            self._has_fatal |= self._steps._is_fatal(self._calls[ticket], outcome)
         if any(outcome.is_interrupted for outcome in ended.values()):
             raise KeyboardInterrupt
 
     def _record_next(self) -> None:
         call, outcome = self._calls[self._recorded], self._ended.pop(self._recorded)
         self._recorded += 1
-        self._ledger._count(call)
-        self._ledger._record(call, outcome)
+        self._steps._count(call)
+        self._steps._record(call, outcome)
         try:
-            self._ledger._judge(call, outcome)
+            self._steps._check_ending(call, outcome)
         except (Stop, Exception) as ending:
             self._end(ending)
 
@@ -132,7 +135,7 @@ class Batch:
             self._collect(wait=False)
         finally:
             for ticket in sorted({*self._ended, *self._pool.abandon()}):
-                self._ledger._count(self._calls[ticket])
+                self._steps._count(self._calls[ticket])
                 outcome = self._ended.get(ticket)
                 if outcome is not None and not outcome.is_interrupted:
-                    self._ledger._record(self._calls[ticket], outcome)
+                    self._steps._record(self._calls[ticket], outcome)

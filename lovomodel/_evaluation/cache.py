@@ -8,8 +8,11 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from lovomodel._arrays import Array
+from lovomodel._limits import MIB
 
-_MEMORY_LIMIT = 64 * 2**20
+_MEMORY_LIMIT = 64 * MIB
+# An output of so few numbers takes about as much memory as the note of its place in the file.
+_LARGEST_UNSPILLED = 16
 
 
 class _Spilled(NamedTuple):
@@ -40,14 +43,14 @@ class OutputCache:
     def put(self, black_box: int, key: bytes, output: Array) -> None:
         output.flags.writeable = False
         self._room -= output.nbytes
-        is_worth_spilling = self._room < 0 and output.size > 16
+        is_worth_spilling = self._room < 0 and output.size > _LARGEST_UNSPILLED
         self._outputs[black_box][key] = self._spill(output) if is_worth_spilling else output
 
     def branch(self) -> "OutputCache":
         """A copy that can be added to. It reads this one's file, and is not to be closed."""
-        twin = copy.copy(self)
-        twin._outputs, twin._room = [dict(outputs) for outputs in self._outputs], sys.maxsize
-        return twin
+        other = copy.copy(self)
+        other._outputs, other._room = [dict(outputs) for outputs in self._outputs], sys.maxsize
+        return other
 
     def is_constant(self) -> bool:
         """Whether some black box has repeated an output, and none has given two different ones.

@@ -17,6 +17,8 @@ ENCLOSING_CALL: ContextVar[Event | None] = ContextVar("enclosing_call", default=
 
 
 class Call(NamedTuple):
+    """A black box at a searched point. `key` is the point as its cache and journal know it."""
+
     x: Array
     black_box: int
     key: bytes
@@ -31,7 +33,7 @@ class Outcome:
         output: `None` if the call gave nothing.
         cause: Why it gave nothing, in words.
         error: The exception behind that, if there is one.
-        is_malformed: The value had the wrong type or shape, which no setting forgives.
+        is_malformed: The value had the wrong type or shape, which always ends the run.
         is_lost: The worker died, which may be no fault of the black box.
     """
 
@@ -75,7 +77,7 @@ def pack_boxes(black_boxes: Sequence[BlackBox]) -> bytes:
     except Exception as error:
         if len(black_boxes) > 1:
             for black_box in black_boxes:
-                pack_boxes([black_box])  # to name the culprit
+                pack_boxes([black_box])  # to name the one at fault
         raise UsageError(
             f"{black_boxes[0].name!r} cannot be sent to another process ({error}). Open files, "
             "locks and connections inside the function, or pass executor=ThreadPoolExecutor(...)."

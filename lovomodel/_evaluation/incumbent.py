@@ -9,9 +9,14 @@ import numpy as np
 
 from lovomodel._arrays import Array
 
+# In standard deviations. The lowest of a thousand normal values is about 3.2 below their mean.
+_VALUE_MARGIN = 4
+# In standard errors: the usual 95% interval.
+_ESTIMATE_MARGIN = 2
+
 
 class Estimate(NamedTuple):
-    """The answer that a solver infers from noisy values, of which the lowest is only the luckiest.
+    """The answer that a solver infers from noisy values, of which the lowest is biased low.
 
     Attributes:
         values: The components at x; NaN for those that it has no estimate of there.
@@ -33,7 +38,7 @@ class Incumbent:
         history: The calls made and the bound, at each improvement.
         seen: If set, the bytes of each point that was offered, and after how many calls.
         estimate: Once there is one, it alone says where the best point is.
-        luck: How far below the truth noise may have put `fun`.
+        margin: How far below the truth noise may have put `fun`.
         known_first: If the run goes on from known calls, the value at which they began.
     """
 
@@ -42,7 +47,7 @@ class Incumbent:
     history: list[tuple[int, float]] = field(default_factory=list)
     seen: dict[bytes, int] | None = None
     estimate: Estimate | None = None
-    luck: float = 0.0
+    margin: float = 0.0
     known_first: float = -math.inf
 
     @property
@@ -53,10 +58,13 @@ class Incumbent:
     def forget(self, start: Array) -> None:
         self.x, self.fun, self.history, self.estimate = start, math.inf, [], None
 
+    def allow_for_noise(self, deviation: float) -> None:
+        self.margin = _VALUE_MARGIN * deviation
+
     def adopt(self, estimate: Estimate, fun: float, nfev: int) -> None:
-        """Earlier values that lie below the estimate were luck, and leave the history."""
+        """Earlier values that lie below the estimate were noise, and leave the history."""
         self.x, self.fun, self.estimate = estimate.x, fun, estimate
-        self.luck = 2 * estimate.error
+        self.margin = _ESTIMATE_MARGIN * estimate.error
         while self.history and (self.history[-1][1] <= fun or self.history[-1][0] == nfev):
             self.history.pop()
         self.history.append((nfev, fun))

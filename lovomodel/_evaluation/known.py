@@ -26,7 +26,7 @@ class Samples(NamedTuple):
 
 
 class Known:
-    """Puts the outputs of some journals into a cache, and sorts out their points for today's set.
+    """Puts the outputs of some journals into a cache, and finds their points that lie in the set.
 
     Args:
         keeps_errors: Whether a call that raised counts as failed. If not, it may be made again.
@@ -47,8 +47,7 @@ class Known:
         self.problem = problem.through([x for _, x in calls])
         self.starts = [self.problem.transform.searched_point(x) for x in starts]
         self.points: list[list[Array]] = [[] for _ in problem.black_boxes]
-        self._outside_lowest = np.full(problem.r, np.inf)
-        self._outside_points = LowestPoints(problem.r)
+        self._outside_lowest = LowestPoints(problem.r)
         self._outside: dict[bytes, Array] = {}
         places: dict[bytes, Array | None] = {}
         for index, x in calls:
@@ -85,14 +84,14 @@ class Known:
 
     def nearest_to_lower(self, component: int, value: float) -> Array | None:
         """The set's nearest point to where a component was lowest outside, if below `value`."""
-        x = self._outside_points[component]
-        is_lower = self._outside_lowest[component] < value
+        x = self._outside_lowest[component]
+        is_lower = self._outside_lowest.values[component] < value
         return self._project(x) if x is not None and is_lower else None
 
     def nearest_to_better(self, value: float) -> Array | None:
-        """The same for the objective."""
+        """The set's nearest point to where the objective was lowest outside, if below `value`."""
         if self.problem.keep == 1:
-            return self.nearest_to_lower(int(self._outside_lowest.argmin()), value)
+            return self.nearest_to_lower(int(self._outside_lowest.values.argmin()), value)
         x = min(self._outside.values(), key=self._bound, default=None)
         return self._project(x) if x is not None and self._bound(x) < value else None
 
@@ -113,9 +112,7 @@ class Known:
 
     def _note_outside(self, index: int, x: Array) -> None:
         components = self.problem.black_boxes[index].components
-        values, lowest = self._values(index, x), self._outside_lowest[components]
-        self._outside_points.move(components, values < lowest, x)
-        np.minimum(lowest, values, out=lowest)
+        self._outside_lowest.update(components, self._values(index, x), x)
         self._outside[x.tobytes()] = x
 
     def _project(self, x: Array) -> Array:

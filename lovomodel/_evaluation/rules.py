@@ -3,14 +3,11 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import Any, Literal
 
 from lovomodel._evaluation.batch import Pool
 from lovomodel._evaluation.call import Call, Outcome
 from lovomodel._problem.black_box import BlackBox
-
-if TYPE_CHECKING:
-    from lovomodel._evaluation.evaluator import Evaluator
 
 
 @dataclass(frozen=True)
@@ -18,8 +15,8 @@ class Rules:
     """When a run must end, what a failing call means, and where calls run and are saved.
 
     Attributes:
-        observer: Told after each call; returning `True` stops the run.
-        watcher: Told after each call; it has no say in the run.
+        observer: Given the evaluator after each call; returning `True` stops the run.
+        watcher: The same, but it cannot stop the run.
         pool: Takes the calls in place of workers or an executor.
         replay: Gives earlier outcomes in place of a journal.
         known: Journals whose calls are learnt from, and never counted.
@@ -29,8 +26,8 @@ class Rules:
     time_limit: float | None = None
     target: float | None = None
     on_error: Literal["raise", "skip"] = "raise"
-    observer: Callable[["Evaluator"], bool] | None = None
-    watcher: Callable[["Evaluator"], None] | None = None
+    observer: Callable[[Any], bool] | None = None
+    watcher: Callable[[Any], None] | None = None
     workers: int | None = None
     executor: object = None
     journal: Path | None = None

@@ -10,12 +10,10 @@ from typing import Any
 
 from lovomodel._arrays import Array
 from lovomodel._errors import UsageError
+from lovomodel._evaluation.batch import WAKE_SECONDS
 from lovomodel._evaluation.call import Call, Outcome, attempt, pack_boxes, unpack_boxes
 from lovomodel._problem.black_box import BlackBox
 from lovomodel._problem.status import Status, Stop
-
-# On Windows, Ctrl-C does not end a wait that has no time-out.
-_WAKE_SECONDS = 0.2
 
 
 class _Parcel:
@@ -80,7 +78,7 @@ class ExecutorPool:
 
     def collect(self, wait: bool) -> dict[int, Outcome]:
         if wait:
-            futures.wait(self._running, _WAKE_SECONDS, futures.FIRST_COMPLETED)
+            futures.wait(self._running, WAKE_SECONDS, futures.FIRST_COMPLETED)
         done = [future for future in self._running if future.done()]
         outcomes = {future: _outcome(future, self._running[future][1]) for future in done}
         if self._is_closed():

@@ -2,11 +2,9 @@
 
 from threading import Condition
 
+from lovomodel._evaluation.batch import WAKE_SECONDS
 from lovomodel._evaluation.call import Call, Outcome
 from lovomodel._problem.status import Stop
-
-# On Windows, Ctrl-C does not end a wait that has no time-out.
-_WAKE_SECONDS = 0.2
 
 
 class WaitingPool:
@@ -31,7 +29,7 @@ class WaitingPool:
                 self.is_paused = False
                 self._turn.notify_all()
             while not (self.is_paused or self._is_closed):
-                self._turn.wait(_WAKE_SECONDS)
+                self._turn.wait(WAKE_SECONDS)
             return [] if self._is_closed else list(self._calls.values())
 
     def give(self, black_box: int, key: bytes, outcome: Outcome) -> None:

@@ -1,0 +1,179 @@
+"""What the calls of a run have shown so far."""
+
+import copy
+import logging
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from lovomodel._arrays import Array
+from lovomodel._evaluation.cache import OutputCache
+from lovomodel._evaluation.call import Call, Outcome
+from lovomodel._evaluation.gaps import Gaps
+from lovomodel._evaluation.incumbent import Estimate, Incumbent
+from lovomodel._evaluation.known import Known
+from lovomodel._evaluation.lowest_points import LowestPoints
+from lovomodel._problem.flat_problem import FlatProblem, trimmed_sum
+
+_log = logging.getLogger("lovomodel")
+_log.addHandler(logging.NullHandler())
+
+
+class RunRecord:
+    """The outputs, the counts and the best point. It calls no black box, and ends no run.
+
+    Attributes:
+        nfev: The calls made.
+        calls: The same, by black box.
+        failures: The calls that raised or gave a non-finite value, other than in gaps in the data.
+        first_failure: The cause of the first, in words.
+        lowest_points: Where each component had its `lowest` value.
+        known: The calls of other runs, if any. They are among those seen, and in no count.
+    """
+
+    def __init__(self, problem: FlatProblem) -> None:
+        self.problem = problem
+        self.nfev = self.failures = 0
+        self.calls = [0] * len(problem.black_boxes)
+        self.first_failure: str | None = None
+        self.best = Incumbent(problem.start)
+        self.lowest_points = LowestPoints(problem.r)
+        self.known: Known | None = None
+        self._cache = OutputCache(len(problem.black_boxes))
+        self._gaps: dict[int, Gaps] = {}
+        # The point of the latest call in this batch, and every value known there.
+        self._latest: tuple[Array, Array] | None = None
+        self._row_shapes: dict[int, tuple[int, ...]] = {}
+
+    @property
+    def lowest(self) -> Array:
+        """The lowest value seen of each component."""
+        return self.lowest_points.values
+
+    def warm_problem(self, component: int | None = None) -> FlatProblem:
+        """The problem, from the lowest point of the objective or a component if calls are known."""
+        x = self.best.x if component is None else self.lowest_points[component]
+        return self.problem if self.known is None or x is None else self.problem.starting_at(x)
+
+    def known_values(self, x: Array) -> Array:
+        """The components at x that are already paid for, with NaN for the rest."""
+        values = np.full(self.problem.r, np.nan)
+        for index, black_box in enumerate(self.problem.black_boxes):
+            output = self._cache.get(index, black_box.key(x))
+            if output is not None:
+                values[black_box.components] = black_box.values(output)
+        return values
+
+    def known_outputs(self, x: Array) -> list[Array | None]:
+        """What each black box gave at x; `None` for those that were not called there."""
+        return [self._cache.get(i, box.key(x)) for i, box in enumerate(self.problem.black_boxes)]
+
+    def is_constant(self) -> bool:
+        """Whether no black box has changed its output, though several points were tried."""
+        return self._cache.is_constant()
+
+    def change_keep(self, keep: int) -> None:
+        """Go on with another `keep`, whose best point and history are those of the same calls."""
+        self.problem, best = replace(self.problem, keep=keep), self.best
+        best.forget(self.problem.start)
+        for x, nfev in best.offers():
+            # No calls were reserved to complete the other points.
+            if not np.isnan(values := self.known_values(x)).any():
+                best.offer(x, trimmed_sum(values, keep), nfev)
+
+    def allow_for_noise(self, deviation: float) -> None:
+        """From now on a value reaches the target only if it passes it by more than such noise."""
+        self.best.allow_for_noise(deviation)
+
+    def adopt(self, estimate: Estimate) -> None:
+        """From now on the best point is a solver's estimate, and no single call moves it."""
+        self.best.adopt(estimate, trimmed_sum(estimate.values, self.problem.keep), self.nfev)
+
+    def remember_points(self) -> None:
+        """From now on, note every point that `change_keep` may choose from."""
+        self.best.seen = {self.problem.start.tobytes(): self.nfev}
+
+    def _copy(self) -> Self:
+        """A copy in which more calls can be recorded, while this one stays as it is."""
+        other = copy.copy(self)
+        other.best = replace(self.best, history=list(self.best.history), seen=None)
+        other.calls, other.lowest_points = list(self.calls), self.lowest_points.copy()
+        other._cache, other._gaps = self._cache.branch(), dict(self._gaps)
+        other._latest, other._row_shapes = None, dict(self._row_shapes)
+        return other
+
+    def _learn(self, journals: Sequence[Path], keeps_errors: bool) -> None:
+        """Take in the calls of other runs, as if they had been made before the first."""
+        known = Known(journals, self.problem, self._cache, keeps_errors)
+        problem = self.problem = known.problem
+        for index, black_box in enumerate(problem.black_boxes):
+            for x in known.points[index]:
+                output = self._cache.get(index, black_box.key(x))
+                assert output is not None
+                values = self._note(index, x, output)
+                if problem.keep == 1:
+                    self.best.offer(x, float(values.min()), 0)
+        if problem.keep > 1:
+            for x in {x.tobytes(): x for points in known.points for x in points}.values():
+                self.best.offer(x, trimmed_sum(self.known_values(x), problem.keep), 0)
+        self.best.known_first = known.first
+        self.known = known if len(known) else None
+
+    def _output(self, call: Call) -> Array:
+        output = self._cache.get(call.black_box, call.key)
+        assert output is not None
+        shape = self._row_shapes.get(call.black_box)
+        if shape is not None and output.shape != shape and not np.isfinite(output).any():
+            return np.broadcast_to(np.nan, shape)  # so that a solver can stack it with the rest
+        return output
+
+    def _count(self, call: Call) -> None:
+        self.nfev += 1
+        self.calls[call.black_box] += 1
+
+    def _record(self, call: Call, outcome: Outcome) -> None:
+        black_box = self.problem.black_boxes[call.black_box]
+        output = black_box.failure() if outcome.output is None else outcome.output
+        self._cache.put(call.black_box, call.key, output)
+        values = self._note(call.black_box, call.x, output)
+        least = int(values.argmin())
+        if failures := self._failures(call.black_box, values):
+            cause = outcome.cause or f"{black_box.name!r} gave a non-finite value"
+            self.failures += failures
+            self.first_failure = self.first_failure or cause
+            _log.warning("call %d: %s", self.nfev, cause)
+        value = self.problem.transform.signed(values[least])
+        _log.debug("call %d: %r gave %.17g", self.nfev, black_box.name, value)
+        bound = float(values[least]) if self.problem.keep == 1 else self._bound(call, values)
+        self.best.offer(call.x, bound, self.nfev)
+
+    def _note(self, index: int, x: Array, output: Array) -> Array:
+        """Keep track of each component's lowest value, and return the components."""
+        black_box = self.problem.black_boxes[index]
+        if output.ndim == 2:
+            self._row_shapes[index] = output.shape
+        values = black_box.values(output)
+        self.lowest_points.update(black_box.components, values, x)
+        return values
+
+    def _bound(self, call: Call, values: Array) -> float:
+        """With keep > 1 a point's bound needs all that is known there, not just the new values."""
+        if len(values) == self.problem.r:
+            return trimmed_sum(values, self.problem.keep)
+        if self._latest is None or self._latest[0] is not call.x:
+            self._latest = call.x, self.known_values(call.x)
+        known = self._latest[1]
+        known[self.problem.black_boxes[call.black_box].components] = values
+        return trimmed_sum(known, self.problem.keep)
+
+    def _failures(self, index: int, values: Array) -> int:
+        """How many calls these values show to have failed."""
+        if self.problem.black_boxes[index].kind != "residuals" or values.min() == math.inf:
+            return int(values[values.argmax()] == math.inf)
+        is_missing = values == math.inf
+        self._gaps[index], failures = self._gaps.get(index, Gaps(is_missing)).after(is_missing)
+        return failures
