@@ -11,7 +11,7 @@ from lovomodel._arrays import Array
 from lovomodel._cli.output import ExitCode, stdout_reserved
 from lovomodel._cli.study_arguments import add_study, load_study
 from lovomodel._errors import UsageError
-from lovomodel._evaluation.answers import Answers
+from lovomodel._evaluation.answers import Answers, refused_value
 from lovomodel._evaluation.command.numbers import OutputError, required_row
 from lovomodel._problem.black_box import BlackBox
 from lovomodel._text import decode
@@ -54,15 +54,14 @@ def run(args: argparse.Namespace) -> int:
 
 def _numbers(texts: list[str], black_box: BlackBox, id_: str) -> Array | float:
     """Every word must be a number, spelt as a `Command` may print it."""
-    refusal = f"The call {id_} still waits, as its value is refused"
     lines = [line for text in texts for line in text.splitlines() if line.strip()]
     if not lines:
-        raise UsageError(f"{refusal}: it is empty. For a call that failed, pass --failed.")
+        raise refused_value(id_, "it is empty. For a call that failed, pass --failed")
     try:
         rows = [required_row(line.strip()) for line in lines]
     except OutputError as error:
         cause = re.split(r"\. (?=Print)", str(error))[0]  # the advice is for a `Command`
-        raise UsageError(f"{refusal}: {cause}.") from None
+        raise refused_value(id_, cause) from None
     numbers = np.concatenate(rows)
     is_matrix = len(rows) == black_box.size and len(set(map(len, rows))) == 1 and len(rows[0]) > 1
     if is_matrix and black_box.kind == "residuals":
@@ -70,8 +69,7 @@ def _numbers(texts: list[str], black_box: BlackBox, id_: str) -> Array | float:
     if len(numbers) == 1 and not np.isfinite(numbers[0]):
         return float(numbers[0])
     if len(numbers) != black_box.size:
-        raise UsageError(
-            f"{refusal}: {black_box.name!r} has size {black_box.size}, and it has "
-            f"{len(numbers)} numbers."
+        raise refused_value(
+            id_, f"{black_box.name!r} has size {black_box.size}, and it has {len(numbers)} numbers"
         )
     return numbers

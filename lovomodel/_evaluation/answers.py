@@ -106,17 +106,18 @@ class Answers:
         return call_id(self._problem.black_boxes[black_box].name, key)
 
 
+def refused_value(id_: str, cause: str) -> UsageError:
+    return UsageError(f"The call {id_} still waits, as its value is refused: {cause}.")
+
+
 def _read(black_box: BlackBox, value: object, id_: str) -> Outcome:
     if isinstance(value, Exception):
         cause = f"{black_box.name!r} failed: {str(value) or type(value).__name__}"
         return Outcome(cause=cause, error=value)
-    refusal = f"The call {id_} still waits, as its value is refused"
     if value is None:
-        # More likely a value that was not found than a verdict on the call.
-        raise UsageError(
-            f"{refusal}: it is None. For a call that failed, tell NaN or an exception."
-        )
+        # `None` more likely means a value that was not found than a call that failed.
+        raise refused_value(id_, "it is None. For a call that failed, tell NaN or an exception")
     try:
         return Outcome(black_box.read(value))
     except BlackBoxError as error:
-        raise UsageError(f"{refusal}: {error}.") from None
+        raise refused_value(id_, str(error)) from None

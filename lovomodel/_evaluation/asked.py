@@ -1,4 +1,4 @@
-"""The file beside a journal that lists the asked calls. docs/ask-and-tell.md describes it."""
+"""The file beside a journal that lists the asked calls. docs/formats.md describes it."""
 
 import hashlib
 import json

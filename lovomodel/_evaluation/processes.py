@@ -1,4 +1,4 @@
-"""Ending a process together with everything that it started."""
+"""What workers and external programs share: ending a process with all that it started."""
 
 from collections.abc import Iterable
 from contextlib import suppress

@@ -7,13 +7,13 @@ import pytest
 
 from lovomodel._evaluation.command.log import Log
 from lovomodel._evaluation.command.numbers import OutputError
-from lovomodel._evaluation.command.output import Wanted
+from lovomodel._evaluation.command.output import ResultLayout
 from lovomodel._evaluation.command.pattern import matched_rows
 
 
 def read(output, size=1, pattern=None, lines=None, is_residuals=False):
     file = io.BytesIO(output if isinstance(output, bytes) else output.encode())
-    return np.asarray(Wanted(pattern, lines, size, is_residuals).read(Log(file))).tolist()
+    return np.asarray(ResultLayout(pattern, lines, size, is_residuals).read(Log(file))).tolist()
 
 
 @pytest.mark.parametrize(
@@ -180,7 +180,7 @@ class Counted(io.BytesIO):
 @pytest.mark.parametrize("fields", [{}, {"lines": 1}, {"pattern": r"^(7\S+)"}])
 def test_only_the_end_of_a_long_log_is_read(log, fields):
     file = Counted(log.encode() * (30_000_000 // len(log)) + b"\n7.25\n")
-    assert Wanted(size=1, **fields).read(Log(file)) == 7.25
+    assert ResultLayout(size=1, **fields).read(Log(file)) == 7.25
     assert file.count < 8_000_000
 
 

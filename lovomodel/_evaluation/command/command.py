@@ -15,7 +15,7 @@ from lovomodel._declaration import Declaration
 from lovomodel._errors import UsageError
 from lovomodel._evaluation.command.deck import Deck, check_source, read_deck
 from lovomodel._evaluation.command.launch import POINT, Launcher
-from lovomodel._evaluation.command.output import Wanted
+from lovomodel._evaluation.command.output import ResultLayout
 from lovomodel._evaluation.command.template import Shapes
 from lovomodel._problem.black_box import Kind
 from lovomodel._problem.program_files import KeepFolders
@@ -170,9 +170,9 @@ class Command(Declaration):
             BlackBoxError: The program failed, timed out, or wrote no clear result.
             UsageError: A template does not fit these variables.
         """
-        wanted = Wanted(self.pattern, self.lines)
+        layout = ResultLayout(self.pattern, self.lines)
         if self.pass_by != "template":
-            return self._launcher().run(wanted, None, *arguments, **variables)
+            return self._launcher().run(layout, None, *arguments, **variables)
         if arguments and not variables:
             variables, arguments = {"x": arguments[0]}, arguments[1:]
         try:
@@ -183,7 +183,7 @@ class Command(Declaration):
             raise UsageError(
                 f"no placeholder names any of {list(variables)}; pass each variable by keyword"
             )
-        return self._launcher().run(wanted, deck, **variables)
+        return self._launcher().run(layout, deck, **variables)
 
     def _deck(self, args: Sequence[object], shapes: Shapes, withheld: Collection[str] = ()) -> Deck:
         """The templates as they are now, for variables of these shapes."""
@@ -191,8 +191,8 @@ class Command(Declaration):
 
     def _sized(self, kind: Kind, size: int, deck: Deck | None) -> Callable[..., Any]:
         """The same call for a known size, which tells the result from a log of numbers."""
-        wanted = Wanted(self.pattern, self.lines, size, allows_matrix=kind == "residuals")
-        return functools.partial(self._launcher().run, wanted, deck)
+        layout = ResultLayout(self.pattern, self.lines, size, allows_matrix=kind == "residuals")
+        return functools.partial(self._launcher().run, layout, deck)
 
     def _sources(self) -> dict[str, Path]:
         return {

@@ -14,7 +14,13 @@ from numpy.typing import NDArray
 
 from lovomodel._arrays import Array
 from lovomodel._evaluation.command.misspelling import fault_of
-from lovomodel._evaluation.command.template import PlaceholderError, Shapes, Stray, Template, parse
+from lovomodel._evaluation.command.template import (
+    OtherBraces,
+    PlaceholderError,
+    Shapes,
+    Template,
+    parse,
+)
 from lovomodel._limits import LARGEST_TEXT, MIB
 from lovomodel._problem.program_files import TemplateFile, stamp_of
 from lovomodel._text import encoding_of
@@ -31,12 +37,12 @@ class _Parsed(NamedTuple):
     place: str
     text: str
     template: Template
-    strays: list[Stray]
+    others: list[OtherBraces]
 
 
 @dataclass(frozen=True, eq=False)
 class Deck:
-    """It holds the templates' text, so a worker needs no file, and a run sees no later edit.
+    """The parsed templates. A worker thus needs no file, and a run sees no later edit.
 
     Attributes:
         lacking: For each variable with an entry that no placeholder gives, which those are.
@@ -85,10 +91,10 @@ def read_deck(
     parsed += [_parse("argv", word, shapes) for word in words]
     lacking = _lacking((item.template for item in parsed), shapes)
     for item in parsed:
-        for stray in item.strays:
-            texts = (other.text for other in parsed)
-            if fault := fault_of(stray, texts, shapes, lacking, withheld):
-                raise ValueError(f"{_located(item.place, item.text, stray.position)}: {fault}")
+        for braces in item.others:
+            texts = (each.text for each in parsed)
+            if fault := fault_of(braces, texts, shapes, lacking, withheld):
+                raise ValueError(f"{_located(item.place, item.text, braces.position)}: {fault}")
     if any("{point}" in word for word in words) and "point" not in shapes:
         raise ValueError("argv: with templates there is no '{point}'; name the file or a variable")
     return Deck(tuple(files), tuple(item.template for item in parsed[len(files) :]), lacking)
@@ -139,7 +145,7 @@ def _parse(place: str, text: str, shapes: Shapes) -> _Parsed:
 @functools.lru_cache(maxsize=4)
 def _shared_parse(
     text: str, shapes: tuple[tuple[str, tuple[int, ...]], ...]
-) -> tuple[Template, list[Stray]]:
+) -> tuple[Template, list[OtherBraces]]:
     return parse(text, dict(shapes))
 
 

@@ -16,7 +16,7 @@ from lovomodel._errors import BlackBoxError
 from lovomodel._evaluation.command.deck import Deck
 from lovomodel._evaluation.command.log import Log
 from lovomodel._evaluation.command.numbers import OutputError
-from lovomodel._evaluation.command.output import Wanted
+from lovomodel._evaluation.command.output import ResultLayout
 from lovomodel._evaluation.command.scratch import Scratch, scratch_folder
 from lovomodel._problem.program_files import KeepFolders
 
@@ -39,17 +39,20 @@ class Launcher:
     folder: str
     keep_folders: KeepFolders | None
 
-    def run(self, wanted: Wanted, deck: Deck | None, /, *arguments: Any, **variables: Any) -> Any:
-        from lovomodel._evaluation.command.program import last_lines, run_program
+    def run(
+        self, layout: ResultLayout, deck: Deck | None, /, *arguments: Any, **variables: Any
+    ) -> Any:
+        # Here, so that `import lovomodel` does not load psutil.
+        from lovomodel._evaluation.command.program import run_program
 
         with scratch_folder(self.keep_folders) as scratch:
             result, cause = None, None
             try:
                 stdin = self._prepare(scratch, deck, arguments, variables)
                 if not (fault := run_program(scratch, stdin, self.env, self.timeout)):
-                    result = self._result(scratch, wanted)
+                    result = self._result(scratch, layout)
             except OSError as error:
-                fault, cause = f"cannot be run: {self._cure(error)}", error
+                fault, cause = f"cannot be run: {self._why_not_run(error)}", error
             except OutputError as error:
                 fault = f"gave no clear result: {error}"
             has_failed = result is None or not np.isfinite(result).all()
@@ -57,12 +60,12 @@ class Launcher:
                 scratch.keep(has_failed)
             if result is not None:
                 return result
-            stderr = last_lines(scratch.stderr)
+            stderr = Log(scratch.stderr).last_lines()
         if _LACKS_FILE.search(stderr):
             fault += ". It runs in a scratch folder: check its paths, and list its inputs in files"
         fault += f". Its folder is kept: {scratch.path}" if scratch.is_kept else ""
-        joint = "\n" if scratch.is_kept else ". "  # a full stop would be copied with the path
-        fault += f"{joint}Standard error ends:\n{stderr}" if stderr else ""
+        separator = "\n" if scratch.is_kept else ". "  # a full stop would be copied with the path
+        fault += f"{separator}Standard error ends:\n{stderr}" if stderr else ""
         raise BlackBoxError(f"{self._label} {fault}") from cause
 
     def words(self, args: Sequence[object]) -> list[str]:
@@ -72,7 +75,7 @@ class Launcher:
     def _label(self) -> str:
         return f"the program {self.argv[0]!r}"
 
-    def _cure(self, error: OSError) -> str:
+    def _why_not_run(self, error: OSError) -> str:
         if error.errno in (errno.EACCES, errno.ENOEXEC) and error.filename == self._program():
             return f"{error.strerror}. Make it executable, or begin argv with its interpreter"
         if not self.is_found():
@@ -158,11 +161,11 @@ class Launcher:
         is_own = word == self.output_file or os.path.exists(scratch / word)  # noqa: PTH110
         return word if is_own else self._located(word)
 
-    def _result(self, scratch: Scratch, wanted: Wanted) -> Array | float:
+    def _result(self, scratch: Scratch, layout: ResultLayout) -> Array | float:
         if self.output_file is None:
-            return wanted.read(Log(scratch.stdout))
+            return layout.read(Log(scratch.stdout))
         try:
             with (scratch.path / self.output_file).open("rb") as file:
-                return wanted.read(Log(file))
+                return layout.read(Log(file))
         except OSError:
             raise OutputError(f"it did not write {self.output_file!r}") from None

@@ -1,14 +1,17 @@
-"""What a program wrote, read from its end, so that its length costs nothing."""
+"""What a program wrote, read from its end, so that a long log takes no memory."""
 
 import os
 import re
 from typing import IO
 
+from lovomodel._tables import printable_lines
 from lovomodel._text import HEAD_BYTES, PADDING, decode, encoding_of
 
 _COLOUR = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
 _BLANK = f" \t\r\n\f\v{PADDING}"
 _BLOCK_BYTES = 2**16
+# The most that a message shows of a stream.
+_SHOWN_LINES, _SHOWN_BYTES = 10, 2000
 
 
 class Log:
@@ -32,6 +35,11 @@ class Log:
 
     def tail(self, reach: int) -> str:
         return self.text(self.end - reach, self.end)
+
+    def last_lines(self) -> str:
+        """The end, fit for a message."""
+        lines = self.tail(_SHOWN_BYTES).strip().split("\n")
+        return printable_lines("\n".join(lines[-_SHOWN_LINES:]))
 
     def _bytes(self, start: int, stop: int) -> bytes:
         start, stop = (max(0, edge - edge % self._encoding.unit) for edge in (start, stop))

@@ -4,19 +4,19 @@ import difflib
 import re
 from collections.abc import Collection, Iterable
 
-from lovomodel._evaluation.command.template import Stray
+from lovomodel._evaluation.command.template import OtherBraces
 
-# difflib's ratios: 0.85 is two slips in a long name, and 0.7 is the bar of our other advice.
+# difflib's ratios: 0.85 allows two wrong letters in a long name; `choices` also uses 0.7.
 _VERY_LIKE, _LIKE = 0.85, 0.7
 # One letter apart, shorter names are as likely to be two names.
 _SHORTEST_NAME = 3
 _PLAIN = re.compile(r"[^\W\d][\w.-]*(?: \w+)*")
 # A name in the syntax of another language: ${heat}, { heat }, {feed(1)}, {heat!r}, {heat,.3f}.
-_DRESSED = re.compile(r"\$?\{\s*(\w+)\s*(?:[(\[!|%:=].*|[,;. ]\s*[\d.%]\S*)?\s*\}")
+_OTHER_SYNTAX = re.compile(r"\$?\{\s*(\w+)\s*(?:[(\[!|%:=].*|[,;. ]\s*[\d.%]\S*)?\s*\}")
 
 
 def fault_of(
-    stray: Stray,
+    braces: OtherBraces,
     texts: Iterable[str],
     names: Collection[str],
     lacking: Collection[str],
@@ -25,18 +25,18 @@ def fault_of(
     """Why these braces were most likely meant as a placeholder, if they were.
 
     Args:
-        stray: The braces.
+        braces: The braces.
         texts: All that the program is given.
         names: The variables that it may be given.
-        lacking: Those of which some entry has no placeholder, which makes a slip more likely.
+        lacking: Those of which some entry has no placeholder, so that a mistake is more likely.
         withheld: The problem's variables, of which `inputs` may withhold some.
     """
-    dressed, word = _DRESSED.fullmatch(stray.written), stray.name
-    has_format = re.search(r":\s*[\d.]+[eEfFgG]\s*\}", stray.written) and "$" not in stray.written
-    if dressed and dressed[1] in (names if has_format else lacking):
-        forms = ", ".join(_braced(dressed[1] + more) for more in ("", "[0]", ":.6E"))
-        return f"{stray.written!r} is no placeholder; they are written without spaces, as {forms}"
-    if stray.written.startswith("$") or word in names:
+    other_syntax, word = _OTHER_SYNTAX.fullmatch(braces.written), braces.name
+    has_format = re.search(r":\s*[\d.]+[eEfFgG]\s*\}", braces.written) and "$" not in braces.written
+    if other_syntax and other_syntax[1] in (names if has_format else lacking):
+        forms = ", ".join(_braced(other_syntax[1] + more) for more in ("", "[0]", ":.6E"))
+        return f"{braces.written!r} is no placeholder; they are written without spaces, as {forms}"
+    if braces.written.startswith("$") or word in names:
         return None
     if word in withheld:
         fault = f"{word!r} is not among the component's inputs; add it there"
@@ -53,20 +53,20 @@ def _meant(word: str, names: Collection[str], lacking: Collection[str]) -> str |
     folded, by_folded = word.casefold(), {name.casefold(): name for name in names}
     if folded in by_folded:
         return by_folded[folded]
-    slips = [other for other in by_folded if _is_one_slip(folded, other)]
+    near = [other for other in by_folded if _is_one_edit(folded, other)]
     very_like = difflib.get_close_matches(folded, by_folded, cutoff=_VERY_LIKE)
-    for other in [*(slip for slip in slips if len(slip) >= _SHORTEST_NAME), *very_like]:
+    for other in [*(name for name in near if len(name) >= _SHORTEST_NAME), *very_like]:
         if re.sub(r"\d+", "0", other) != re.sub(r"\d+", "0", folded):  # r10 and r11 are a family
             return by_folded[other]
     missing = {name.casefold(): name for name in lacking}
-    like = [slip for slip in slips if slip in missing and max(len(slip), len(folded)) > 1]
+    like = [name for name in near if name in missing and max(len(name), len(folded)) > 1]
     if len(folded) >= _SHORTEST_NAME:
         like += [name for name in missing if name.startswith(folded)]
     like += difflib.get_close_matches(folded, missing, n=1, cutoff=_LIKE)
     return missing[like[0]] if like else None
 
 
-def _is_one_slip(word: str, name: str) -> bool:
+def _is_one_edit(word: str, name: str) -> bool:
     """Whether one letter is added, dropped or changed, or two are swapped."""
     same = next((i for i, (a, b) in enumerate(zip(word, name, strict=False)) if a != b), None)
     if same is None:

@@ -14,13 +14,13 @@ from lovomodel._evaluation.command.numbers import OutputError, Rows, not_numbers
 from lovomodel._evaluation.command.pattern import matched_rows
 from lovomodel._limits import LARGEST_TEXT, MIB
 
-# Twice the 17 digits, exponent and space of a number, as in UTF-16.
+# Room for the 17 digits, exponent and space of a number, at two bytes each as in UTF-16.
 _NUMBER_BYTES = 64
 _ENDS_IN_NUMBERS = re.compile(r"(?:[-+.\dedqnaif]{1,40}[\s,;\]]+){3}\S*\s*\Z", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
-class Wanted:
+class ResultLayout:
     """What a result looks like, and where it is.
 
     Attributes:
@@ -45,6 +45,7 @@ class Wanted:
         return numbers if len(numbers) > 1 else float(numbers[0])
 
     def _last_rows(self, log: Log, reach: int) -> Rows:
+        """Read the last `reach` bytes, and more until they hold the whole result."""
         longest = max(reach, LARGEST_TEXT)
         while (rows := self._rows_in(log.tail(reach), is_whole=reach >= log.end)) is None:
             if reach == longest:

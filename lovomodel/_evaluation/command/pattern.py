@@ -13,7 +13,8 @@ from lovomodel._evaluation.command.numbers import (
 )
 from lovomodel._limits import MIB
 
-# A long log is searched in pieces of so many reaches, with one more on either side.
+# `reach` is the most bytes that a match may span. A long log is searched from its end, in pieces
+# of this many times that, each with a margin of `reach` bytes on either side.
 _PIECE = 4
 # More characters than any number has.
 _CONTEXT = 80
@@ -77,7 +78,7 @@ def matched_rows(log: Log, pattern: str, reach: int) -> Rows:
 def _last_match(
     log: Log, pattern: re.Pattern[str], reach: int
 ) -> tuple[re.Match[str] | None, bool]:
-    """Also whether the text that it was found in runs to the end of the log."""
+    """The match, and whether the text that it was found in runs to the end of the log."""
     stop = log.size
     while True:
         start = stop - _PIECE * reach if stop > (_PIECE + 1) * reach else 0
@@ -107,6 +108,7 @@ def _groups(match: re.Match[str]) -> list[int]:
 
 
 def _check_whole(match: re.Match[str], group: int) -> None:
+    """Refuse a group that begins or ends inside a number."""
     text, pattern, captured = match.string, match.re.pattern, match[group]
     start = match.start(group) + len(captured) - len(captured.lstrip())
     end = match.start(group) + len(captured.rstrip())

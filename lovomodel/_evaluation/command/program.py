@@ -8,17 +8,13 @@ import tempfile
 import time
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import IO
 
 from lovomodel._evaluation.call import ENCLOSING_CALL
-from lovomodel._evaluation.command.log import Log
 from lovomodel._evaluation.command.scratch import Scratch
 from lovomodel._evaluation.command.watchdog import watchdog
 from lovomodel._evaluation.processes import describe_exit, family, kill_all
-from lovomodel._tables import printable_lines
 
 _POLL_SECONDS = 0.02
-_TAIL_LINES, _TAIL_BYTES = 10, 2000
 
 
 def run_program(
@@ -59,16 +55,10 @@ def _wait(process: subprocess.Popen[bytes], timeout: float | None) -> bool:
 
 
 def _end(process: subprocess.Popen[bytes]) -> None:
-    # The tree misses children whose parent has ended, and the group those that left it.
+    # Both are needed: the tree lacks orphans, and the group lacks children that left it.
     if process.poll() is None:
         kill_all(family(process.pid))
     if sys.platform != "win32":
         with suppress(OSError):
             os.killpg(process.pid, signal.SIGKILL)
     process.wait()
-
-
-def last_lines(file: IO[bytes]) -> str:
-    """The end of a stream, fit for a message."""
-    lines = Log(file).tail(_TAIL_BYTES).strip().split("\n")
-    return printable_lines("\n".join(lines[-_TAIL_LINES:]))

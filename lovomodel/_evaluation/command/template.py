@@ -34,7 +34,7 @@ class Placeholder(NamedTuple):
         return [format(entry, self.format) for entry in entries]
 
 
-class Stray(NamedTuple):
+class OtherBraces(NamedTuple):
     """Braces that are no placeholder: the whole of them, and the name that they begin with."""
 
     written: str
@@ -67,12 +67,12 @@ class PlaceholderError(Exception):
         self.position = position
 
 
-def parse(text: str, shapes: Shapes) -> tuple[Template, list[Stray]]:
+def parse(text: str, shapes: Shapes) -> tuple[Template, list[OtherBraces]]:
     """The template, and the first of each kind of other braces. Raises `PlaceholderError`."""
     spellings = {spelling: name for name in shapes for spelling in _spellings(name)}
     spellings |= {name: name for name in shapes}
     pieces, placeholders, end = [], [], 0
-    known: dict[str, Placeholder | Stray] = {}
+    known: dict[str, Placeholder | OtherBraces] = {}
     for braces in _BRACES.finditer(text):
         if (found := known.get(braces[0])) is None:
             found = known[braces[0]] = _read(braces, spellings, shapes)
@@ -80,8 +80,8 @@ def parse(text: str, shapes: Shapes) -> tuple[Template, list[Stray]]:
             pieces.append(text[end : braces.start()])
             placeholders.append(found)
             end = braces.end()
-    strays = [found for found in known.values() if isinstance(found, Stray)]
-    return Template((*pieces, text[end:]), tuple(placeholders)), strays
+    others = [found for found in known.values() if isinstance(found, OtherBraces)]
+    return Template((*pieces, text[end:]), tuple(placeholders)), others
 
 
 def _spellings(name: str) -> list[str]:
@@ -96,7 +96,7 @@ def _spellings(name: str) -> list[str]:
 
 def _read(
     braces: re.Match[str], spellings: Mapping[str, str], shapes: Shapes
-) -> Placeholder | Stray:
+) -> Placeholder | OtherBraces:
     written, dollar, inside = braces[0], braces[1], braces[2]
     field = _FIELD.fullmatch(inside)
     assert field is not None
@@ -104,7 +104,7 @@ def _read(
     if inside in spellings:  # a name may hold brackets or a colon itself
         name, indices, spec = inside, "", ""
     if dollar or name not in spellings or _NO_FORMAT.search(spec):
-        return Stray(written, name, braces.start())
+        return OtherBraces(written, name, braces.start())
     name = spellings[name]
     try:
         _check_format(spec)

@@ -9,15 +9,15 @@ _CALL = re.compile(r'(?<!\\)"component"\s*:')
 # The last field of a call, with whatever quotes.
 _WHOLE_CALL = re.compile(r"crc32\W{1,8}\d+\s*[,}]")
 _ARCHIVES = {b"\x1f\x8b": "gzip", b"PK\x03\x04": "zip", b"BZh": "bzip2", b"\xfd7zXZ": "xz"}
-DELETE = "Delete that line to keep the other calls"
+DELETE_LINE = "Delete that line to keep the other calls"
 
 
 class Damage(Exception):
-    """What is wrong with a line, and the cure."""
+    """What is wrong with a line, and what to do about it."""
 
-    def __init__(self, cause: str, cure: str = DELETE) -> None:
-        super().__init__(cause, cure)
-        self.cause, self.cure = cause, cure
+    def __init__(self, cause: str, advice: str = DELETE_LINE) -> None:
+        super().__init__(cause, advice)
+        self.cause, self.advice = cause, advice
 
 
 def holds_a_call(text: str) -> bool:

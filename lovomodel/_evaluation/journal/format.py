@@ -5,7 +5,7 @@ import json
 import math
 import re
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -24,14 +24,10 @@ from lovomodel._evaluation.journal.header import (
     read_count,
     read_slots,
 )
-from lovomodel._evaluation.journal.lines import Line, Lines
-from lovomodel._limits import (
-    LARGEST_TEXT,
-    MIB,
-    MOST_NUMBERS,
-)
+from lovomodel._evaluation.journal.lines import JournalLine, Lines
+from lovomodel._limits import LARGEST_TEXT, MIB, MOST_NUMBERS
 from lovomodel._problem.black_box import BlackBox
-from lovomodel._problem.flat_problem import Slot
+from lovomodel._problem.flat_problem import FlatProblem, Slot
 from lovomodel._text import PADDING, decode
 
 _OPENING = f'{{"format":"{FORMAT}"'
@@ -45,8 +41,8 @@ _SPARE_LENGTH = 16 * MIB
 _SPARE_NUMBERS = 1_000_000
 # The characters of a number in digits, and in base64.
 _AS_DIGITS, _AS_BASE64 = 26, 11
-# So much of its beginning shows what a file is.
-_SNIFFED_BYTES = 4096
+# This much of its beginning shows what kind of file it is.
+_BEGINNING_BYTES = 4096
 _BLANK = f" \t\f\v\ufeff{PADDING}"
 _DAMAGE = (Damage, ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError)
 
@@ -60,10 +56,8 @@ class Entry(NamedTuple):
     keep: int
 
 
-def encode_header(
-    slots: Mapping[str, Slot], black_boxes: Sequence[BlackBox], maximize: bool
-) -> bytes:
-    return _line(header_of(slots, black_boxes, maximize))
+def encode_header(problem: FlatProblem) -> bytes:
+    return _line(header_of(problem))
 
 
 def encode_call(name: str, x: Array, outcome: Outcome, keep: int) -> bytes:
@@ -138,7 +132,7 @@ class Reader:
                 raise self._damage(self._too_long())
             elif not line.ending:
                 return
-            self._pass(line)
+            self._move_past(line)
 
     def entry_at(self, position: int) -> Entry:
         line = self._lines.at(position, self._longest)
@@ -153,7 +147,7 @@ class Reader:
             return lines
         return lines.decode().replace("\n", self._ending).encode(self._codec)
 
-    def _pass(self, line: Line) -> None:
+    def _move_past(self, line: JournalLine) -> None:
         self.end, self.is_ended, self._number = line.stop, bool(line.ending), self._number + 1
 
     def _find_header(self) -> None:
@@ -175,12 +169,12 @@ class Reader:
             if FORMAT not in text:
                 raise self._no_journal() from None
             found = damage.diagnose(text, error)
-            cure = "Restore a copy" if found.cure == damage.DELETE else found.cure
-            raise self._damage(Damage(found.cause, cure)) from error
-        self._pass(line)
+            advice = "Restore a copy" if found.advice == damage.DELETE_LINE else found.advice
+            raise self._damage(Damage(found.cause, advice)) from error
+        self._move_past(line)
         self._ending, self._codec = line.ending or "\n", self._lines.encoding.codec
 
-    def _read_header(self, text: str, line: Line) -> None:
+    def _read_header(self, text: str, line: JournalLine) -> None:
         if FORMAT not in text or line.is_too_long:
             raise Damage(f"it is longer than the limit of {LARGEST_TEXT // MIB} MiB")
         header = json.loads(text)
@@ -195,7 +189,7 @@ class Reader:
         self.black_boxes = read_black_boxes(header["components"], self._size)
         self.templates = [dict(item.get("templates", {})) for item in header["components"]]
 
-    def _decode(self, text: str, line: Line) -> Entry:
+    def _decode(self, text: str, line: JournalLine) -> Entry:
         if line.is_too_long:
             raise self._too_long()
         if len(text) > self._most_numbers and _count_numbers(text) > self._most_numbers:
@@ -224,12 +218,12 @@ class Reader:
     def _damage(self, found: Damage) -> JournalError:
         return JournalError(
             f"The journal {self._path} is damaged at line {self._number + 1}: {found.cause}. "
-            f"{found.cure}, or choose another path."
+            f"{found.advice}, or choose another path."
         )
 
     def _no_journal(self) -> JournalError:
         self._file.seek(0)
-        head = self._file.read(_SNIFFED_BYTES)
+        head = self._file.read(_BEGINNING_BYTES)
         cause = damage.why_no_journal(head, decode(head), FORMAT)
         return JournalError(f"{self._path} is not a lovomodel journal: {cause}.")
 
@@ -237,15 +231,15 @@ class Reader:
 def holds_calls(path: Path) -> bool:
     """Whether a file begins like a journal, even a damaged one. Raises `OSError`."""
     with path.open("rb") as file:
-        text = decode(file.read(_SNIFFED_BYTES))
+        text = decode(file.read(_BEGINNING_BYTES))
     return bool(re.search(rf'"format"\s*:\s*"{FORMAT}"', text)) or damage.holds_a_call(text)
 
 
-def _is_blank(line: Line) -> bool:
+def _is_blank(line: JournalLine) -> bool:
     return not (line.is_too_long or line.text.strip(_BLANK))
 
 
-def _is_torn(line: Line) -> bool:
+def _is_torn(line: JournalLine) -> bool:
     return not line.is_too_long and damage.is_torn(line.text, bool(line.ending))
 
 

@@ -1,7 +1,7 @@
-"""The first line of a journal, which says whose calls it holds."""
+"""The first line of a journal, which describes the problem of its calls."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, get_args
 
 import numpy as np
@@ -11,24 +11,23 @@ from lovomodel._errors import JournalError
 from lovomodel._evaluation.journal.damage import Damage
 from lovomodel._limits import MOST_COMPONENTS, MOST_UNKNOWNS, check_count
 from lovomodel._problem.black_box import BlackBox, Kind
-from lovomodel._problem.flat_problem import Slot
+from lovomodel._problem.flat_problem import FlatProblem, Slot
 
 FORMAT = "lovomodel-journal"
 FORMAT_VERSION = 2
 
 
-def header_of(
-    slots: Mapping[str, Slot], black_boxes: Sequence[BlackBox], maximize: bool
-) -> dict[str, Any]:
-    variables = [{"name": name, "shape": slot.shape} for name, slot in slots.items()]
+def header_of(problem: FlatProblem) -> dict[str, Any]:
+    variables = [{"name": name, "shape": slot.shape} for name, slot in problem.slots.items()]
     components = [
         {"name": black_box.name, "kind": black_box.kind, "size": black_box.size}
         | ({} if black_box.support is None else {"support": black_box.support.tolist()})
         | ({"templates": black_box.templates} if black_box.templates else {})
-        for black_box in black_boxes
+        for black_box in problem.black_boxes
     ]
     version = {"format": FORMAT, "format_version": FORMAT_VERSION}
-    return version | {"maximize": maximize, "variables": variables, "components": components}
+    declared = {"variables": variables, "components": components}
+    return version | {"maximize": problem.transform.maximize} | declared
 
 
 def read_count(record: Mapping[str, Any], key: str) -> int:

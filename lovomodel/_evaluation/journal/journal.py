@@ -56,20 +56,16 @@ class Journal:
         return None if position is None else self._signed(self._reader.entry_at(position).outcome)
 
     def append(self, call: Call, outcome: Outcome) -> None:
-        """Raises `OSError` if the disk is full, and `JournalError` if the file was made unfit."""
-        name = self._problem.black_boxes[call.black_box].name
+        """Raises `OSError` if the disk is full, or `JournalError` if an edit damaged the file."""
         x = self._problem.transform.user_point(call.x)
-        self._follow_edits()
-        self._write(encode_call(name, x, self._signed(outcome), self._problem.keep))
+        self._write_call(call.black_box, x, self._signed(outcome))
         if time.monotonic() - self._synced >= _SYNC_SECONDS:
             os.fsync(self._file.fileno())
             self._synced = time.monotonic()
 
     def commit(self, black_box: int, x: Array, outcome: Outcome) -> None:
         """Append a call that is in the user's units and sign, and sync at once."""
-        name = self._problem.black_boxes[black_box].name
-        self._follow_edits()
-        self._write(encode_call(name, x, outcome, self._problem.keep))
+        self._write_call(black_box, x, outcome)
         os.fsync(self._file.fileno())
 
     def close(self) -> None:
@@ -107,7 +103,7 @@ class Journal:
         self._resolved.parent.mkdir(parents=True, exist_ok=True)
         self._file = self._files.enter_context(self._resolved.open("a+b", buffering=0))
         status = self._resolved.stat()
-        self._inode, self._size = status.st_ino, -1  # until it has proved fit
+        self._inode, self._size = status.st_ino, -1  # counts as edited until it is read whole
         self._positions: dict[tuple[int, bytes], int] = {}
         self._reader = Reader(self._files.enter_context(self._resolved.open("rb")), self.path)
         if self._reader.black_boxes:
@@ -117,13 +113,11 @@ class Journal:
 
     def _prepare(self) -> None:
         """Make the file end with a whole line."""
-        reader, problem = self._reader, self._problem
+        reader = self._reader
         if self._size > reader.end:
             self._size = self._file.truncate(reader.end)
         if not reader.black_boxes:
-            self._write(
-                encode_header(problem.slots, problem.black_boxes, problem.transform.maximize)
-            )
+            self._write(encode_header(self._problem))
         elif not reader.is_ended:
             self._write(b"\n")
 
@@ -150,6 +144,11 @@ class Journal:
             if not entry.outcome.is_lost:
                 self._positions.update(pending)
                 pending.clear()
+
+    def _write_call(self, black_box: int, x: Array, outcome: Outcome) -> None:
+        name = self._problem.black_boxes[black_box].name
+        self._follow_edits()
+        self._write(encode_call(name, x, outcome, self._problem.keep))
 
     def _write(self, line: bytes) -> None:
         data = self._reader.as_saved(line)
@@ -181,7 +180,7 @@ def check_problem(reader: Reader, problem: FlatProblem, path: Path) -> None:
                 f"The journal {path} belongs to another problem: it has {stored} where "
                 f"this one has {declared}. Choose another path."
             )
-    # A user who turns to `maximize` has most likely dropped a minus from each function too.
+    # A user who changes `maximize` has most likely changed the sign of each function too.
     if reader.maximize != problem.transform.maximize:
         raise JournalError(
             f"The journal {path} belongs to another problem: it was written with "

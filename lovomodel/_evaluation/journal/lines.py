@@ -6,13 +6,13 @@ from typing import IO, NamedTuple
 
 from lovomodel._text import HEAD_BYTES, encoding_of
 
-# Most lines are shorter, and a longer one doubles it.
+# In bytes. Most lines are shorter; for a longer one, each read is twice the last.
 _FIRST_READ = 1024
 # CR CR LF is what a second conversion to CRLF leaves.
 _LINE_END = re.compile(r"\r{0,2}\n|\r")
 
 
-class Line(NamedTuple):
+class JournalLine(NamedTuple):
     """A line without its `ending`, which is empty at the end of the file.
 
     Attributes:
@@ -38,23 +38,23 @@ class Lines:
         self._unit = self.encoding.unit
         self._breaks = [character.encode(self.encoding.codec) for character in "\n\r"]
 
-    def from_position(self, position: int, longest: int) -> Iterator[Line]:
+    def from_position(self, position: int, longest: int) -> Iterator[JournalLine]:
         while (line := self.at(position, longest)).stop > position or line.is_too_long:
             yield line
             if line.is_too_long or not line.ending:
                 return  # a run that is writing now may finish this line before the next read
             position = line.stop
 
-    def at(self, start: int, longest: int) -> Line:
+    def at(self, start: int, longest: int) -> JournalLine:
         """The line that begins here, of at most so many characters."""
         length = self._length(start, longest * self._unit)
         self._file.seek(start)
         if length is None:
-            return Line(self._decode(self._file.read(_FIRST_READ)), "", start, start, True)
+            return JournalLine(self._decode(self._file.read(_FIRST_READ)), "", start, start, True)
         text = self._decode(self._file.read(length))
         found = _LINE_END.match(self._decode(self._file.read(3 * self._unit)))
         ending = found[0] if found else ""
-        return Line(text, ending, start, start + length + len(ending) * self._unit)
+        return JournalLine(text, ending, start, start + length + len(ending) * self._unit)
 
     def _length(self, start: int, longest: int) -> int | None:
         """The bytes before the next line break, found without holding them."""

@@ -16,7 +16,7 @@ from lovomodel._problem.black_box import BlackBox
 from lovomodel._problem.status import Status, Stop
 
 
-class _Parcel:
+class _SharedBlackBox:
     """A black box on its way to a worker. Threads share it; processes get it by cloudpickle."""
 
     def __init__(self, black_box: BlackBox, abandoned: Event) -> None:
@@ -30,10 +30,10 @@ class _Parcel:
         return pack_boxes([self._box])
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _SentParcel, (self._packed,)
+        return _PackedBlackBox, (self._packed,)
 
 
-class _SentParcel:
+class _PackedBlackBox:
     """Unpacked inside the call, where an error reaches the user and does not break the pool."""
 
     def __init__(self, packed: bytes) -> None:
@@ -43,9 +43,9 @@ class _SentParcel:
         return attempt(unpack_boxes(self._packed)[0], x, Event())
 
 
-def call_black_box(parcel: _Parcel | _SentParcel, x: Array, run: str) -> Outcome:
+def call_black_box(black_box: _SharedBlackBox | _PackedBlackBox, x: Array, run: str) -> Outcome:
     """`run` keeps Dask from answering with what another run left in its memory."""
-    return parcel.call(x)
+    return black_box.call(x)
 
 
 class ExecutorPool:
@@ -55,21 +55,21 @@ class ExecutorPool:
         self._client = getattr(executor, "_client", executor)
         if self._is_closed():
             raise UsageError("The Dask client is closed. Pass one that is running.")
-        self.width = width or _natural_width(executor, self._client)
+        self.width = width or _own_width(executor, self._client)
         is_dask_client = hasattr(executor, "get_executor")
         self._executor = executor.get_executor(pure=False) if is_dask_client else executor
         # Dask reports a call as cancelled even when it is running.
-        self._cancels_truly = not type(self._executor).__module__.startswith("distributed")
+        self._trusts_cancel = not type(self._executor).__module__.startswith("distributed")
         self._abandoned = Event()
         self._black_boxes = black_boxes
-        self._parcels = [_Parcel(black_box, self._abandoned) for black_box in black_boxes]
+        self._shared = [_SharedBlackBox(black_box, self._abandoned) for black_box in black_boxes]
         self._run = uuid.uuid4().hex
         self._running: dict[futures.Future[Outcome], tuple[int, str]] = {}
 
     def start(self, ticket: int, call: Call) -> None:
-        parcel = self._parcels[call.black_box]
+        black_box = self._shared[call.black_box]
         try:
-            future = self._executor.submit(call_black_box, parcel, call.x.copy(), self._run)
+            future = self._executor.submit(call_black_box, black_box, call.x.copy(), self._run)
         except Exception as error:  # Shut down, broken or closed; Dask has errors of its own.
             if not isinstance(error, RuntimeError | OSError) and not self._is_closed():
                 raise
@@ -93,7 +93,7 @@ class ExecutorPool:
         running, self._running = self._running, {}
         if self._is_closed():
             return [ticket for ticket, _ in running.values()]
-        unbegun = [future for future in running if future.cancel() and self._cancels_truly]
+        unbegun = [future for future in running if future.cancel() and self._trusts_cancel]
         return [ticket for future, (ticket, _) in running.items() if future not in unbegun]
 
     def close(self) -> None:
@@ -121,7 +121,7 @@ def _outcome(future: futures.Future[Outcome], name: str) -> Outcome:
     return Outcome(cause=cause, error=error, is_lost=True)
 
 
-def _natural_width(executor: Any, client: Any) -> int:
+def _own_width(executor: Any, client: Any) -> int:
     # `Executor` has no public way to ask.
     if hasattr(client, "nthreads"):
         return max(1, int(sum(client.nthreads().values())))

@@ -11,13 +11,11 @@ from multiprocessing import connection
 from multiprocessing.process import BaseProcess
 
 from lovomodel._errors import UsageError
+from lovomodel._evaluation.batch import WAKE_SECONDS
 from lovomodel._evaluation.call import Call, Outcome, pack_boxes
-from lovomodel._evaluation.pools.worker import GRACE_SECONDS, launch, signals_held
+from lovomodel._evaluation.pools.worker import GRACE_SECONDS, signals_held, start_worker
 from lovomodel._evaluation.processes import describe_exit, family, kill_all
 from lovomodel._problem.black_box import BlackBox
-
-# A dead worker's children can hold its pipe open, so its pulse is taken this often.
-_PULSE_SECONDS = 0.2
 
 
 @dataclass(eq=False)
@@ -46,7 +44,8 @@ class LocalPool:
 
     def collect(self, wait: bool) -> dict[int, Outcome]:
         busy = {w.ticket: w for w in self._workers if w.ticket is not None and w.is_ready}
-        ready = connection.wait([w.pipe for w in busy.values()], _PULSE_SECONDS if wait else 0)
+        # A dead worker's children can hold its pipe open, so the pipe alone does not show its end.
+        ready = connection.wait([w.pipe for w in busy.values()], WAKE_SECONDS if wait else 0)
         return {
             ticket: self._receive(worker)
             for ticket, worker in busy.items()
@@ -59,13 +58,15 @@ class LocalPool:
         return tickets
 
     def close(self) -> None:
-        self._dismiss(self._workers)
+        self._end_workers(self._workers)
 
     def _idle_worker(self) -> _Worker:
-        self._dismiss([w for w in self._workers if w.ticket is None and not w.process.is_alive()])
+        self._end_workers(
+            [w for w in self._workers if w.ticket is None and not w.process.is_alive()]
+        )
         while len(self._workers) < self.width:
             with signals_held():
-                self._workers.append(_Worker(*launch(self._packed)))
+                self._workers.append(_Worker(*start_worker(self._packed)))
         idle = [worker for worker in self._workers if worker.ticket is None]
         worker = max(idle, key=lambda worker: worker.is_ready)
         if not worker.is_ready:
@@ -87,14 +88,14 @@ class LocalPool:
                 return outcome
         worker.process.join(GRACE_SECONDS)
         how = describe_exit(worker.process.exitcode)
-        self._dismiss([worker])
+        self._end_workers([worker])
         return Outcome(cause=f"the worker that ran {worker.box_name!r} died ({how})", is_lost=True)
 
-    def _dismiss(self, workers: list[_Worker]) -> None:
+    def _end_workers(self, workers: list[_Worker]) -> None:
         if not workers:
             return
         living = [worker for worker in workers if worker.process.is_alive()]
-        doomed = [member for w in living if w.process.pid for member in family(w.process.pid)]
+        trees = [member for w in living if w.process.pid for member in family(w.process.pid)]
         try:
             for worker in living:
                 _ask_to_end(worker)
@@ -102,7 +103,7 @@ class LocalPool:
             for worker in living:
                 worker.process.join(max(0.0, deadline - time.monotonic()))
         finally:
-            kill_all(doomed)
+            kill_all(trees)
             for worker in workers:
                 worker.process.join()
                 worker.pipe.close()

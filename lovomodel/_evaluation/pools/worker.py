@@ -1,4 +1,4 @@
-"""A local worker process: how it is launched, and what it does."""
+"""A local worker process: how it is started, and what it does."""
 
 import multiprocessing
 import os
@@ -22,13 +22,14 @@ from lovomodel._evaluation.processes import family, kill_all
 
 # How long a worker that is told to end may take to remove its scratch files.
 GRACE_SECONDS = 0.5
+_PARENT_POLL_SECONDS = 0.1
 
 _ENDING_SIGNALS = {signal.SIGINT, signal.SIGTERM}
 
 
 @contextmanager
 def signals_held() -> Iterator[None]:
-    """Put off Ctrl-C, which a fork's hooks would swallow and a starting worker would die of."""
+    """Delay Ctrl-C, which a fork's hooks would swallow and a starting worker would die of."""
     if sys.platform == "win32":
         yield
         return
@@ -40,7 +41,7 @@ def signals_held() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def launch(packed_boxes: bytes) -> tuple[BaseProcess, Connection]:
+def start_worker(packed_boxes: bytes) -> tuple[BaseProcess, Connection]:
     """Start a worker. Its first message is `None`, or the error that kept it from loading."""
     context = _context()
     ours, theirs = context.Pipe()
@@ -63,7 +64,7 @@ def _is_fork_safe() -> bool:
     if sys.platform != "linux" or threading.active_count() > 1:
         return False
     if psutil.Process().num_threads() > 1:
-        # OpenBLAS ends its threads before any fork, so an empty one shows if others remain.
+        # OpenBLAS ends its threads before any fork, so a trial fork shows whether others remain.
         with warnings.catch_warnings(action="ignore"):
             child = os.fork()
         if child == 0:
@@ -79,7 +80,7 @@ def _serve(connection: Connection, packed_boxes: bytes, parent: int) -> None:
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     if sys.platform != "win32":
         signal.pthread_sigmask(signal.SIG_UNBLOCK, _ENDING_SIGNALS)
-    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+    threading.Thread(target=_end_with_parent, args=(parent,), daemon=True).start()
     np.random.seed()  # noqa: NPY002  # forked workers would all draw the same noise
     try:
         black_boxes = unpack_boxes(packed_boxes)
@@ -105,10 +106,10 @@ def _flush_streams() -> None:
             stream.flush()
 
 
-def _end_with(parent: int) -> None:
+def _end_with_parent(parent: int) -> None:
     """Leave nothing running after a `kill -9` of the parent."""
     while psutil.pid_exists(parent) and (sys.platform == "win32" or os.getppid() == parent):
-        time.sleep(0.1)
+        time.sleep(_PARENT_POLL_SECONDS)
     kill_all(family(os.getpid())[1:])
     os.kill(os.getpid(), signal.SIGTERM)
     time.sleep(GRACE_SECONDS)
