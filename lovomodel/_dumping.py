@@ -44,14 +44,14 @@ def _subclasses(base: type[Model]) -> dict[str, type[Model]]:
     }
 
 
-class _Whole:
+class _Opaque:
     """A user's object inside a dump. Pydantic would turn a dataclass or model into a dict."""
 
     def __init__(self, value: object) -> None:
         self.value = value
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Whole) and self.value == other.value
+        return isinstance(other, _Opaque) and self.value == other.value
 
     def __repr__(self) -> str:
         return repr(self.value)
@@ -59,16 +59,16 @@ class _Whole:
 
 def dump_object(value: object, info: SerializationInfo) -> object:
     """A user's function or argument, in a form that `read_object` restores."""
-    return value if info.mode_is_json() or _is_dumped_whole(value) else _Whole(value)
+    return value if info.mode_is_json() or _is_dumped_unchanged(value) else _Opaque(value)
 
 
 def read_object(value: object) -> object:
-    return value.value if isinstance(value, _Whole) else value
+    return value.value if isinstance(value, _Opaque) else value
 
 
-def _is_dumped_whole(value: Any) -> bool:
+def _is_dumped_unchanged(value: Any) -> bool:
     if type(value) in (list, tuple, set, frozenset, dict):
-        return all(map(_is_dumped_whole, value.values() if type(value) is dict else value))
+        return all(map(_is_dumped_unchanged, value.values() if type(value) is dict else value))
     converted = (BaseModel, list, tuple, set, dict, Iterator)
     return not (is_dataclass(value) or isinstance(value, converted))
 

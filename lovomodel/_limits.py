@@ -16,9 +16,9 @@ MOST_DECLARED = 100_000
 MOST_COMPONENTS = 10_000_000
 # Each call has its own copy of x, so a whole evaluation takes their product.
 MOST_UNKNOWNS_TIMES_CALLS = 200_000_000
-# The numbers of one call: that many residuals in space.
+# The numbers of one call: room for that many residuals of three coordinates.
 MOST_NUMBERS = 3 * MOST_COMPONENTS
-# With keep=1 a result reports on each of them, in 2 kB.
+# The components of a run with keep=1, whose result takes 2 kB for each.
 MOST_REPORTED = 2_000_000
 # The entries that sets join, where a projection takes a dense square matrix of that order.
 MOST_JOINED = 10_000

@@ -1,4 +1,4 @@
-"""Decoding text as editors and programs really write it."""
+"""Decoding text in the encodings and line ends that editors and programs use."""
 
 import codecs
 import re

@@ -1,4 +1,4 @@
-"""The arguments that `solve` and `compare` share."""
+"""The arguments that several subcommands share, and loading the problem that they name."""
 
 import argparse
 from pathlib import Path
@@ -9,18 +9,56 @@ from lovomodel._cli.problem_file import ProblemFile, read_problem_file
 from lovomodel._cli.script import read_script
 from lovomodel._errors import UsageError
 from lovomodel._modelling.problem import Problem
+from lovomodel._solving.registry import find
+from lovomodel._solving.solver import Solver
 
 SHARED_SETTINGS = ("budget", "time_limit", "target", "on_error")
+SOLVER_SETTINGS = ("solver", "seed", "known")
+
+
+def add_file(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="a TOML problem file, or script.py:problem")
+
+
+def add_budget_and_target(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    most = "the most calls (default: 100 (n + 1) for each black box, with n unknowns)"
+    add("--budget", type=int, metavar="CALLS", help=most)
+    add("--target", type=float, metavar="VALUE", help="stop once the objective is this good")
 
 
 def add_shared(parser: argparse.ArgumentParser) -> None:
+    """The arguments of both `solve` and `compare`."""
+    add_file(parser)
+    add_budget_and_target(parser)
     add = parser.add_argument
-    add("file", metavar="FILE", help="a TOML problem file, or script.py:problem")
-    add("--budget", type=int, metavar="CALLS", help="default: 100 simplex gradients")
     add("--time-limit", type=float, metavar="SECONDS", help="start no call after this time")
-    add("--target", type=float, metavar="VALUE", help="stop once the objective is this good")
     add("--on-error", choices=["raise", "skip"], help="skip goes on after a call that fails")
     add("--json", action="store_true", help="print everything as JSON")
+
+
+def add_solver(parser: argparse.ArgumentParser) -> None:
+    """The arguments of both `solve` and `ask`."""
+    add = parser.add_argument
+    add("--solver", metavar="NAME", help="from `lovomodel solvers` (default: lowder)")
+    add("--tolerance", type=float, help="the accuracy that lowder seeks in the objective")
+    add("--noise", metavar="SIGMA", help="the values are noisy: their standard deviation, or auto")
+    add("--seed", type=int, help="of the solver's random choices (default: 0)")
+    add("--known", action="append", metavar="PATH", help="learn from this journal; may be repeated")
+
+
+def with_options(solver: str | Solver, args: argparse.Namespace) -> str | Solver:
+    """The solver with `--tolerance` and `--noise` applied."""
+    for name, value in given(args, ("tolerance", "noise")).items():
+        options = find(solver)
+        if name not in type(options).model_fields:
+            raise UsageError(f"{options.label!r} takes no --{name}; the solver lowder does")
+        try:
+            solver = options.model_copy(update={name: value if value == "auto" else float(value)})
+        except ValueError:
+            other = " or auto" if name == "noise" else ""
+            raise UsageError(f"--{name} must be a positive number{other}, got {value!r}") from None
+    return solver
 
 
 def load(source: str, needs_commands: bool = True) -> ProblemFile:

@@ -5,9 +5,14 @@ import json
 import sys
 from contextlib import closing
 
-from lovomodel._cli.arguments import given
-from lovomodel._cli.output import ExitCode, stdout_reserved
-from lovomodel._cli.solve import add_lowder_options, exit_code, with_options
+from lovomodel._cli.arguments import (
+    SOLVER_SETTINGS,
+    add_budget_and_target,
+    add_solver,
+    given,
+    with_options,
+)
+from lovomodel._cli.output import ExitCode, exit_code, stdout_reserved, warn
 from lovomodel._cli.study_arguments import add_study, load_study
 from lovomodel._errors import UsageError
 from lovomodel._evaluation.asked import Asked
@@ -17,6 +22,7 @@ from lovomodel._solving.result import Result
 from lovomodel._solving.settings import Settings
 from lovomodel._tables import printable
 
+# Of what --json prints.
 FORMAT_VERSION = 1
 
 # Each command is a short process, and a failure that is told must not end the study.
@@ -27,12 +33,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_study(parser)
     add = parser.add_argument
     add("--batch", type=int, metavar="N", help="the most calls that wait at once (default: 1)")
-    add("--budget", type=int, metavar="CALLS", help="default: 100 simplex gradients")
-    add("--target", type=float, metavar="VALUE", help="stop once the objective is this good")
-    add("--solver", metavar="NAME", help="from `lovomodel solvers` (default: lowder)")
-    add_lowder_options(parser)
-    add("--seed", type=int, help="of the solver's random choices (default: 0)")
-    add("--known", action="append", metavar="PATH", help="learn from this journal; may be repeated")
+    add_budget_and_target(parser)
+    add_solver(parser)
     add("--json", action="store_true", help="print the calls and the result so far as JSON")
     parser.epilog = (
         "Prints a line for each call: its id, its component and its point, with tabs between the "
@@ -47,18 +49,16 @@ def run(args: argparse.Namespace) -> int:
     with stdout_reserved():
         problem, stored = load_study(args)
         options = {name: stored[name] for name in stored if name not in _IGNORED}
-        options |= given(args, ("budget", "target", "solver", "seed", "known"))
+        options |= given(args, ("budget", "target", *SOLVER_SETTINGS))
         options["workers"] = args.batch or options.get("workers")
-        solver = options.pop("solver", "lowder")
-        solver = with_options(solver, args)
+        solver = with_options(options.pop("solver", "lowder"), args)
         settings = Settings.check(on_error="skip", **options)
         with closing(PausedRun(problem, solver, settings, args.wait)) as paused:
             calls, result, unused = paused.ask(), paused.result(), paused.unused
     if unused:
-        print(
-            f"lovomodel: warning: this run does not use {unused} of the journal's calls. If you "
-            "changed its settings, pass that journal as --known, and begin a new one.",
-            file=sys.stderr,
+        warn(
+            f"this run does not use {unused} of the journal's calls. If you "
+            "changed its settings, pass that journal as --known, and begin a new one."
         )
     if args.json:
         print(_as_json(problem, calls, result))

@@ -10,6 +10,8 @@ from typing import Any, get_args
 from pydantic import ValidationError
 
 from lovomodel import benchmarks
+from lovomodel._cli import faults
+from lovomodel._cli.output import ExitCode
 from lovomodel._comparison.contestants import Choice, describe
 from lovomodel._comparison.convergence import check_tolerance
 from lovomodel._comparison.saving import check_folder
@@ -25,7 +27,6 @@ _SOLVER = re.compile(r"(?:(?P<label>[^=()]+)=)?(?P<name>[^=()]+)(?P<options>\(.*
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    """Add the command's arguments."""
     add = parser.add_argument
     lists: dict[str, Any] = {"nargs": "+", "action": "extend"}
     add("--suites", metavar="NAME", help=f"from {', '.join(SUITES)} (default: mw hs qd10)", **lists)
@@ -36,7 +37,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         **lists,
     )
     add("--folder", type=Path, default=Path("runs"), help="where runs are saved (default: runs)")
-    add("--gradients", type=int, default=100, metavar="N", help="each run's budget (default: 100)")
+    budget = "each run's budget in simplex gradients, n + 1 calls of each black box (default: 100)"
+    add("--gradients", type=int, default=100, metavar="N", help=budget)
     add("--seed", type=int, default=0, help="of the random suites and the solvers (default: 0)")
     add(
         "--stop-at", type=float, metavar="TAU", help="end a run once it is solved to this tolerance"
@@ -56,7 +58,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    """Print the table. The exit code is 1 if a run raised an error, and 130 after Ctrl-C."""
     if args.tolerance is not None:
         check_tolerance(args.tolerance, "--tolerance")
     if args.plots is not None:
@@ -66,11 +67,11 @@ def run(args: argparse.Namespace) -> int:
         runs = _load(args) if args.report else _run(args)
     except KeyboardInterrupt:
         print(f"Interrupted. The same command resumes from {args.folder}.", file=sys.stderr)
-        return 130
+        return ExitCode.INTERRUPTED
     print(runs.table(tolerance=args.tolerance, baseline=args.baseline))
     if args.plots is not None:
         _draw(runs, args.plots)
-    return int(any(record.status == ERROR for record in runs))
+    return ExitCode.FAILED if any(record.status == ERROR for record in runs) else ExitCode.RESULT
 
 
 def _load(args: argparse.Namespace) -> benchmarks.Runs:
@@ -126,8 +127,7 @@ def _read_solver(text: str) -> tuple[str, Choice]:
         try:
             solver = type(defaults)(**{**dict(defaults), **_read_options(parts["options"])})
         except ValidationError as error:
-            faults = (f"{'.'.join(map(str, e['loc']))}: {e['msg']}" for e in error.errors())
-            raise UsageError(f"{text}: {'; '.join(faults)}") from None
+            raise UsageError(f"{text}: {faults.describe(error)}") from None
     return parts["label"] or describe(solver), solver
 
 

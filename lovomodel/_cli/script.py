@@ -13,7 +13,7 @@ from lovomodel._cli.faults import describe
 from lovomodel._errors import UsageError
 from lovomodel._modelling.problem import Problem
 
-# Not `__main__`, so a guarded block is skipped. Not importable, so workers get functions whole.
+# Not `__main__`, so a guarded block is skipped. Not importable, so functions pickle by value.
 _MODULE_NAME = "__lovomodel_script__"
 
 

@@ -5,7 +5,7 @@ import math
 from pathlib import Path
 from typing import Any
 
-from lovomodel._cli.arguments import load
+from lovomodel._cli.arguments import add_file, load
 from lovomodel._errors import UsageError
 from lovomodel._problem.flat_problem import FlatProblem
 
@@ -14,8 +14,8 @@ _WAIT_SECONDS = 600.0
 
 
 def add_study(parser: argparse.ArgumentParser) -> None:
+    add_file(parser)
     add = parser.add_argument
-    add("file", metavar="FILE", help="a TOML problem file, or script.py:problem")
     add("--journal", metavar="PATH", help="holds the study; by default the file's own journal")
     add(
         "--wait",
@@ -28,11 +28,11 @@ def add_study(parser: argparse.ArgumentParser) -> None:
 
 def load_study(args: argparse.Namespace) -> tuple[FlatProblem, dict[str, Any]]:
     """The problem and the file's settings, among which there is a journal."""
-    if not 0 <= args.wait <= math.inf:
+    if math.isnan(args.wait) or args.wait < 0:
         raise UsageError(f"--wait must be a number of seconds, got {args.wait}")
     problem, settings = load(args.file, needs_commands=False)
     if args.journal is not None:
         settings["journal"] = Path(args.journal).expanduser()
     if "journal" not in settings:
-        raise UsageError("a study lives in its journal: pass --journal, or name one under [solve]")
+        raise UsageError("a study needs a journal: pass --journal, or name one under [solve]")
     return problem._flat_from(None), settings

@@ -1,4 +1,4 @@
-"""Reading TOML as people really save it."""
+"""Reading a TOML file in any common encoding, with advice for common mistakes."""
 
 import re
 import tomllib
@@ -9,8 +9,8 @@ from lovomodel._errors import UsageError
 from lovomodel._limits import DEEPEST_NESTING, LARGEST_PROBLEM_FILE, MIB
 from lovomodel._text import UNDECODED, decode
 
-# What word processors and locales do to a line, and the cure. The first that matches is told.
-_SLIPS = (
+# What word processors and locales do to a line, with advice. The first that matches is shown.
+_MISTAKES = (
     (UNDECODED, "save the file as UTF-8"),
     ("[“”„‘’]", "use straight quotes"),
     ("[\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}]", "replace the no-break space by a plain one"),
@@ -79,5 +79,5 @@ def _show_line(text: str, message: str) -> str:
     if place is None:
         return ""
     line = text.split("\n")[int(place[1]) - 1].strip(" \t")
-    cures = [f"; {cure}" for slip, cure in _SLIPS if re.search(slip, line[:1000])]
-    return f" in {line[:120]!r}{cures[0] if cures else ''}"
+    advice = [f"; {fix}" for mistake, fix in _MISTAKES if re.search(mistake, line[:1000])]
+    return f" in {line[:120]!r}{advice[0] if advice else ''}"

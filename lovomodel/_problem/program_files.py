@@ -15,6 +15,7 @@ SCRATCH_PREFIX = "lovomodel-"
 
 
 def stamp_of(path: Path) -> tuple[int, int]:
+    """The time and size by which an edit is noticed."""
     status = path.stat()
     return status.st_mtime_ns, status.st_size
 

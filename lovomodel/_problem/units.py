@@ -6,6 +6,10 @@ from lovomodel._arrays import Array
 
 # Bounds that are this many times wider than the start suggests only say "unbounded".
 _LOOSE = 300.0
+# A start below this shows a small unit. A larger one, such as 0.3, may just lie near zero.
+_SMALL_START = 1e-3
+# About the root of the machine epsilon. A unit further below its entry leaves steps few digits.
+_SMALLEST_SHARE = 1e-8
 # Steps in smaller units would have squares that underflow.
 _SMALLEST = 1e-100
 
@@ -13,12 +17,11 @@ _SMALLEST = 1e-100
 def infer_scale(start: Array, lower: Array, upper: Array) -> Array:
     """Half the width of the bounds where they are informative, else the size of the start."""
     size = np.abs(start)
-    # A start of 0.3 is more likely a point near zero than a small unit; one of 1e-3 is not.
+    # 1 for a size from 0.1 to 1, the size itself above 1 or below 1e-3, and a power law between.
     shrunk = np.maximum(size, np.minimum(10 * size, 1.0) ** 1.5)
     unit = np.where(size > 0, shrunk, 1.0)
     half_width = upper / 2 - lower / 2
-    limit = _LOOSE * np.where(size < 1e-3, unit, np.maximum(unit, 1.0))
+    limit = _LOOSE * np.where(size < _SMALL_START, unit, np.maximum(unit, 1.0))
     is_informative = (half_width > 0) & (half_width < limit)
-    # A unit far below the entry itself would leave steps no digits to work with.
     guess: Array = np.where(is_informative, half_width, unit).clip(_SMALLEST)
-    return np.maximum(guess, 1e-8 * size)
+    return np.maximum(guess, _SMALLEST_SHARE * size)
