@@ -1,7 +1,9 @@
 """The Pydantic base class and field types of everything that a user declares."""
 
 import difflib
+import os
 from collections.abc import Iterable, Mapping, Sequence, Sized
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Self, TypeAlias, TypeVar
 
 import numpy as np
@@ -103,6 +105,11 @@ def choices(word: object, known: Iterable[str]) -> str:
     if nearest := difflib.get_close_matches(str(word).lower(), by_lower, n=1, cutoff=0.7):
         return f"did you mean {by_lower[nearest[0]]!r}?"
     return f"use {printable(', '.join(by_lower.values())):.1000}" if by_lower else "leave it out"
+
+
+def expand_home(path: str | os.PathLike[str]) -> Path:
+    """As in a shell, `~name` stays as it is if there is no such user. `Path.expanduser` raises."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111
 
 
 def to_array(value: Any, missing: float = np.nan) -> Array:

@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field, ValidationError
 from lovomodel import _sets as sets
 from lovomodel._cli.faults import describe
 from lovomodel._cli.toml_text import read_toml
-from lovomodel._declaration import Declaration, choices
+from lovomodel._declaration import Declaration, choices, expand_home
 from lovomodel._errors import SolverUnavailableError, UsageError
 from lovomodel._evaluation.command.command import Command
 from lovomodel._modelling.components import BaseComponent, Component, ComponentVector, Residuals
@@ -180,10 +180,10 @@ def _take_type(table: Table, models: list[type[Model]], place: str) -> type[Mode
 def _settings(table: Table, folder: Path) -> dict[str, Any]:
     settings = _build(SolveTable, table, "solve").model_dump(exclude_none=True)
     if "journal" in settings:
-        settings["journal"] = folder / Path(settings["journal"]).expanduser()
+        settings["journal"] = folder / expand_home(settings["journal"])
     if "known" in settings:
         paths = [settings["known"]] if isinstance(settings["known"], str) else settings["known"]
-        settings["known"] = [folder / Path(path).expanduser() for path in paths]
+        settings["known"] = [folder / expand_home(path) for path in paths]
     if "options" in settings:
         try:
             solver = find(settings["solver"])

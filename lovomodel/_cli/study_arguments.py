@@ -2,10 +2,10 @@
 
 import argparse
 import math
-from pathlib import Path
 from typing import Any
 
 from lovomodel._cli.arguments import add_file, load
+from lovomodel._declaration import expand_home
 from lovomodel._errors import UsageError
 from lovomodel._problem.flat_problem import FlatProblem
 
@@ -32,7 +32,7 @@ def load_study(args: argparse.Namespace) -> tuple[FlatProblem, dict[str, Any]]:
         raise UsageError(f"--wait must be a number of seconds, got {args.wait}")
     problem, settings = load(args.file, needs_commands=False)
     if args.journal is not None:
-        settings["journal"] = Path(args.journal).expanduser()
+        settings["journal"] = expand_home(args.journal)
     if "journal" not in settings:
         raise UsageError("a study needs a journal: pass --journal, or name one under [solve]")
     return problem._flat_from(None), settings

@@ -54,6 +54,13 @@ def test_paths_start_at_the_file_and_the_command_line_overrides_it(path, capfd):
     assert lm.read_journal(path.parent / "runs" / "run.jsonl").fun == 1
 
 
+def test_a_tilde_is_a_home_folder_only_if_there_is_such_a_user(path, monkeypatch):
+    monkeypatch.setenv("HOME", str(home := path.parent / "home"))
+    settings = read(path, SAMPLE + 'journal = "~run.jsonl"\nknown = ["~/a", "~old.jsonl"]').settings
+    assert settings["journal"] == path.parent / "~run.jsonl"
+    assert settings["known"] == [home / "a", path.parent / "~old.jsonl"]
+
+
 def test_a_solver_takes_its_options(path):
     text = SAMPLE.replace('"nelder-mead"', '"lowder"\noptions = { explore = false }')
     assert read(path, text).settings["solver"] == lm.Lowder(explore=False)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, PlainValidator, WithJsonSchema, field_validator, model_validator
 
-from lovomodel._declaration import Declaration
+from lovomodel._declaration import Declaration, expand_home
 from lovomodel._errors import UsageError
 from lovomodel._evaluation.command.deck import Deck, check_source, read_deck
 from lovomodel._evaluation.command.launch import POINT, Launcher
@@ -196,7 +196,7 @@ class Command(Declaration):
 
     def _sources(self) -> dict[str, Path]:
         return {
-            target: Path(self.folder, os.path.expanduser(source))  # noqa: PTH111  # never raises
+            target: Path(self.folder, expand_home(source))
             for target, source in self.templates.items()
         }
 
