@@ -11,7 +11,7 @@ import pytest
 
 import lovomodel as lm
 
-FIXTURES = Path(__file__).parents[1] / "fixtures"
+FIXTURES = Path(__file__).parents[2] / "fixtures"
 
 
 @pytest.fixture
