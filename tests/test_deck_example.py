@@ -1,5 +1,6 @@
 """The example that drives ngspice, against the circuits' transfer functions."""
 
+import os
 import runpy
 import shutil
 from pathlib import Path
@@ -35,7 +36,10 @@ def problem():
     return runpy.run_path(FOLDER / "choose.py")["problem"]
 
 
-def test_the_problem_file_declares_the_same_problem(problem):
+def test_the_problem_file_declares_the_same_problem(problem, tmp_path, monkeypatch):
+    # A problem file is refused if its program is missing. This one is never run.
+    (tmp_path / "ngspice").touch(mode=0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
     assert read_problem_file(str(FOLDER / "problem.toml")).problem == problem
 
 
