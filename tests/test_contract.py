@@ -12,6 +12,7 @@ import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
+from importlib.metadata import entry_points
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +22,7 @@ import pytest
 import lovomodel as lm
 
 REGISTRY = {info.name: info for info in lm.solvers()}
+ENTRY_POINTS = entry_points(group="lovomodel.solvers")
 VARIANTS = ["nevergrad:TwoPointsDE", "split:bobyqa", "split:nomad"]
 SOLVERS = [*REGISTRY, *VARIANTS]
 CENTRES = np.array([[0.9, -0.4, 0.3], [-1.0, 0.8, -0.6], [0.2, 1.5, 0.9]])
@@ -231,13 +233,20 @@ def random_state():
 
 
 @pytest.fixture(autouse=True)
+def _reads_entry_points_once(monkeypatch):
+    """To scan every installed package takes about as long as one of these short solves."""
+    monkeypatch.setattr("lovomodel._solving.registry.entry_points", lambda group: ENTRY_POINTS)
+
+
+@pytest.fixture(autouse=True)
 def _leaves_no_trace(capfd):
     state, (threads, children) = random_state(), leftovers()
     yield
     assert capfd.readouterr() == ("", "")
     assert random_state() == state
-    assert leftovers()[0] <= threads
-    assert leftovers()[1] <= children
+    threads_now, children_now = leftovers()
+    assert threads_now <= threads
+    assert children_now <= children
 
 
 def check_calls(rig, result, budget):

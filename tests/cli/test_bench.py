@@ -17,11 +17,11 @@ def command(tmp_path, monkeypatch):
 
 
 def test_run_resume_and_report(command, capsys, tmp_path):
-    line = "--suites mw-sum --solvers bobyqa --gradients 2 --stop-at 1e-1 --baseline bobyqa"
+    line = "--suites mw --solvers bobyqa --gradients 2 --stop-at 1e-1 --baseline bobyqa"
     assert command(line) == 0
     first = capsys.readouterr()
     assert "53/53" in first.err
-    assert first.out.splitlines()[-1].split()[:3] == ["mw-sum", "bobyqa", "53"]
+    assert first.out.splitlines()[-1].split()[:3] == ["mw", "bobyqa", "53"]
     saved = list(Runs.load("runs"))
     assert command(line + " --quiet") == 0
     assert capsys.readouterr() == (first.out, "")
@@ -29,7 +29,7 @@ def test_run_resume_and_report(command, capsys, tmp_path):
     assert command("--report --baseline bobyqa --plots plots") == 0
     assert capsys.readouterr().out.startswith(first.out)
     pictures = {path.name: path.read_bytes()[1:4] for path in (tmp_path / "plots").iterdir()}
-    assert pictures == {"mw-sum-data.png": b"PNG", "mw-sum-performance.png": b"PNG"}
+    assert pictures == {"mw-data.png": b"PNG", "mw-performance.png": b"PNG"}
 
 
 def test_solvers_take_labels_and_options():
@@ -43,7 +43,7 @@ def test_solvers_take_labels_and_options():
     ("line", "cause"),
     [
         ("--suites mv", "no suite 'mv'"),
-        ("--solvers cobyqq", "Did you mean 'cobyqa'"),
+        ("--suites cx --solvers cobyqq", "Did you mean 'cobyqa'"),
         ("--solvers cobyqa(speed=3)", "speed"),
         ("--solvers cobyqa(speed=fast)", "cannot read the options"),
         ("--solvers cobyqa(", "cannot read the solver"),

@@ -37,43 +37,52 @@ def same(first, second):
     return first == second.model_copy(update={"elapsed": first.elapsed})
 
 
+# Each run is a forked process, which saves importing lovomodel for each.
 KILLABLE = """
     import os, signal, sys
     import lovomodel as lm
 
-    journal, log, workers, fatal_call = sys.argv[1:]
-    main = os.getpid()
+    name, workers, *fatal_calls = sys.argv[1:]
 
     def cost(x, shift):
-        with open(log, "a") as file:
+        with open(f"{name}.log", "a") as file:
             file.write(".")
             file.flush()
-            if file.tell() == int(fatal_call):
+            if file.tell() == fatal_call:
                 os.kill(main, signal.SIGKILL)
         return 10 * (x[1] - x[0] ** 2) ** 2 + (shift - x[0]) ** 2 - shift
 
-    problem = lm.Problem(
-        variables=[lm.Variable(name="x", start=[-1.2, 1])],
-        components=[lm.Component(function=cost, args=[shift]) for shift in (0.5, 1, 1.5)],
-    )
-    result = problem.solve(budget=90, journal=journal, workers=int(workers))
-    print(result.model_dump_json(exclude={"elapsed"}))
+    def solve():
+        problem = lm.Problem(
+            variables=[lm.Variable(name="x", start=[-1.2, 1])],
+            components=[lm.Component(function=cost, args=[shift]) for shift in (0.5, 1, 1.5)],
+        )
+        return problem.solve(budget=90, journal=f"{name}.jsonl", workers=int(workers))
+
+    for fatal_call in map(int, fatal_calls):
+        reader, writer = os.pipe()
+        if (child := os.fork()) == 0:
+            main = os.getpid()
+            solve()
+            os._exit(0)
+        os.close(writer)
+        os.read(reader, 1)  # it returns once the run and every orphaned worker have ended
+        assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == -signal.SIGKILL
+    fatal_call = main = None
+    print(solve().model_dump_json(exclude={"elapsed"}))
 """
 
 
 @pytest.mark.parametrize("workers", [1, 3])
 def test_three_kills_give_the_unbroken_result(script, tmp_path, workers):
-    argv = script(KILLABLE)
+    def run(name, *fatal_calls):
+        argv = [*script(KILLABLE), name, str(workers), *map(str, fatal_calls)]
+        done = subprocess.run(argv, cwd=tmp_path, capture_output=True, text=True, timeout=100)
+        assert done.returncode == 0, done.stderr
+        return done.stdout
 
-    def run(name, fatal_call):
-        arguments = [f"{name}.jsonl", f"{name}.log", str(workers), str(fatal_call)]
-        # Reading the output to its end also waits for every orphaned worker.
-        return subprocess.run([*argv, *arguments], cwd=tmp_path, capture_output=True, timeout=100)
-
-    unbroken = run("whole", 0).stdout
-    for fatal_call in (2, 25, 50):
-        assert run("broken", fatal_call).returncode == -signal.SIGKILL
-    assert run("broken", 0).stdout == unbroken
+    unbroken = run("whole")
+    assert run("broken", 2, 25, 50) == unbroken
     paid_twice = len((tmp_path / "broken.log").read_text()) - json.loads(unbroken)["nfev"]
     assert 0 <= paid_twice <= 3 * workers
 
