@@ -15,7 +15,7 @@ from lovomodel._cli.output import ExitCode, complain
 from lovomodel._errors import LovoError
 
 _COMMANDS = {
-    "solve": (solve, "minimise a problem"),
+    "solve": (solve, "solve a problem"),
     "ask": (ask, "list the calls that a study is waiting for"),
     "tell": (tell, "give a study the value of one call"),
     "compare": (compare, "run several solvers on a problem"),

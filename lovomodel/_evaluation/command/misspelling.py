@@ -6,9 +6,9 @@ from collections.abc import Collection, Iterable
 
 from lovomodel._evaluation.command.template import OtherBraces
 
-# difflib's ratios: 0.85 allows two wrong letters in a long name; `choices` also uses 0.7.
+# difflib's ratios of similarity. The first allows two wrong letters in a long name.
 _VERY_LIKE, _LIKE = 0.85, 0.7
-# One letter apart, shorter names are as likely to be two names.
+# Two shorter names that differ by one letter are most likely both meant.
 _SHORTEST_NAME = 3
 _PLAIN = re.compile(r"[^\W\d][\w.-]*(?: \w+)*")
 # A name in the syntax of another language: ${heat}, { heat }, {feed(1)}, {heat!r}, {heat,.3f}.

@@ -115,7 +115,7 @@ class ResultLayout:
         shown = " / ".join(" ".join(f"{value:g}" for value in row[-50:]) for row in rows[-4:])
         more = " or more" if allows_log and totals[-1] > size else ""
         raise OutputError(
-            f"the output ends with {totals[-1]} numbers{more}, but {size} are declared: "
+            f"the output ends with {totals[-1]} numbers{more}, but the declared size is {size}: "
             f"{quote(shown)}. Correct size, or say where the result is with lines or pattern"
         )
 

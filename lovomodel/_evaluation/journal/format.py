@@ -35,9 +35,9 @@ _OPENING = f'{{"format":"{FORMAT}"'
 _LONGEST_AS_TEXT = 1000
 # The rest of a longer error would only fill the disk.
 _LONGEST_ERROR = 100_000
-# A line may hold this much besides its numbers, as format 1 kept errors whole.
+# A line may hold this much besides its numbers, as version 1 did not shorten errors.
 _SPARE_LENGTH = 16 * MIB
-# Digits take ten times their length once parsed, so a line may not hold many more than it needs.
+# Parsed numbers take ten times the memory of their text, so a line may hold only so many extra.
 _SPARE_NUMBERS = 1_000_000
 # The characters of a number in digits, and in base64.
 _AS_DIGITS, _AS_BASE64 = 26, 11

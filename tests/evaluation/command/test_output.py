@@ -65,7 +65,7 @@ def test_what_could_be_misread_is_an_error_that_shows_the_line(last, size):
     ("output", "size"), [("1 2", 1), ("1\n2", 1), ("1\n2\n3", 2), ("log\n1", 2), ("1 2\n3 4", 3)]
 )
 def test_another_count_than_was_declared_is_an_error(output, size):
-    with pytest.raises(OutputError, match=f"but {size} are declared"):
+    with pytest.raises(OutputError, match=f"but the declared size is {size}"):
         read(output, size)
 
 
