@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, PlainValidator, WithJsonSchema, field_validator, model_validator
 
-from lovomodel._declaration import Declaration
+from lovomodel._declaration import Declaration, expand_home
 from lovomodel._errors import UsageError
 from lovomodel._evaluation.command.deck import Deck, check_source, read_deck
 from lovomodel._evaluation.command.launch import POINT, Launcher
-from lovomodel._evaluation.command.output import Wanted
+from lovomodel._evaluation.command.output import ResultLayout
 from lovomodel._evaluation.command.template import Shapes
 from lovomodel._problem.black_box import Kind
 from lovomodel._problem.program_files import KeepFolders
@@ -170,9 +170,9 @@ class Command(Declaration):
             BlackBoxError: The program failed, timed out, or wrote no clear result.
             UsageError: A template does not fit these variables.
         """
-        wanted = Wanted(self.pattern, self.lines)
+        layout = ResultLayout(self.pattern, self.lines)
         if self.pass_by != "template":
-            return self._launcher().run(wanted, None, *arguments, **variables)
+            return self._launcher().run(layout, None, *arguments, **variables)
         if arguments and not variables:
             variables, arguments = {"x": arguments[0]}, arguments[1:]
         try:
@@ -183,7 +183,7 @@ class Command(Declaration):
             raise UsageError(
                 f"no placeholder names any of {list(variables)}; pass each variable by keyword"
             )
-        return self._launcher().run(wanted, deck, **variables)
+        return self._launcher().run(layout, deck, **variables)
 
     def _deck(self, args: Sequence[object], shapes: Shapes, withheld: Collection[str] = ()) -> Deck:
         """The templates as they are now, for variables of these shapes."""
@@ -191,12 +191,12 @@ class Command(Declaration):
 
     def _sized(self, kind: Kind, size: int, deck: Deck | None) -> Callable[..., Any]:
         """The same call for a known size, which tells the result from a log of numbers."""
-        wanted = Wanted(self.pattern, self.lines, size, allows_matrix=kind == "residuals")
-        return functools.partial(self._launcher().run, wanted, deck)
+        layout = ResultLayout(self.pattern, self.lines, size, allows_matrix=kind == "residuals")
+        return functools.partial(self._launcher().run, layout, deck)
 
     def _sources(self) -> dict[str, Path]:
         return {
-            target: Path(self.folder, os.path.expanduser(source))  # noqa: PTH111  # never raises
+            target: Path(self.folder, expand_home(source))
             for target, source in self.templates.items()
         }
 
