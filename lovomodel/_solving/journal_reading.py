@@ -2,11 +2,11 @@
 
 import os
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 
 from lovomodel._arrays import Array
+from lovomodel._declaration import expand_home
 from lovomodel._errors import JournalError, UsageError
 from lovomodel._evaluation.journal.format import Entry, Reader
 from lovomodel._problem.flat_problem import trimmed_sum
@@ -27,7 +27,7 @@ def read_journal(path: str | os.PathLike[str], *, keep: int | None = None) -> Sn
     Raises:
         JournalError: The file is missing, damaged, of a newer format, or no journal.
     """
-    path = Path(path).expanduser()
+    path = expand_home(path)
     if not path.is_file():
         raise JournalError(f"There is no journal file at {path}.")
     try:

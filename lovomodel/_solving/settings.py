@@ -9,7 +9,7 @@ from typing import Any, Literal, Self, TypeAlias
 import numpy as np
 from pydantic import BaseModel, Field, ValidationError, ValidationInfo, field_validator
 
-from lovomodel._declaration import Declaration
+from lovomodel._declaration import Declaration, expand_home
 from lovomodel._errors import UsageError
 from lovomodel._solving.result import Snapshot
 
@@ -63,7 +63,7 @@ class Settings(Declaration):
     @field_validator("journal")
     @classmethod
     def _expand_home(cls, path: Path | None) -> Path | None:
-        return None if path is None else path.expanduser()
+        return None if path is None else expand_home(path)
 
     @field_validator("known", mode="before")
     @classmethod
@@ -78,7 +78,7 @@ class Settings(Declaration):
     @field_validator("known")
     @classmethod
     def _are_other_files(cls, known: tuple[Path, ...], info: ValidationInfo) -> tuple[Path, ...]:
-        paths, journal = tuple(path.expanduser() for path in known), info.data.get("journal")
+        paths, journal = tuple(expand_home(path) for path in known), info.data.get("journal")
         if journal is not None and any(_is_same_file(path, journal) for path in paths):
             raise ValueError(
                 "this is also the run's own journal, and known journals are only read. "

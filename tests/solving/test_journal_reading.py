@@ -49,3 +49,12 @@ def test_a_missing_journal_is_an_error_and_an_empty_one_has_no_point(tmp_path):
 def test_the_sample_of_format_2_gives_its_highest_point():
     best = lm.read_journal(Path(__file__).parents[1] / "fixtures" / "journal-2.jsonl")
     assert (best.fun, best.x.tolist(), best.nfev) == (3.25, [1, 2, 0.25], 2)
+
+
+def test_a_tilde_that_names_no_user_is_part_of_the_file_name(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    problem = lm.Problem(variables=[lm.Variable(name="x", start=1)], components=[lambda x: x @ x])
+    result = problem.solve(budget=3, journal="~run.jsonl")
+    assert (tmp_path / "~run.jsonl").exists()
+    assert lm.read_journal("~run.jsonl").fun == result.fun
+    assert problem.solve(known=["~run.jsonl"]).success
