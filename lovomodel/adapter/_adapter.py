@@ -5,7 +5,7 @@ import sys
 import traceback
 from abc import abstractmethod
 from contextlib import nullcontext
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 from lovomodel._arrays import Array
 from lovomodel._errors import SolverUnavailableError
@@ -15,22 +15,14 @@ from lovomodel._lowder.search.jacobian_completion import complete_jacobian
 from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._problem.status import Status
 from lovomodel._solving.solver import Report, Solver
-from lovomodel.adapter._confirmation import confirm
+from lovomodel.adapter._confirmation import Claim
 from lovomodel.adapter._hosting import Gate, muted, random_state_kept
 from lovomodel.adapter._isolation import ChildDiedError, run_isolated
 from lovomodel.adapter._oracle import Finished, Oracle
+from lovomodel.adapter._outcome import SearchOutcome
 from lovomodel.adapter._task import Task
 
 _log = logging.getLogger("lovomodel")
-
-
-class Ending(NamedTuple):
-    """How one search ended, as plain data that can leave a child process."""
-
-    status: Status
-    message: str = ""
-    trace: str = ""
-    lacks_package: bool = False
 
 
 class Adapter(Solver):
@@ -64,16 +56,21 @@ class Adapter(Solver):
         """Safer options to start again with if the package fails. Known points cost no calls."""
         return None
 
-    def _refusal(self, problem: FlatProblem) -> str | None:
-        return self._size_refusal(problem.free_entries) or super()._refusal(problem)
+    def _final_radius(self) -> float:
+        """The accuracy that the options ask for, as a multiple of each variable's scale."""
+        return 0.0
 
-    def _size_refusal(self, free: int) -> str | None:
-        if not self._is_dense or free <= MOST_DENSE:
-            return None
-        return (
-            f"it has {free:,} free variables, and this solver's matrices hold {MOST_DENSE:,}; "
-            "describe the design with fewer parameters"
-        )
+    def _refusal(self, problem: FlatProblem) -> str | None:
+        return self._refusal_with(problem, problem.free_entries)
+
+    def _refusal_with(self, problem: FlatProblem, free: int) -> str | None:
+        """Why it cannot take the problem, if one search moves up to `free` variables."""
+        if self._is_dense and free > MOST_DENSE:
+            return (
+                f"it has {free:,} free variables, and this solver's matrices hold {MOST_DENSE:,}; "
+                "describe the design with fewer parameters"
+            )
+        return super()._refusal(problem)
 
     def _check_available(self) -> None:
         super()._check_available()
@@ -87,45 +84,40 @@ class Adapter(Solver):
 
     def _run(self, evaluator: Evaluator, seed: int, report: Report) -> None:
         oracle = Oracle(evaluator, report)
-        ending = self._search(oracle, seed)
-        report.status, report.message, *_ = self._confirmed(evaluator, report, oracle.scale, ending)
+        outcome = self._search(oracle, seed)
+        claim = self._claim(evaluator, oracle.scale)
+        claim.settle(outcome, report)
         complete_jacobian(evaluator, report)
+        claim.review_fit(report)
 
-    def _final_radius(self) -> float:
-        """How closely, in scales, the options ask for the answer."""
-        return 0.0
+    def _claim(self, evaluator: Evaluator, scale: Array) -> Claim:
+        return Claim(evaluator, self.label, scale, self._final_radius())
 
-    def _confirmed(
-        self, evaluator: Evaluator, report: Report, scale: Array, ending: Ending
-    ) -> Ending:
-        if ending.status is not Status.CONVERGED:
-            return ending
-        status, message = confirm(evaluator, report, self.label, scale, self._final_radius())
-        return Ending(status, message or ending.message)
-
-    def _search(self, oracle: Oracle, seed: int) -> Ending:
+    def _search(self, oracle: Oracle, seed: int) -> SearchOutcome:
         if not len(oracle.coordinates.free):
-            return Ending(Status.CONVERGED, "Every variable is fixed, so the start is the answer.")
+            return SearchOutcome(
+                Status.CONVERGED, "Every variable is fixed, so the start is the answer."
+            )
         gate = Gate(oracle.ask)
         task = oracle.task(seed, gate, self.capabilities.convex_sets)
         if task.evaluations < 2:
-            return Ending(Status.BUDGET)
+            return SearchOutcome(Status.BUDGET)
         try:
             with muted():
-                ending = self._host(task)
+                outcome = self._host(task)
             gate.reraise()
         except Finished as finished:
-            return Ending(finished.status, finished.message)
-        if ending.trace:
-            _log.info("%s raised an exception:\n%s", self.label, ending.trace)
-        if ending.lacks_package:
-            raise self._unavailable(ending.message)
-        if ending.status is Status.FAILED and (safer := self.fallback()):
+            return SearchOutcome(finished.status, finished.message)
+        if outcome.trace:
+            _log.info("%s raised an exception:\n%s", self.label, outcome.trace)
+        if outcome.lacks_package:
+            raise self._unavailable(outcome.message)
+        if outcome.status is Status.FAILED and (safer := self.fallback()):
             oracle.note(f"The package failed, and was started again as {safer!r}.")
             return safer._search(oracle, seed)
-        return ending
+        return outcome
 
-    def _host(self, task: Task) -> Ending:
+    def _host(self, task: Task) -> SearchOutcome:
         if not self.isolated:
             return self._attempt(task)
         try:
@@ -133,22 +125,22 @@ class Adapter(Solver):
         except (ChildDiedError, ImportError) as error:
             return self._failure(error)
 
-    def _attempt(self, task: Task) -> Ending:
+    def _attempt(self, task: Task) -> SearchOutcome:
         try:
             status = self.minimize(task)
             if not isinstance(status, Status):
                 raise TypeError(f"minimize must return a Status, not {status!r:.60}")
         except Exception as error:
             return self._failure(error)
-        return Ending(status)
+        return SearchOutcome(status)
 
-    def _failure(self, error: Exception) -> Ending:
+    def _failure(self, error: Exception) -> SearchOutcome:
         trace = "".join(traceback.format_exception(error))
         if isinstance(error, ImportError):
-            return Ending(Status.FAILED, str(error), trace, lacks_package=True)
+            return SearchOutcome(Status.FAILED, str(error), trace, lacks_package=True)
         cause = error if isinstance(error, ChildDiedError) else f"{type(error).__name__}: {error}"
         message = f"{self.label!r} failed ({cause}). Try another solver from this point."
-        return Ending(Status.FAILED, message, trace)
+        return SearchOutcome(Status.FAILED, message, trace)
 
     def _unavailable(self, cause: str) -> SolverUnavailableError:
         advice = self.capabilities._install_advice()

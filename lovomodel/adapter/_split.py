@@ -13,8 +13,9 @@ from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._problem.status import Status, Stop
 from lovomodel._solving.registry import find
 from lovomodel._solving.solver import Capabilities, ComponentState, Report, Solver
-from lovomodel.adapter._adapter import Adapter, Ending
+from lovomodel.adapter._adapter import Adapter
 from lovomodel.adapter._oracle import Oracle
+from lovomodel.adapter._outcome import SearchOutcome
 
 _STATES: dict[Status, ComponentState] = {
     Status.CONVERGED: "converged",
@@ -34,6 +35,15 @@ def _read_solver(value: Any) -> Adapter:
             "works on single components, so use it by itself."
         )
     return solver
+
+
+def _most_moved(problem: FlatProblem) -> int:
+    """The most variables that the search of one component moves."""
+    if not problem.region.is_box:  # a set may tie any variable to a component's inputs
+        return problem.free_entries
+    is_free = problem.region.lower < problem.region.upper
+    supports = (slice(None) if b.support is None else b.support for b in problem.black_boxes)
+    return max(int(is_free[support].sum()) for support in supports)
 
 
 _Inner = Annotated[
@@ -75,56 +85,48 @@ class Split(Solver):
         self._inner._check_available()
 
     def _refusal(self, problem: FlatProblem) -> str | None:
-        is_free = problem.region.lower < problem.region.upper
-        supports = (slice(None) if b.support is None else b.support for b in problem.black_boxes)
-        free = max(int(is_free[support].sum()) for support in supports)
-        inner = self._inner
-        return (
-            super()._refusal(problem)
-            or inner._size_refusal(free)
-            or Solver._refusal(inner, problem)
-        )
+        return super()._refusal(problem) or self._inner._refusal_with(problem, _most_moved(problem))
 
     def _run(self, evaluator: Evaluator, seed: int, report: Report) -> None:
         problem = evaluator.problem
         allowance = self.gradients * (problem.n + 1)
-        searches: dict[int, tuple[float, Ending]] = {}
+        searches: dict[int, tuple[float, SearchOutcome]] = {}
         scales: dict[int, Array] = {}
         for component in np.argsort(evaluator.values(problem.start), kind="stable").tolist():
             if evaluator.nfev >= evaluator.rules.budget:
                 raise Stop(Status.BUDGET)
             report.states[component] = "running"
             oracle = Oracle(evaluator, report, component, allowance)
-            ending = self._inner._search(oracle, seed)
+            outcome = self._inner._search(oracle, seed)
             is_defined = oracle.lowest < math.inf
-            state = _STATES.get(ending.status, "stalled") if is_defined else "failed"
+            state = _STATES.get(outcome.status, "stalled") if is_defined else "failed"
             report.states[component] = state
-            searches[component], scales[component] = (oracle.lowest, ending), oracle.scale
+            searches[component], scales[component] = (oracle.lowest, outcome), oracle.scale
         claimed = self._verdict(evaluator, searches)
         lowest = int(evaluator.values(evaluator.best.x).argmin())
-        report.status, report.message, *_ = self._inner._confirmed(
-            evaluator, report, scales[lowest], claimed
-        )
-        if report.status is not claimed.status:
+        self._inner._claim(evaluator, scales[lowest]).settle(claimed, report)
+        if report.status and report.status is not claimed.status:
             report.states[lowest] = _STATES.get(report.status, "stalled")
 
-    def _verdict(self, evaluator: Evaluator, searches: dict[int, tuple[float, Ending]]) -> Ending:
-        """The ending of the search whose component is lowest at the best point."""
+    def _verdict(
+        self, evaluator: Evaluator, searches: dict[int, tuple[float, SearchOutcome]]
+    ) -> SearchOutcome:
+        """The outcome of the search whose component is lowest at the best point."""
         values = evaluator.values(evaluator.best.x)
-        lowest, ending = searches[int(values.argmin())]
+        lowest, outcome = searches[int(values.argmin())]
         start = float(evaluator.values(evaluator.problem.start)[values.argmin()])
         descent = start - lowest if start < math.inf else abs(lowest)
         # Another component's search may pass by a point that is lower only by rounding.
         if lowest > float(values.min()) + 1e-9 * descent:
-            return Ending(
+            return SearchOutcome(
                 Status.STALLED,
                 "The best point was found while minimising another component than the one that "
                 "is lowest there. Start again from this point.",
             )
-        if ending.status is Status.BUDGET and evaluator.nfev < evaluator.rules.budget:
-            return Ending(
+        if outcome.status is Status.BUDGET and evaluator.nfev < evaluator.rules.budget:
+            return SearchOutcome(
                 Status.BUDGET,
-                f"The lowest component used up its {self.gradients} simplex gradients. "
+                f"The lowest component used up its share of {self.gradients} × (n + 1) calls. "
                 "Raise Split(gradients=...), or start again from this point.",
             )
-        return ending
+        return outcome

@@ -77,3 +77,16 @@ def test_options_keep_their_inner_solver():
     split = Split(solver=Nevergrad(optimizer="CMA", sigma=0.1))
     assert split.label == "split:nevergrad:CMA"
     assert Split.model_validate_json(split.model_dump_json()) == split
+
+
+def test_the_size_limit_counts_the_variables_that_a_set_may_move():
+    def declare(*constraints):
+        return lm.Problem(
+            variables=[lm.Variable(name="a"), lm.Variable(name="b", shape=30_000)],
+            components=[lm.Component(function=lambda a: a**2, inputs=["a"])],
+            constraints=constraints,
+        )
+
+    assert declare().solve("split:bobyqa", budget=3).nfev == 3
+    with pytest.raises(lm.SolverUnavailableError, match="30,001 free variables"):
+        declare(lm.Ball()).solve("split:bobyqa", budget=3)

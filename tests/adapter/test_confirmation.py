@@ -133,3 +133,31 @@ def test_a_claim_that_cannot_be_checked_is_no_success():
     result = plane(lambda x: x @ x).solve(Hasty(), budget=3)
     assert (result.status, result.success, result.nfev <= 3) == ("budget", False, True)
     assert "being checked" in result.message
+
+
+@pytest.mark.parametrize("span", [10, 1000])
+@pytest.mark.parametrize("form", ["rows", "one row", "a black box of outliers"])
+def test_a_valley_that_only_the_jacobian_shows_refutes_the_claim(form, span):
+    """For a line against Unix time, the intercept and slope are dependent to eight digits."""
+    u = np.linspace(0, 1, 40)
+    t, y = 1.7e9 + span * u, 3 + 2 * u + 0.3 * np.random.default_rng(0).normal(size=40)
+    (least,) = np.polyfit(u, y, 1, full=True)[1]
+    rows = lm.Residuals(function=lambda x: x[0] + x[1] * t - y, size=40)
+    components, keep = {
+        "rows": ([rows], 40),
+        "one row": ([lm.Residuals(function=lambda x: [rows.function(x)], size=1)], 1),
+        "a black box of outliers": ([rows, lm.Residuals(function=lambda x: [99], size=1)], 40),
+    }[form]
+    variables = [lm.Variable(name="x", shape=2)]
+    result = lm.Problem(variables=variables, components=components, keep=keep).solve("dfols")
+    assert result.status == "stalled" or result.fun == pytest.approx(least, rel=1e-5)
+
+
+@pytest.mark.parametrize("bounds", [{}, {"upper": [9, 1]}])
+def test_a_fit_at_its_answer_is_not_refuted_by_its_jacobian(bounds):
+    """With the bound, the Gauss-Newton step leaves the set."""
+    t = np.linspace(0, 1, 20)
+    y = 3 + 2 * t + 0.01 * np.random.default_rng(0).normal(size=20)
+    rows = lm.Residuals(function=lambda x: x[0] + x[1] * t - y, size=20)
+    variables = [lm.Variable(name="x", shape=2, **bounds)]
+    assert lm.Problem(variables=variables, components=[rows], keep=20).solve("dfols").success
