@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-from lovomodel._comparison import tables
 from lovomodel._errors import UsageError
+from lovomodel._tables import printable
 from lovomodel.benchmarks import _store
 from lovomodel.benchmarks._figures import Kind, draw_profiles
 from lovomodel.benchmarks._profiles import Costs, finest_tolerance, percent_within
@@ -94,10 +94,8 @@ class Runs:
     def table(self, *, tolerance: float | None = None, baseline: str | None = None) -> str:
         """For each suite and solver, the percentage solved within 1 to 100 simplex gradients.
 
-        Runs that were left to finish add the simplex gradients that they took in all, and how many
-        ended `converged` without having solved their case. Rewritten suites add their calls to
-        solve over those of the plain one, if that is here too. Noisy suites add how far the
-        returned points truly lie above the best value, and how often `fun_error` held.
+        Further columns appear for runs that were not stopped early, for rewritten suites and for
+        noisy ones. A key above the table explains each.
 
         Args:
             tolerance: By default 1e-5, or the runs' `stop_at` if that is coarser.
@@ -107,9 +105,8 @@ class Runs:
             tolerance = max(1e-5, finest_tolerance(self._runs))
         if baseline is not None:
             self.select(solvers=baseline)
-        title = f"Percent solved to {tolerance:g} within so many simplex gradients"
         table = tabulate(self._runs, GRADIENTS, tolerance, baseline)
-        return "\n".join([title, table, *map(tables.printable, self._errors())])
+        return "\n".join([table, *map(printable, self._errors())])
 
     def plot(self, kind: Kind = "data", *, tolerances: Sequence[float] | None = None) -> "Figure":
         """A Matplotlib figure with a panel for each tolerance. Needs the extra `plot`.

@@ -2,18 +2,30 @@
 
 import math
 import statistics
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
-from lovomodel._comparison import tables
 from lovomodel._problem.status import Status
+from lovomodel._tables import as_text, printable
 from lovomodel.benchmarks._profiles import Costs, finest_tolerance, mean_ratio, percent_within
 from lovomodel.benchmarks._run import Run
+
+# What each further column means, by its heading. A baseline's label follows the slash.
+_MEANINGS = {
+    "calls /": "calls to solve over the baseline's, on the cases that both solve",
+    "calls / plain": "calls to solve over those without the rewriting",
+    "to finish": "simplex gradients of a whole run",
+    "to finish /": "calls of a whole run over the baseline's, on the cases that both solve",
+    "converged unsolved": "runs that ended as converged without solving their case",
+    "median gap / σ": "true value of the answer above the best, in standard deviations of noise",
+    "% within σ": "runs in which that gap is at most σ",
+    "% within 3 errors": "runs with fun within 3 fun_error of the truth, and fun_error at most σ",
+}
 
 
 def tabulate(
     runs: Sequence[Run], gradients: Sequence[int], tolerance: float, baseline: str | None
 ) -> str:
-    """A column that no row fills is left out."""
+    """The table under a key to its columns. A column that no row fills is left out."""
     groups: dict[str, list[Run]] = {}
     for run in runs:
         groups.setdefault(run.group, []).append(run)
@@ -37,14 +49,24 @@ def tabulate(
             rows.append(row)
     header = list(dict.fromkeys(key for row in sorted(rows, key=len)[::-1] for key in row))
     cells = [[row.get(column, "-") for column in header] for row in rows]
-    return tables.as_text(header, cells, left={"suite", "solver"})
+    return "\n".join([*_key(header, tolerance), as_text(header, cells, left={"suite", "solver"})])
+
+
+def _key(header: Sequence[str], tolerance: float) -> Iterator[str]:
+    yield f"Percent of cases solved to the tolerance {tolerance:g} within k simplex gradients."
+    yield "A simplex gradient is n + 1 calls of every black box, for n variables."
+    for heading in header:
+        start, slash, _ = heading.partition(" /")
+        if meaning := _MEANINGS.get(heading) or _MEANINGS.get(start + slash):
+            yield f"  {printable(heading)}: {meaning}"
+    yield ""
 
 
 def _shares(own: list[Run], costs: Costs, gradients: Sequence[int]) -> dict[str, str]:
     solver, allowed = own[0].solver, min(run.budget / run.gradient_calls for run in own)
     percents = zip(gradients, percent_within(costs.in_gradients()[solver], gradients), strict=True)
     row = {"suite": own[0].group, "solver": solver, "cases": str(len(own))}
-    return row | {str(k): f"{percent:.0f}" if k <= allowed else "-" for k, percent in percents}
+    return row | {f"k={k}": f"{percent:.0f}" if k <= allowed else "-" for k, percent in percents}
 
 
 def _over_plain(own: list[Run], plain: list[Run], tolerance: float) -> float | None:

@@ -1,6 +1,7 @@
 """Profiles of made-up runs, whose answers can be worked out by hand."""
 
 import math
+import re
 
 import pytest
 
@@ -52,9 +53,22 @@ def test_call_ratio_is_over_the_cases_that_both_solve(runs):
 
 
 def test_table(runs):
-    lines = runs.table(baseline="fast").splitlines()
-    assert " ".join(lines[1].split()) == "suite solver cases 1 2 5 10 20 100 calls / fast"
-    assert " ".join(lines[4].split()) == "toy slow 4 0 0 25 50 50 75 6.00"
+    key, table = runs.table(baseline="fast").split("\n\n")
+    lines = [" ".join(line.split()) for line in table.splitlines()]
+    assert lines[0] == "suite solver cases k=1 k=2 k=5 k=10 k=20 k=100 calls / fast"
+    assert lines[3] == "toy slow 4 0 0 25 50 50 75 6.00"
+    assert "within k simplex gradients" in key
+
+
+def test_the_key_explains_every_further_column():
+    noisy = {"noise": "added:1", "true_value": 1.0, "estimate": 1.0, "deviation": 1.0}
+    changes = {"status": "converged"}, {"rewriting": "ones"}, noisy
+    table = Runs(record("a", "x", [], **change) for change in changes).table(baseline="a")
+    key, rows = table.split("\n\n")
+    explained = {line.strip().split(": ")[0] for line in key.splitlines()[2:]}
+    headings = set(re.split(r" {2,}", rows.splitlines()[0]))
+    assert explained == {h for h in headings if h[:2] != "k="} - {"suite", "solver", "cases"}
+    assert len(explained) == 8
 
 
 def test_table_leaves_out_what_the_budget_did_not_reach():
