@@ -5,15 +5,16 @@ from typing import TYPE_CHECKING, Any
 
 from pydantic import BaseModel, ConfigDict, model_validator
 
-from lovomodel._comparison import tables
-from lovomodel._comparison.plotting import add_legend, line_style, literal
+from lovomodel._comparison.plotting import add_legend, line_style
 from lovomodel._comparison.saving import save
+from lovomodel._comparison.spreadsheet import as_csv
 from lovomodel._declaration import Stored, upgrade
 from lovomodel._optional import require
 from lovomodel._problem.status import Status
 from lovomodel._solving.display import labelled
-from lovomodel._solving.plotting import draw_history, finish_history, new_figure
+from lovomodel._solving.plotting import draw_history, finish_history, literal, new_figure
 from lovomodel._solving.result import Result
+from lovomodel._tables import as_html, as_text, printable
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -98,7 +99,7 @@ class Comparison(Stored):
 
         Text that a spreadsheet would run as a formula gets a leading apostrophe.
         """
-        return save(tables.as_csv(_COLUMNS, self._records()), path)
+        return save(as_csv(_COLUMNS, self._records()), path)
 
     def to_json(self, path: str | os.PathLike[str] | None = None) -> str:
         """Everything as JSON, whole results included, also written to `path` if there is one."""
@@ -128,14 +129,14 @@ class Comparison(Stored):
         return axes
 
     def __str__(self) -> str:
-        table = tables.as_text(*self._cells(), left={"solver", "active", "status"})
-        return "\n".join([table, *map(tables.printable, self._failures())])
+        table = as_text(*self._cells(), left={"solver", "active", "status"})
+        return "\n".join([table, *map(printable, self._failures())])
 
     def __repr__(self) -> str:
         return str(self)
 
     def _repr_html_(self) -> str:
-        return tables.as_html(*self._cells(), self._failures())
+        return as_html(*self._cells(), self._failures())
 
     def _records(self) -> list[list[Any]]:
         dumps = [{**dict(row), "status": row.status.value} for row in self.rows]

@@ -10,8 +10,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-__all__ = ["add_legend", "line_style", "literal"]
-
 _DASHES = ("-", "--", "-.", ":")
 
 

@@ -1,4 +1,4 @@
-"""Writing a table to a path of the user's, and testing that path before any call is paid."""
+"""Writing output to a path of the user's, and testing that path before any call is made."""
 
 import os
 import tempfile

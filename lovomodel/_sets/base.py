@@ -15,7 +15,7 @@ from lovomodel._dumping import dump_typed, read_typed
 from lovomodel._errors import UsageError
 from lovomodel._limits import DEEPEST_NESTING, MOST_DECLARED, MOST_UNKNOWNS, check_count
 from lovomodel._sets.block import Member
-from lovomodel._sets.region import Region, check_unshared, intersect_members
+from lovomodel._sets.region import Region, check_set_count, check_unshared, intersect_members
 from lovomodel._sets.shapes import Shape
 from lovomodel._tables import printable
 
@@ -249,7 +249,7 @@ class Intersection(ConvexSet):
 
     @model_validator(mode="after")
     def _check_extent(self) -> Self:
-        check_count(self._extent().sets, MOST_DECLARED, "sets", "write many rows as one Linear")
+        check_set_count(self._extent().sets)
         if self._extent().depth > DEEPEST_NESTING:
             # A loop that wraps its last intersection in a new one means a flat list.
             count, (sets, depth) = self._extent().sets, self._flattened(self.on)

@@ -8,7 +8,7 @@ from lovomodel._arrays import Array, norm
 from lovomodel._errors import ProjectionError
 from lovomodel._sets.cones import Cone
 from lovomodel._sets.local import localise, without_constants
-from lovomodel._sets.program import Infeasible, Program, split_space
+from lovomodel._sets.program import NO_POINT_FOUND, Infeasible, Program, split_space, violation
 from lovomodel._sets.solver import interior_point, polish
 
 _ROUNDS = 8
@@ -52,9 +52,7 @@ class ConicProjector:
             radius = self._violation(z)
         if is_refuted:
             raise Infeasible
-        raise ProjectionError(
-            "no point of the set was found: it is empty or nearly so, or very badly scaled"
-        )
+        raise ProjectionError(NO_POINT_FOUND)
 
     def nearest(self, y: Array) -> Array:
         """The point z whose x is nearest to y."""
@@ -118,14 +116,5 @@ class ConicProjector:
         return z
 
     def _violation(self, z: Array) -> float:
-        """About how far z is from the worst of the inequalities."""
-        worst = 0.0
-        for cone in self._cones:
-            s, slopes = cone.slack(z), np.linalg.norm(cone.matrix @ self._directions, axis=1)
-            if cone.is_linear:
-                worst = max(worst, float((-s / slopes).max()))
-            elif slopes.any():
-                worst = max(worst, -cone.margin(s) / float(slopes.max()))
-            elif not cone.holds(z):
-                raise Infeasible
-        return worst
+        slopes = (np.linalg.norm(cone.matrix @ self._directions, axis=1) for cone in self._cones)
+        return violation(self._cones, slopes, z)

@@ -1,6 +1,6 @@
 """A convex set as conic constraints on its own variables and some auxiliary ones."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,9 +20,11 @@ from lovomodel._sets.matrices import (
     to_dense,
 )
 
+NO_POINT_FOUND = "no point of the set was found: it is empty or nearly so, or very badly scaled"
+
 
 class Infeasible(Exception):
-    """Some constraints have no common point. `build_region` finds out which."""
+    """Some constraints have no common point. `intersect_members` finds out which."""
 
 
 @dataclass(frozen=True)
@@ -131,6 +133,27 @@ def unit_rows(matrix: Matrix, offset: Array) -> tuple[Matrix, Array]:
     """Scale each row, by a power of two so that nothing rounds, to a largest entry near 1."""
     powers = np.ldexp(1.0, np.frexp(row_maxima(matrix))[1] - 1)
     return divide_rows(matrix, powers), offset / powers
+
+
+def violation(cones: Iterable[Cone], slopes: Iterable[Array], z: Array) -> float:
+    """About how far z is from the worst of the cones, whose rows change at these rates.
+
+    Raises:
+        Infeasible: If a constraint that cannot change is violated.
+    """
+    worst = 0.0
+    for cone, rates in zip(cones, slopes, strict=True):
+        s = cone.slack(z)
+        if cone.is_linear:
+            excess = np.abs(s) if cone.kind == "zero" else -s
+            if (excess[rates == 0] > 0).any():
+                raise Infeasible
+            worst = float((excess[rates > 0] / rates[rates > 0]).max(initial=worst))
+        elif rates.any():
+            worst = max(worst, -cone.margin(s) / float(rates.max()))
+        elif not cone.holds(z):
+            raise Infeasible
+    return worst
 
 
 def split_space(matrix: Array, tolerance: float = 1e-12) -> tuple[Array, Array]:

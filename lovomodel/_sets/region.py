@@ -72,8 +72,7 @@ class Region:
 
 def place_sets(sets: Sequence[Declared], layout: Mapping[str, Indices]) -> list[Member]:
     """The sets as they are now. Raises `ValueError` for one that does not fit the variables."""
-    count = sum(declared._extent()[0] for declared in sets)
-    check_count(count, MOST_DECLARED, "sets", "write many rows as one Linear")
+    check_set_count(sum(declared._extent()[0] for declared in sets))
     scope = np.arange(sum(indices.size for indices in layout.values()))
     members = [
         member
@@ -82,6 +81,10 @@ def place_sets(sets: Sequence[Declared], layout: Mapping[str, Indices]) -> list[
     ]
     check_unshared(members)
     return members
+
+
+def check_set_count(count: int) -> None:
+    check_count(count, MOST_DECLARED, "sets", "write many rows as one Linear")
 
 
 def check_unshared(members: Sequence[Member]) -> None:

@@ -7,7 +7,7 @@ from lovomodel._errors import ProjectionError
 from lovomodel._sets.cones import FLOOR
 from lovomodel._sets.local import localise
 from lovomodel._sets.matrices import diagonal, row_norms
-from lovomodel._sets.program import Infeasible, Program
+from lovomodel._sets.program import NO_POINT_FOUND, Infeasible, Program, violation
 from lovomodel._sets.solver import interior_point
 
 _ROUNDS = 10
@@ -49,9 +49,7 @@ class SparseProjector:
             return inside
         if refutations:
             raise Infeasible
-        raise ProjectionError(
-            "no point of the set was found: it is empty or nearly so, or very badly scaled"
-        )
+        raise ProjectionError(NO_POINT_FOUND)
 
     def _solve(self, z: Array, y: Array, radius: float) -> Array:
         """The move from z, in units of `radius`."""
@@ -63,17 +61,4 @@ class SparseProjector:
         return u if norm(u) < 1e30 else np.zeros_like(u)
 
     def _violation(self, z: Array) -> float:
-        """About how far z is from the worst of the constraints."""
-        worst = 0.0
-        for cone, slopes in zip(self.program.cones, self._slopes, strict=True):
-            s = cone.slack(z)
-            if cone.is_linear:
-                excess = np.abs(s) if cone.kind == "zero" else -s
-                if (excess[slopes == 0] > 0).any():
-                    raise Infeasible
-                worst = float((excess[slopes > 0] / slopes[slopes > 0]).max(initial=worst))
-            elif slopes.any():
-                worst = max(worst, -cone.margin(s) / float(slopes.max()))
-            elif not cone.holds(z):
-                raise Infeasible
-        return worst
+        return violation(self.program.cones, self._slopes, z)

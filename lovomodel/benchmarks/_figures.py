@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from lovomodel._arrays import Array
-from lovomodel._comparison.plotting import add_legend, line_style, literal
+from lovomodel._comparison.plotting import add_legend, line_style
 from lovomodel._optional import require
+from lovomodel._solving.plotting import literal
 from lovomodel.benchmarks._profiles import Costs, percent_within
 from lovomodel.benchmarks._run import Run
 

@@ -15,7 +15,7 @@ from lovomodel._solving.result import Result
 from lovomodel._solving.run import Settings, run
 from lovomodel.benchmarks._case import Case
 from lovomodel.benchmarks._disguise import disguise
-from lovomodel.benchmarks._noise import Noise
+from lovomodel.benchmarks._noise import NoiseModel
 from lovomodel.benchmarks._recorder import Recorder
 from lovomodel.benchmarks._rewriting import Rewriting, rewrite
 from lovomodel.benchmarks._run import ERROR, Run
@@ -30,7 +30,7 @@ class Job:
     seed: int
     disguised: bool
     rewriting: Rewriting
-    noise: Noise | None
+    noise: NoiseModel | None
     case: Case
     label: str
     solver: Choice
@@ -43,7 +43,7 @@ class Job:
 
     @property
     def changes(self) -> list[str]:
-        """What tells it from the plain run, whose file keeps the name that it had in format 1."""
+        """Its rewriting and noise. A plain run has none, so its file keeps its name of format 1."""
         return [
             str(change) for change in (self.rewriting, self.noise) if change not in ("plain", None)
         ]
@@ -79,11 +79,8 @@ class Job:
             solver = load(self.solver, recorder.problem)
             began = time.process_time()
             result = self._solve(solver, recorder, best)
-            status, message, scores = (
-                result.status.value,
-                result.message,
-                self._scores(result, best),
-            )
+            status, message = result.status.value, result.message
+            scores = self._scores(result, best)
         except Exception as error:
             status, message = ERROR, f"{type(error).__name__}: {error}"
         return Run(

@@ -12,32 +12,33 @@ from lovomodel._arrays import Array
 from lovomodel._errors import UsageError
 from lovomodel._problem.black_box import BlackBox
 from lovomodel._problem.flat_problem import FlatProblem
+from lovomodel._solving.fit.outcome import is_fit
 
-KINDS = "added", "relative", "cells"
-# The width of the cells over which the third kind is constant, like the error of an adaptive mesh.
+_KINDS = "added", "relative", "cells"
+# The width of the cells over which "cells" noise is constant, like the error of an adaptive mesh.
 _CELL = 1e-4
 
 
 @dataclass(frozen=True)
-class Noise:
+class NoiseModel:
     """Normal errors of standard deviation `level`, or that share of each output if relative."""
 
     kind: str
     level: float
 
     @classmethod
-    def read(cls, given: object) -> "Noise":
+    def read(cls, given: object) -> "NoiseModel":
         """From a number, or text such as `"0.01"` or `"relative:0.01"`."""
         kind, _, number = str(given).rpartition(":")
         try:
             level = float(number)
         except ValueError:
             level = math.nan
-        is_readable = isinstance(given, str | Real) and kind in ("", *KINDS)
+        is_readable = isinstance(given, str | Real) and kind in ("", *_KINDS)
         if not (is_readable and 0 < level < math.inf):
             raise UsageError(
                 'noise must be a positive standard deviation, or text such as "relative:0.01" with '
-                f"one of {', '.join(KINDS)}; got {given!r:.80}"
+                f"one of {', '.join(_KINDS)}; got {given!r:.80}"
             )
         return cls(kind or "added", level)
 
@@ -54,10 +55,9 @@ class Noise:
     def deviation(self, problem: FlatProblem, fun: float) -> float:
         """σ: about the standard deviation of the objective where its true value is `fun`."""
         level, keep = self.level, problem.keep
-        is_fit = all(black_box.kind == "residuals" for black_box in problem.black_boxes)
         if self.kind == "relative":
-            return (2 if is_fit else 1) * level * abs(fun) / math.sqrt(keep)
-        if is_fit:
+            return (2 if is_fit(problem) else 1) * level * abs(fun) / math.sqrt(keep)
+        if is_fit(problem):
             return level * math.sqrt(4 * abs(fun) + 2 * keep * level**2)
         return level * math.sqrt(keep)
 

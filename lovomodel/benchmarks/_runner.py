@@ -12,13 +12,14 @@ from typing import TypeAlias, get_args
 
 from lovomodel._comparison.contestants import Choice, Choices, label_solvers
 from lovomodel._comparison.convergence import check_tolerance
+from lovomodel._comparison.saving import check_folder
 from lovomodel._errors import SolverUnavailableError, UsageError
 from lovomodel._modelling.problem import Problem
 from lovomodel._solving.registry import resolve
 from lovomodel.benchmarks import _store
 from lovomodel.benchmarks._case import Case
 from lovomodel.benchmarks._job import Job
-from lovomodel.benchmarks._noise import Noise
+from lovomodel.benchmarks._noise import NoiseModel
 from lovomodel.benchmarks._processes import perform
 from lovomodel.benchmarks._rewriting import Rewriting
 from lovomodel.benchmarks._run import Run
@@ -51,7 +52,8 @@ def run(
             `"custom"`; or a dict of such lists by suite name.
         solvers: Names or options objects, or a dict of them by label.
         folder: Where each run is saved as it ends. Runs already there are not made again.
-        gradients: The budget of each run, in simplex gradients.
+        gradients: The budget of each run, in simplex gradients. One is n + 1 calls of every black
+            box, for n variables.
         seed: Seeds the draw of the random suites, the disguise and the solvers.
         stop_at: End a run once it has solved its case to this tolerance, if the case has a best
             known value. This saves time, but leaves finer tolerances unmeasured.
@@ -79,7 +81,9 @@ def run(
     if stop_at is not None:
         check_tolerance(stop_at, "stop_at")
     rewritings = _read_rewritings(rewrite)
-    noises = [None if given is None else Noise.read(given) for given in _listed(noise) or [None]]
+    noises = [
+        None if given is None else NoiseModel.read(given) for given in _listed(noise) or [None]
+    ]
     if any(noises) and (disguise or stop_at is not None):
         raise UsageError(
             "noise does not go with disguise or stop_at: a noisy run is scored by the point and "
@@ -91,16 +95,16 @@ def run(
         _check_available(solver, [case for cases in named.values() for case in cases])
     jobs = [
         Job(
-            name,
-            int(seed),
-            bool(disguise),
-            kind,
-            added,
-            case,
-            label,
-            solver,
-            int(gradients),
-            stop_at,
+            suite=name,
+            seed=int(seed),
+            disguised=bool(disguise),
+            rewriting=kind,
+            noise=added,
+            case=case,
+            label=label,
+            solver=solver,
+            gradients=int(gradients),
+            stop_at=stop_at,
         )
         for name, cases in named.items()
         for kind, added in variants
@@ -119,8 +123,9 @@ def _complete(
     from tqdm import tqdm
 
     pending = [job for job in jobs if job not in runs]
-    for path in (paths[job] for job in pending if job in paths):
-        _store.prepare(path)
+    # Before any time is spent on a run that could not be saved.
+    for folder in dict.fromkeys(paths[job].parent for job in pending if job in paths):
+        check_folder(folder)
     bar = tqdm(total=len(jobs), initial=len(runs), unit="run") if progress else None
     try:
         with closing(perform(pending, max(1, min(workers, len(pending))))) as finished:
@@ -208,5 +213,6 @@ def _read_cases(suite_name: str, problems: object) -> list[Case]:
 
 def _listed(items: object) -> list[object]:
     # A Problem can be iterated too, over its fields.
-    is_list = isinstance(items, Iterable) and not isinstance(items, str | Problem)
-    return list(items) if is_list and isinstance(items, Iterable) else [items]
+    if isinstance(items, Iterable) and not isinstance(items, str | Problem):
+        return list(items)
+    return [items]

@@ -16,7 +16,7 @@ _BEND = 0.5
 
 
 # A shape gives its value and its gradient at z.
-Shape = Callable[[Array], tuple[float, Array]]
+BasinShape = Callable[[Array], tuple[float, Array]]
 
 
 def _quartic(z: Array) -> tuple[float, Array]:
@@ -56,15 +56,15 @@ def _wave(z: Array) -> tuple[float, Array]:
     return float(straight @ straight) / 2, gradient
 
 
-CONVEX_SHAPES: tuple[Shape, ...] = (_quartic, _log_cosh, _exponential, _hyperbolic)
-SHAPES: tuple[Shape, ...] = (*CONVEX_SHAPES, _banana, _wave)
+CONVEX_SHAPES: tuple[BasinShape, ...] = (_quartic, _log_cosh, _exponential, _hyperbolic)
+SHAPES: tuple[BasinShape, ...] = (*CONVEX_SHAPES, _banana, _wave)
 
 
 @dataclass(frozen=True, eq=False)
 class Basin:
     """The function floor + height · shape(axes · (x − centre))."""
 
-    shape: Shape
+    shape: BasinShape
     axes: Array
     centre: Array
     height: float
@@ -80,7 +80,7 @@ class Basin:
 
 def draw_basin(
     rng: np.random.Generator,
-    shapes: tuple[Shape, ...],
+    shapes: tuple[BasinShape, ...],
     centre: Array,
     widths: tuple[float, float],
     floors: float,

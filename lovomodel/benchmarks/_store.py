@@ -3,7 +3,6 @@
 import hashlib
 import json
 import re
-import tempfile
 import uuid
 from pathlib import Path
 
@@ -39,15 +38,6 @@ def write(path: Path, run: Run) -> None:
         draft.replace(path)
     except OSError as error:
         raise LovoError(f"cannot save a run in {path.parent}: {error}") from error
-
-
-def prepare(path: Path) -> None:
-    """Make the file's folder, before any time is spent on a run that could not be saved."""
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=path.parent).close()
-    except OSError as error:
-        raise LovoError(f"cannot save runs in {path.parent}: {error}") from error
 
 
 def read(path: Path) -> Run:

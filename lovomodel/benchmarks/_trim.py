@@ -16,7 +16,7 @@ _DRAWS = 6
 _NOISE = 0.02
 
 
-class _Fit(NamedTuple):
+class _DrawnModel(NamedTuple):
     predict: Callable[[Array], Array]
     truth: Array
     start: Array
@@ -40,7 +40,7 @@ def trim(seed: int) -> Iterator[Case]:
             yield Case(problem, partial(_best, residuals, fit.truth, problem._kept()))
 
 
-def _measure(rng: np.random.Generator, fit: _Fit, wrong: Indices) -> Array:
+def _measure(rng: np.random.Generator, fit: _DrawnModel, wrong: Indices) -> Array:
     """Outliers are all moved the same way, so that they do not cancel."""
     exact = fit.predict(fit.truth)
     spread = float(np.delete(exact, wrong, axis=0).std())
@@ -72,32 +72,34 @@ def _best(residuals: Callable[[Array], Array], truth: Array, keep: int) -> float
     return float(np.sort(squares(x))[:keep].sum())
 
 
-def _linear(rng: np.random.Generator, size: int, wrong: Indices) -> _Fit:
+def _linear(rng: np.random.Generator, size: int, wrong: Indices) -> _DrawnModel:
     """The outliers have high leverage, and the columns differ in size."""
     n = int(rng.integers(3, 9))
     design = rng.standard_normal((size, n))
     design[wrong] += 5
     design[:, 0] = 1
     sizes = 10 ** rng.uniform(-2, 2, n)
-    return _Fit(partial(np.matmul, design * sizes), rng.standard_normal(n) / sizes, np.zeros(n))
+    return _DrawnModel(
+        partial(np.matmul, design * sizes), rng.standard_normal(n) / sizes, np.zeros(n)
+    )
 
 
-def _decay(rng: np.random.Generator, size: int, wrong: Indices) -> _Fit:
+def _decay(rng: np.random.Generator, size: int, wrong: Indices) -> _DrawnModel:
     return _curve(rng, size, _two_exponentials, lambda y, t: [y, 1 / t, 2 * y, 12 / t], 1.0)
 
 
-def _peak(rng: np.random.Generator, size: int, wrong: Indices) -> _Fit:
+def _peak(rng: np.random.Generator, size: int, wrong: Indices) -> _DrawnModel:
     return _curve(rng, size, _peak_on_slope, lambda y, t: [y, y / t, 3 * y, t / 2, t / 7], 0.3)
 
 
-def _growth(rng: np.random.Generator, size: int, wrong: Indices) -> _Fit:
+def _growth(rng: np.random.Generator, size: int, wrong: Indices) -> _DrawnModel:
     return _curve(rng, size, _logistic, lambda y, t: [y, 5 * y, 12 / t, t / 2], 0.7)
 
 
-def _motion(rng: np.random.Generator, size: int, wrong: Indices) -> _Fit:
+def _motion(rng: np.random.Generator, size: int, wrong: Indices) -> _DrawnModel:
     """Rows of three: a rotation vector and a shift, from zero."""
     truth = np.append(rng.uniform(-0.8, 0.8, 3), rng.uniform(-10, 10, 3))
-    return _Fit(partial(_moved, 10 * rng.standard_normal((size, 3))), truth, np.zeros(6))
+    return _DrawnModel(partial(_moved, 10 * rng.standard_normal((size, 3))), truth, np.zeros(6))
 
 
 def _curve(
@@ -106,13 +108,13 @@ def _curve(
     shape: Callable[[Array, Array], Array],
     typical: Callable[[float, float], list[float]],
     ignorance: float,
-) -> _Fit:
+) -> _DrawnModel:
     """Values and times have random units. Each start is off by a factor up to exp(`ignorance`)."""
     height, span = 10 ** rng.uniform(-3, 3, 2)
     truth = np.array(typical(height, span))
     truth *= rng.uniform(0.8, 1.25, len(truth))
     start = truth * np.exp(ignorance * rng.uniform(-1, 1, len(truth)))
-    return _Fit(partial(shape, np.linspace(0, span, size)), truth, start)
+    return _DrawnModel(partial(shape, np.linspace(0, span, size)), truth, start)
 
 
 def _two_exponentials(t: Array, x: Array) -> Array:

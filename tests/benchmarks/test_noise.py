@@ -4,7 +4,7 @@ import pytest
 import lovomodel as lm
 from lovomodel import benchmarks
 from lovomodel._cli import main
-from lovomodel.benchmarks._noise import Noise
+from lovomodel.benchmarks._noise import NoiseModel
 
 PROBLEM = lm.Problem(
     name="bowl",
@@ -15,7 +15,7 @@ PROBLEM = lm.Problem(
 
 @pytest.mark.parametrize(("text", "spread"), [(0.1, 0.1), ("relative:0.1", 0.5), ("cells:2", 2)])
 def test_each_kind_has_its_level(text, spread):
-    function = Noise.read(text).apply(PROBLEM._flat(), [0]).black_boxes[0].function
+    function = NoiseModel.read(text).apply(PROBLEM._flat(), [0]).black_boxes[0].function
     values = [function(np.array([k * 1e-4 + 5e-5, 0.0]))[0] for k in range(400)]
     assert np.std(values) == pytest.approx(spread, rel=0.15)
     is_shared = abs(function(np.array([5.1e-5, 0.0]))[0] - values[0]) < 1e-6

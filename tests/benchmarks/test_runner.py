@@ -244,7 +244,7 @@ def test_newer_and_damaged_files_are_refused(tmp_path, damage, advice):
         ({"gradients": 0}, "gradients"),
         ({"workers": 0}, "workers"),
         ({"stop_at": 5}, "stop_at"),
-        ({"folder": __file__}, "cannot save"),
+        ({"folder": __file__}, "cannot write in"),
     ],
 )
 def test_bad_arguments_are_refused_before_any_call(change, cause):

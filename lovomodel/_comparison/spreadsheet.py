@@ -1,12 +1,10 @@
-"""The tables of comparisons and benchmarks: the shared forms, and CSV for spreadsheets."""
+"""A table as CSV that is safe to open in a spreadsheet."""
 
 import csv
 import io
 from collections.abc import Iterable, Sequence
 
-from lovomodel._tables import as_html, as_text, printable
-
-__all__ = ["as_csv", "as_html", "as_text", "printable"]
+from lovomodel._tables import printable
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
