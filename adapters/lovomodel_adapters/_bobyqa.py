@@ -9,7 +9,7 @@ from lovomodel_adapters._radii import RadiusOptions
 # NLopt's SUCCESS and XTOL_REACHED. No other limit is set, and its errors are exceptions.
 _STATUS = {1: Status.CONVERGED, 4: Status.CONVERGED}
 # NLopt sizes its first steps by the distance to a bound or to zero, and takes them for the units.
-# They stand if they lie between these multiples of the scale.
+# They are kept if they lie between these multiples of the scale.
 _FAIR_STEPS = 0.1, 2.0
 
 
@@ -18,6 +18,7 @@ class Bobyqa(RadiusOptions):
 
     Attributes:
         initial_radius: The length of the first steps, relative to the variables' scales.
+            By default NLopt's choice if that is from 0.1 to 2, and otherwise 0.5.
         final_radius: It has converged once its trust region is this small.
     """
 

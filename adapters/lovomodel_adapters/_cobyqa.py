@@ -23,6 +23,7 @@ class Cobyqa(RadiusOptions):
 
     Attributes:
         initial_radius: The length of the first steps, relative to the variables' scales.
+            By default 1.
         final_radius: It has converged once its trust region is this small.
     """
 

@@ -30,6 +30,7 @@ class Dfols(RadiusOptions):
 
     Attributes:
         initial_radius: The length of the first steps, relative to the variables' scales.
+            By default 0.1.
         final_radius: It has converged once its trust region is this small.
     """
 

@@ -20,6 +20,7 @@ class NelderMead(RadiusOptions):
 
     Attributes:
         initial_radius: The edge of the first simplex, relative to the variables' scales.
+            By default 0.5.
         final_radius: It has converged once its simplex is this small.
         adaptive: Use Gao and Han's coefficients, which depend on the dimension.
     """

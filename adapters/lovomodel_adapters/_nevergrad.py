@@ -8,10 +8,10 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field
 
 from lovomodel import SolverUnavailableError, Status
 from lovomodel.adapter import Adapter, Capabilities, Task
+from lovomodel_adapters._radii import Length
 
 
 class Nevergrad(Adapter):
@@ -32,7 +32,7 @@ class Nevergrad(Adapter):
     isolated = True  # it draws from the global generators, prints, and leaves threads behind
 
     optimizer: str = "NGOpt"
-    sigma: float = Field(default=1 / 3, gt=0, allow_inf_nan=False)
+    sigma: Length = 1 / 3
 
     @property
     def label(self) -> str:

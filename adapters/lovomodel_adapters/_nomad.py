@@ -4,11 +4,12 @@ import math
 from collections.abc import Iterable
 from typing import Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
 from lovomodel import Status
 from lovomodel.adapter import Adapter, Capabilities, Task
 from lovomodel_adapters._magnification import magnification
+from lovomodel_adapters._radii import Length
 
 # By stop reason, since NOMAD's run flag reports the final frame as a failed start.
 _STATUS = {
@@ -41,8 +42,8 @@ class Nomad(Adapter):
     )
     isolated = True  # it has global state, takes over Ctrl-C, prints from C++ and can crash
 
-    initial_frame: float | None = Field(default=None, gt=0, allow_inf_nan=False)
-    final_frame: float = Field(default=1e-8, gt=0, allow_inf_nan=False)
+    initial_frame: Length | None = None
+    final_frame: Length = 1e-8
     quadratic_search: bool = True
     quadratic_poll: bool = True
 

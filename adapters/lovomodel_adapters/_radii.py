@@ -1,22 +1,19 @@
-"""The options that the trust-region and simplex methods share."""
+"""The options for step lengths, which several solvers share."""
 
-from typing import Self
+from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
 from lovomodel.adapter import Adapter
 
+Length = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+
 
 class RadiusOptions(Adapter):
-    """Both radii are relative to the variables' scales.
+    """Both radii are multiples of each variable's scale. Each subclass documents its own."""
 
-    Attributes:
-        initial_radius: The length of the first steps. By default the solver's own choice.
-        final_radius: The solver has converged once its steps are this short.
-    """
-
-    initial_radius: float | None = Field(default=None, gt=0, allow_inf_nan=False)
-    final_radius: float = Field(default=1e-8, gt=0, allow_inf_nan=False)
+    initial_radius: Length | None = None
+    final_radius: Length = 1e-8
 
     @model_validator(mode="after")
     def _check_radii(self) -> Self:

@@ -16,7 +16,7 @@ _ITERATIONS = 2**30
 _STATUS = {0: Status.CONVERGED}
 # A run that moves less than this many scales is at the limit of its differences.
 _STILL = 1e-6
-# An answer stands if the slope at the start was at most this many times the size of f.
+# An answer needs no restart if the slope at the start was at most this many times the size of f.
 _STEEP = 1e3
 # Its first Hessian is the identity, so the objective is scaled to this slope. Of 1, 4 and 16, the
 # last took the fewest calls on MIX and HS.
@@ -27,8 +27,8 @@ class Slsqp(Adapter):
     """SLSQP on the objective, as if it were smooth, restarted after a steep descent.
 
     Attributes:
-        tolerance: It has converged once a step gains less than this share of what the slope at
-            its last restart promised over one scale.
+        tolerance: It has converged once a step lowers the objective by less than this multiple of
+            the gradient's norm at its last restart, in scaled variables.
     """
 
     name = "slsqp"

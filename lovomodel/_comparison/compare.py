@@ -42,7 +42,8 @@ def compare(
     Args:
         problem: The problem.
         solvers: Names or options objects, or a dict of them by label.
-        budget: The most black-box calls for each run. By default 100 simplex gradients.
+        budget: The most black-box calls for each run. By default 100(n + 1) calls of every
+            black box, for n variables.
         seeds: Each solver runs once with each of these. A number k stands for `range(k)`.
         tolerance: A run has reached the best value of the comparison once it has closed all but
             this fraction of the gap between that and the value at the start.

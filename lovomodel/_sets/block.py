@@ -20,7 +20,7 @@ from lovomodel._sets.shapes import BallShape, BoxShape, Shape, SimplexShape
 if TYPE_CHECKING:
     from lovomodel._sets.written.reading import Reading
 
-# So many sets are tested one by one, at 20 µs each, in the time of one quadratic program.
+# Up to this many sets are tested one by one. More would take longer than one quadratic program.
 MOST_APART = 16
 
 
@@ -103,7 +103,7 @@ class Block:
             if self._members_hold(clipped):
                 return clipped
             closed = [member for member in self.members if member.shape.method == "closed form"]
-            if len(closed) > MOST_APART:  # Only the farthest can, and each test takes them all.
+            if len(closed) > MOST_APART:  # Only the farthest set can give the answer.
                 closed = [max(closed, key=lambda member: norm(self._onto(member, y) - y))]
             for member in closed:
                 if self.holds(x := self._onto(member, y)):

@@ -15,7 +15,7 @@ from lovomodel._sets.program import Program
 from lovomodel._sets.shapes import Shape
 from lovomodel._sets.sparse import SparseProjector
 
-# Where that takes a solve, a point is inside if it is this near, beyond its own rounding.
+# With auxiliaries, a point counts as inside if its projection is this near, beyond rounding.
 _NEAR = 1e-10
 
 
@@ -25,7 +25,7 @@ class CompiledShape(Shape):
 
     Attributes:
         domain: Bounds that the program implies, beyond its linear rows.
-        verifier: Gives the answers of `violated`.
+        verifier: Names a constraint, as the user wrote it, that a point violates.
     """
 
     constraints: Program

@@ -9,10 +9,10 @@ from lovomodel._sets.block import Block
 from lovomodel._sets.matrices import nonzeros
 from lovomodel._sets.region import Region
 
-# A set counts as small once no probe gets this share of its length.
+# A set counts as small if projection cuts every trial step to less than this share of its length.
 _SMALL = 0.02
-# Many entries that divide a total change by so many equal shares of it. Bowls on a simplex of 80
-# took the same calls with 1 to 10, and up to 1.8 times as many with 40.
+# If m entries share a total, the unit of each is at most this many times total/m. Bowls on a
+# simplex of 80 took the same calls with 1 to 10, and up to 1.8 times as many with 40.
 _SHARES = 5
 
 

@@ -1,4 +1,4 @@
-"""Minimise a quadratic over cones: Clarabel finds the face, and Newton's method the digits."""
+"""Minimise a quadratic over cones with Clarabel, and refine the answer by Newton's method."""
 
 import math
 from collections.abc import Callable, Generator, Sequence
@@ -20,9 +20,10 @@ Linearised: TypeAlias = Callable[[Array], tuple[Array, Array]]
 
 # Two bounds on each variable, and a ball or two around them all.
 _ROWS_PER_VARIABLE = 4
-# Beyond those, a dense solve of so few rows takes 1 ms, and of the most 100 ms.
+# Beyond those, this many rows all enter Newton's system (1 ms a solve). Of more, only the nearly
+# active ones do, up to the second limit (100 ms).
 _FEW_ROWS, _MOST_ROWS = 200, 1500
-# Slack times multiplier ends near 1e-9, so at this ratio the slack is a million tolerances.
+# A row is inactive if its slack is this many times its multiplier. Their product ends near 1e-9.
 _SLACK = 1e3
 
 

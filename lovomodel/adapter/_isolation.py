@@ -180,9 +180,8 @@ def _work(job: Callable[[Task], object], task: Task, channel: _Channel) -> NoRet
         # If the parent is killed, a busy child must not live on, holding the journal's lock.
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     _silence()
-    locale.setlocale(
-        locale.LC_NUMERIC, "C"
-    )  # NOMAD reads its numbers with the locale's decimal mark
+    # NOMAD reads its numbers with the locale's decimal mark.
+    locale.setlocale(locale.LC_NUMERIC, "C")
     random.seed(task.seed)
     np.random.seed(task.seed)  # noqa: NPY002
     channel.send((None, job(dataclasses.replace(task, _ask=ask))))

@@ -22,9 +22,9 @@ _PROJECTED = (
 )
 # A solver may ask for known points this often in a row, per variable.
 _PATIENCE = 100
-# So many scales from the start, the start is lost in rounding.
+# A run that improves this many scales from its start, with no bound ahead, ends as unbounded.
 _RUNAWAY = 1e15
-# A move of so many scales onto the set is rounding.
+# A projection that moves a point by less than this many scales only corrects rounding.
 _ROUNDING = 1e-12
 # Values beyond this are scaled down to it, so that a solver can take their squares and cubes.
 _LARGE = 1e50
@@ -192,7 +192,7 @@ class Oracle:
         return np.array([value]) if is_raw else finite + penalty
 
     def _residuals(self, outputs: list[Array], values: Array, objective: float) -> Array:
-        """The trimmed residuals. Failed ones that must be kept share what `objective` lacks."""
+        """The trimmed residuals. Kept rows that failed get equal shares of `objective`."""
         blocks = [output.reshape(len(output), -1)[self._rows] for output in outputs]
         # A failed call does not show its row length, so the first answer fixes the shape.
         self._widths = [w or block.shape[1] for w, block in zip(self._widths, blocks, strict=True)]

@@ -11,12 +11,13 @@ from lovomodel._problem.units import infer_scale
 
 # A guess is in doubt if a start of zero would give one this many times larger.
 _DOUBTFUL = 1e3
-# Each step is this many times the last. A line is straight if it is so to this share.
+# Each step is this many times the last. The objective is linear over it if its change is the
+# extrapolated one, up to this relative error.
 _GROWTH, _STRAIGHT = 100.0, 0.1
 
 
 def revised_scale(problem: FlatProblem, entries: Indices, value: Callable[[Array], float]) -> Array:
-    """The first guess, raised where it is tiny and the objective is straight far beyond it.
+    """The first guess, raised where it is tiny and the objective is linear far beyond it.
 
     An outside solver keeps its units for the whole run, so it cannot mend this itself.
     """

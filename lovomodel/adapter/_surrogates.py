@@ -11,7 +11,7 @@ from lovomodel._arrays import Array
 _LARGEST = 1e150
 # Stands for a failure until some call has succeeded.
 _UNKNOWN = 1e20
-# A value this many times larger than all before it, and than 1, leaves them no digit in a model.
+# Beside a value this many times max(1, all earlier values), a model loses those in rounding.
 _HUGE = 1e15
 # The weight of the penalty is measured over a step of at least this many scales, and from a change
 # of at least this share of the value.

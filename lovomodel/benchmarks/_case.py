@@ -52,7 +52,7 @@ class Case:
         return self._best
 
     def stationarity(self, x: ArrayLike, component: int) -> float:
-        """The paper's measure ‖P(x − ∇f(x)) − x‖ of one component, from its true gradient."""
+        """‖P(x − ∇f(x)) − x‖ from one component's true gradient, where P projects onto the set."""
         if not self._gradients:
             raise UsageError(f"case {self.name!r} has no gradients; those of MIX and CX do")
         point = np.asarray(x, dtype=float)

@@ -1,4 +1,4 @@
-"""MIX: rotated bowls and valleys in a box, with floors that the start does not give away."""
+"""MIX: rotated bowls and valleys in a box, whose minima cannot be told from the start."""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,4 @@
-"""What each solver paid for each case, and the profiles of Moré and Wild (2009) on that."""
+"""The calls that each solver needed for each case, and the profiles of Moré and Wild (2009)."""
 
 import math
 import statistics

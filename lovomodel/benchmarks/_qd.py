@@ -1,4 +1,4 @@
-"""QD: separable quadratics on floors of 5, 25, 125, ..., from section 5.2 of the paper."""
+"""QD: separable quadratics with minima 5, 25, 125, ..., from section 5.2 of the paper."""
 
 from collections.abc import Iterator
 from functools import partial

@@ -1,4 +1,4 @@
-"""Counting a solver's calls from outside it, with the paper's accounting."""
+"""Counting a solver's calls from outside it, and recording the best value after each."""
 
 import math
 from dataclasses import replace
