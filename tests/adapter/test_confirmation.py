@@ -5,6 +5,7 @@ there points back along the normal. So the answer needs no solver, whatever the 
 """
 
 import zlib
+from functools import cache
 
 import cvxpy as cp
 import numpy as np
@@ -13,6 +14,11 @@ import pytest
 import lovomodel as lm
 from lovomodel.adapter import Adapter, Capabilities, Split
 from lovomodel_adapters import Cobyqa, NelderMead, Nomad
+
+
+def onto_simplex(y):
+    return np.maximum(y - ((np.sort(y)[::-1].cumsum() - 1) / np.arange(1, y.size + 1)).max(), 0)
+
 
 N = 4
 ROWS = np.random.default_rng(0).normal(size=(6, N))
@@ -30,9 +36,10 @@ SETS = {
     "cone": lm.SecondOrderCone(),
     "psd": lm.PSDCone(),
     "convex": lm.Convex(constraints=lambda x: [cp.norm(x[:2]) <= x[2], cp.sum(x) == 1, x >= 0]),
-    "projection": lm.Projection(function=lm.Simplex().project),
+    "projection": lm.Projection(function=onto_simplex),
     "intersection": lm.Simplex() & lm.Ball(radius=0.8),
 }
+SOLVERS = {info.name: info.options for info in lm.solvers()}
 STARTS = "vertex", "beside a bound"
 # Coarse options save time, and make a false claim likelier. nevergrad never makes one.
 OPTIONS = {
@@ -44,6 +51,7 @@ OPTIONS = {
 BUDGETS = {"nevergrad": 5, "msp": 25, "lowder-linear": 120, "nelder-mead": 400}
 
 
+@cache
 def bowl(name, start, seed=0):
     """The problem, its value at the start, and its least value."""
     declared, rng = (
@@ -70,13 +78,13 @@ def bowl(name, start, seed=0):
     return problem, value(first), value(answer)
 
 
-@pytest.mark.parametrize("solver", [info.name for info in lm.solvers()])
+@pytest.mark.parametrize("solver", SOLVERS)
 def test_success_is_never_false(solver):
     """Each solver meets every set from one kind of start, and half of them from each."""
-    successes = 0
+    successes, options = 0, OPTIONS.get(solver) or SOLVERS[solver]()
     for number, name in enumerate(SETS, start=len(solver)):
         problem, top, least = bowl(name, STARTS[number % 2])
-        result = problem.solve(OPTIONS.get(solver, solver), budget=BUDGETS.get(solver, 250))
+        result = problem.solve(options, budget=BUDGETS.get(solver, 250))
         assert result.status != "failed", (name, result.message)
         assert not result.success or result.fun - least <= 1e-5 * (top - least) + 1e-12, name
         successes += result.success

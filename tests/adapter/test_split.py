@@ -40,9 +40,9 @@ def test_each_component_is_held_to_its_share():
 
 
 def test_no_budget_gives_success_while_a_component_waits():
-    enough = bowls([]).solve("split:bobyqa").nfev
-    for budget in range(3, enough - 2):
-        assert bowls([]).solve("split:bobyqa", budget=budget).status == "budget"
+    problem, solver = bowls([]), Split(solver=Bobyqa())
+    for budget in range(3, problem.solve(solver).nfev - 2):
+        assert problem.solve(solver, budget=budget).status == "budget"
 
 
 def test_a_component_moves_only_its_inputs():

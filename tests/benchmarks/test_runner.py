@@ -3,6 +3,7 @@ import os
 import shutil
 import subprocess
 import sys
+import threading
 from dataclasses import replace
 from pathlib import Path
 
@@ -179,6 +180,14 @@ def test_several_processes_give_the_same_runs(tmp_path, capsys):
     assert without_time(together) == without_time(run(cases, "bobyqa", gradients=5))
     assert len(Runs.load(tmp_path)) == 4
     assert "4/4" in capsys.readouterr().err
+
+
+def test_the_progress_bar_starts_no_thread():
+    during = []
+    before = set(threading.enumerate())
+    run(line(lambda x: during.extend(threading.enumerate()) or 0.0), Script(), progress=True)
+    assert during
+    assert set(during) <= before
 
 
 def test_a_dying_worker_is_reported_and_leaves_no_other():

@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pytest
 
@@ -16,7 +18,8 @@ def test_dykstra_reaches_the_tip_of_a_wedge(degrees):
 
 
 def test_dykstra_says_so_when_it_cannot_converge():
-    touching = lm.Projection(function=lm.Ball().project) & lm.Box(lower=[1, None])
+    ball = lm.Projection(function=lambda y: y / max(1.0, math.hypot(*y)))
+    touching = ball & lm.Box(lower=[1, None])
     with pytest.raises(lm.ProjectionError, match="barely meet"):
         touching.project([3, 3])
 
