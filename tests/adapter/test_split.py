@@ -40,9 +40,9 @@ def test_each_component_is_held_to_its_share():
 
 
 def test_no_budget_gives_success_while_a_component_waits():
-    enough = bowls([]).solve("split:bobyqa").nfev
-    for budget in range(3, enough - 2):
-        assert bowls([]).solve("split:bobyqa", budget=budget).status == "budget"
+    problem, solver = bowls([]), Split(solver=Bobyqa())
+    for budget in range(3, problem.solve(solver).nfev - 2):
+        assert problem.solve(solver, budget=budget).status == "budget"
 
 
 def test_a_component_moves_only_its_inputs():
@@ -77,3 +77,16 @@ def test_options_keep_their_inner_solver():
     split = Split(solver=Nevergrad(optimizer="CMA", sigma=0.1))
     assert split.label == "split:nevergrad:CMA"
     assert Split.model_validate_json(split.model_dump_json()) == split
+
+
+def test_the_size_limit_counts_the_variables_that_a_set_may_move():
+    def declare(*constraints):
+        return lm.Problem(
+            variables=[lm.Variable(name="a"), lm.Variable(name="b", shape=30_000)],
+            components=[lm.Component(function=lambda a: a**2, inputs=["a"])],
+            constraints=constraints,
+        )
+
+    assert declare().solve("split:bobyqa", budget=3).nfev == 3
+    with pytest.raises(lm.SolverUnavailableError, match="30,001 free variables"):
+        declare(lm.Ball()).solve("split:bobyqa", budget=3)

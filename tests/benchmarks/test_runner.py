@@ -3,6 +3,7 @@ import os
 import shutil
 import subprocess
 import sys
+import threading
 from dataclasses import replace
 from pathlib import Path
 
@@ -181,6 +182,14 @@ def test_several_processes_give_the_same_runs(tmp_path, capsys):
     assert "4/4" in capsys.readouterr().err
 
 
+def test_the_progress_bar_starts_no_thread():
+    during = []
+    before = set(threading.enumerate())
+    run(line(lambda x: during.extend(threading.enumerate()) or 0.0), Script(), progress=True)
+    assert during
+    assert set(during) <= before
+
+
 def test_a_dying_worker_is_reported_and_leaves_no_other():
     with pytest.raises(lm.LovoError, match=r"worker process died.*crash"):
         run([line(lambda x: os._exit(1), name="crash"), line(abs)], "bobyqa", workers=2)
@@ -244,7 +253,7 @@ def test_newer_and_damaged_files_are_refused(tmp_path, damage, advice):
         ({"gradients": 0}, "gradients"),
         ({"workers": 0}, "workers"),
         ({"stop_at": 5}, "stop_at"),
-        ({"folder": __file__}, "cannot save"),
+        ({"folder": __file__}, "cannot write in"),
     ],
 )
 def test_bad_arguments_are_refused_before_any_call(change, cause):

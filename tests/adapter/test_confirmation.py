@@ -5,6 +5,7 @@ there points back along the normal. So the answer needs no solver, whatever the 
 """
 
 import zlib
+from functools import cache
 
 import cvxpy as cp
 import numpy as np
@@ -13,6 +14,11 @@ import pytest
 import lovomodel as lm
 from lovomodel.adapter import Adapter, Capabilities, Split
 from lovomodel_adapters import Cobyqa, NelderMead, Nomad
+
+
+def onto_simplex(y):
+    return np.maximum(y - ((np.sort(y)[::-1].cumsum() - 1) / np.arange(1, y.size + 1)).max(), 0)
+
 
 N = 4
 ROWS = np.random.default_rng(0).normal(size=(6, N))
@@ -30,9 +36,10 @@ SETS = {
     "cone": lm.SecondOrderCone(),
     "psd": lm.PSDCone(),
     "convex": lm.Convex(constraints=lambda x: [cp.norm(x[:2]) <= x[2], cp.sum(x) == 1, x >= 0]),
-    "projection": lm.Projection(function=lm.Simplex().project),
+    "projection": lm.Projection(function=onto_simplex),
     "intersection": lm.Simplex() & lm.Ball(radius=0.8),
 }
+SOLVERS = {info.name: info.options for info in lm.solvers()}
 STARTS = "vertex", "beside a bound"
 # Coarse options save time, and make a false claim likelier. nevergrad never makes one.
 OPTIONS = {
@@ -44,6 +51,7 @@ OPTIONS = {
 BUDGETS = {"nevergrad": 5, "msp": 25, "lowder-linear": 120, "nelder-mead": 400}
 
 
+@cache
 def bowl(name, start, seed=0):
     """The problem, its value at the start, and its least value."""
     declared, rng = (
@@ -70,13 +78,13 @@ def bowl(name, start, seed=0):
     return problem, value(first), value(answer)
 
 
-@pytest.mark.parametrize("solver", [info.name for info in lm.solvers()])
+@pytest.mark.parametrize("solver", SOLVERS)
 def test_success_is_never_false(solver):
     """Each solver meets every set from one kind of start, and half of them from each."""
-    successes = 0
+    successes, options = 0, OPTIONS.get(solver) or SOLVERS[solver]()
     for number, name in enumerate(SETS, start=len(solver)):
         problem, top, least = bowl(name, STARTS[number % 2])
-        result = problem.solve(OPTIONS.get(solver, solver), budget=BUDGETS.get(solver, 250))
+        result = problem.solve(options, budget=BUDGETS.get(solver, 250))
         assert result.status != "failed", (name, result.message)
         assert not result.success or result.fun - least <= 1e-5 * (top - least) + 1e-12, name
         successes += result.success
@@ -133,3 +141,31 @@ def test_a_claim_that_cannot_be_checked_is_no_success():
     result = plane(lambda x: x @ x).solve(Hasty(), budget=3)
     assert (result.status, result.success, result.nfev <= 3) == ("budget", False, True)
     assert "being checked" in result.message
+
+
+@pytest.mark.parametrize("span", [10, 1000])
+@pytest.mark.parametrize("form", ["rows", "one row", "a black box of outliers"])
+def test_a_valley_that_only_the_jacobian_shows_refutes_the_claim(form, span):
+    """For a line against Unix time, the intercept and slope are dependent to eight digits."""
+    u = np.linspace(0, 1, 40)
+    t, y = 1.7e9 + span * u, 3 + 2 * u + 0.3 * np.random.default_rng(0).normal(size=40)
+    (least,) = np.polyfit(u, y, 1, full=True)[1]
+    rows = lm.Residuals(function=lambda x: x[0] + x[1] * t - y, size=40)
+    components, keep = {
+        "rows": ([rows], 40),
+        "one row": ([lm.Residuals(function=lambda x: [rows.function(x)], size=1)], 1),
+        "a black box of outliers": ([rows, lm.Residuals(function=lambda x: [99], size=1)], 40),
+    }[form]
+    variables = [lm.Variable(name="x", shape=2)]
+    result = lm.Problem(variables=variables, components=components, keep=keep).solve("dfols")
+    assert result.status == "stalled" or result.fun == pytest.approx(least, rel=1e-5)
+
+
+@pytest.mark.parametrize("bounds", [{}, {"upper": [9, 1]}])
+def test_a_fit_at_its_answer_is_not_refuted_by_its_jacobian(bounds):
+    """With the bound, the Gauss-Newton step leaves the set."""
+    t = np.linspace(0, 1, 20)
+    y = 3 + 2 * t + 0.01 * np.random.default_rng(0).normal(size=20)
+    rows = lm.Residuals(function=lambda x: x[0] + x[1] * t - y, size=20)
+    variables = [lm.Variable(name="x", shape=2, **bounds)]
+    assert lm.Problem(variables=variables, components=[rows], keep=20).solve("dfols").success
