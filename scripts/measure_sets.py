@@ -1,4 +1,4 @@
-"""Print the cost tables of docs/sets.md: CPU time of a projection and of a solve, for each set.
+"""Measure the CPU time of a projection and of a solve, for each kind of set.
 
 Run with one BLAS thread: OPENBLAS_NUM_THREADS=1 python scripts/measure_sets.py
 """

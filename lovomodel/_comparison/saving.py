@@ -5,6 +5,7 @@ import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
+from lovomodel._declaration import expand_home
 from lovomodel._errors import LovoError, UsageError
 from lovomodel._evaluation.journal.format import holds_calls
 
@@ -47,7 +48,7 @@ def save(text: str, path: str | os.PathLike[str] | None) -> str:
 
 
 def _target(path: str | os.PathLike[str]) -> Path:
-    file = Path(os.path.expanduser(path))  # noqa: PTH111  # never raises
+    file = expand_home(path)
     if file.is_file() and holds_calls(file):
         raise UsageError(f"cannot write {str(path)!r}: it is a journal, whose calls would be lost")
     return file

@@ -2,17 +2,13 @@
 
 import os
 import threading
-import time
 from collections.abc import Generator, Iterable
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from contextlib import suppress
 from itertools import islice
 from pickle import PicklingError
 
-import psutil
-
 from lovomodel._errors import LovoError, UsageError
-from lovomodel._evaluation.processes import family, kill_all
+from lovomodel._evaluation.processes import family, kill_all, wait_until_orphaned
 from lovomodel.benchmarks._job import Job
 from lovomodel.benchmarks._run import Run
 
@@ -58,10 +54,7 @@ def _follow(parent: int) -> None:
     """Make a worker end with its parent, even after a `kill -9`."""
 
     def watch() -> None:
-        with suppress(psutil.Error):
-            process = psutil.Process(parent)
-            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
-                time.sleep(0.5)
+        wait_until_orphaned(parent)
         kill_all(reversed(family(os.getpid())))
 
     threading.Thread(target=watch, daemon=True).start()

@@ -18,11 +18,10 @@ import psutil
 
 from lovomodel._errors import UsageError
 from lovomodel._evaluation.call import Outcome, attempt, unpack_boxes
-from lovomodel._evaluation.processes import family, kill_all
+from lovomodel._evaluation.processes import family, kill_all, wait_until_orphaned
 
 # How long a worker that is told to end may take to remove its scratch files.
 GRACE_SECONDS = 0.5
-_PARENT_POLL_SECONDS = 0.1
 
 _ENDING_SIGNALS = {signal.SIGINT, signal.SIGTERM}
 
@@ -108,8 +107,7 @@ def _flush_streams() -> None:
 
 def _end_with_parent(parent: int) -> None:
     """Leave nothing running after a `kill -9` of the parent."""
-    while psutil.pid_exists(parent) and (sys.platform == "win32" or os.getppid() == parent):
-        time.sleep(_PARENT_POLL_SECONDS)
+    wait_until_orphaned(parent)
     kill_all(family(os.getpid())[1:])
     os.kill(os.getpid(), signal.SIGTERM)
     time.sleep(GRACE_SECONDS)
