@@ -19,10 +19,6 @@ TOLERANCE, GRADIENTS = 1e-5, (1, 2, 5, 10, 20, 100)
 SOLVERS, PEERS = ("lowder", "split:slsqp"), ("COBYQA", "SLSQP")
 
 
-class Solved(Exception):
-    pass
-
-
 def scipy_constraints(region: lm.ConvexSet, n: int) -> list:
     match region:
         case lm.Ball(center=center, radius=radius):
@@ -44,40 +40,41 @@ def scipy_constraints(region: lm.ConvexSet, n: int) -> list:
     raise TypeError(region)
 
 
-def peer_calls(method: str, case: Case, start: np.ndarray, target: float) -> float:
-    """The calls until a value at or below `target`, at a point within 1e-6 of the set."""
+def peer_calls(method: str, case: Case, start: np.ndarray, target: float) -> tuple:
+    """The calls until `target` is reached within 1e-6 of the set, and those of the whole run."""
     problem, n = case.problem, len(start)
     functions = sorted((c.function for c in problem.components), key=lambda f: f(start))
     constraints = [c for region in problem.constraints for c in scipy_constraints(region, n)]
     has_simplex = any(isinstance(region, lm.Simplex) for region in problem.constraints)
-    calls = len(functions)
+    calls, solved = len(functions), math.inf
     options = {
         "COBYQA": {"final_tr_radius": 1e-8, "maxfev": 100 * (n + 1)},
         "SLSQP": {"ftol": 1e-10, "maxiter": 100},
     }
 
     def counted(x: np.ndarray, function) -> float:
-        nonlocal calls
+        nonlocal calls, solved
         calls += not np.array_equal(x, start)
         value = function(x)
-        if value <= target and np.linalg.norm(problem.project(x) - x) < 1e-6:
-            raise Solved
+        if calls < solved and value <= target and np.linalg.norm(problem.project(x) - x) < 1e-6:
+            solved = calls
         return value
 
-    try:
-        for function in functions:
-            minimize(
-                counted,
-                start,
-                args=(function,),
-                method=method,
-                bounds=[(0, None)] * n if has_simplex else None,
-                constraints=constraints,
-                options=options[method],
-            )
-    except Solved:
-        return calls
-    return math.inf
+    for function in functions:
+        minimize(
+            counted,
+            start,
+            args=(function,),
+            method=method,
+            bounds=[(0, None)] * n if has_simplex else None,
+            constraints=constraints,
+            options=options[method],
+        )
+    return solved, calls
+
+
+def our_calls(result: lm.Result, target: float) -> tuple:
+    return next((step.nfev for step in result.history if step.fun <= target), math.inf), result.nfev
 
 
 def main(seed: int) -> None:
@@ -86,20 +83,17 @@ def main(seed: int) -> None:
     for case in suite("cx", seed):
         first = case.problem.solve(budget=len(case.problem.components))
         target = case.best + TOLERANCE * (first.fun - case.best)
-        runs = (case.problem.solve(solver, target=target, seed=seed) for solver in SOLVERS)
-        ours = [next((s.nfev for s in run.history if s.fun <= target), math.inf) for run in runs]
+        ours = [our_calls(case.problem.solve(solver, seed=seed), target) for solver in SOLVERS]
         theirs = [peer_calls(method, case, first.x, target) for method in PEERS]
         rows.append(np.array(ours + theirs) / (first.nfev * (len(first.x) + 1)))
-    costs = np.array(rows)
-    print(f"{'gradients':13}", *(f"{g:4}" for g in GRADIENTS), " lowder's calls over its")
-    for name, column in zip([*SOLVERS, *(f"free {p}" for p in PEERS)], costs.T, strict=True):
-        both = np.isfinite(column) & np.isfinite(costs[:, 0])
-        ratio = np.exp(np.mean(np.log(costs[both, 0] / column[both])))
-        print(
-            f"{name:13}",
-            *(f"{100 * np.mean(column <= g):4.0f}" for g in GRADIENTS),
-            f" {ratio:.2f}",
-        )
+    costs = np.array(rows).transpose(1, 2, 0)  # solver, to solve or to finish, case
+    heads = (f"{f'k={k}':>6}" for k in GRADIENTS)
+    print(f"{'':13}", *heads, " lowder's calls over its: to solve, to finish")
+    for name, cost in zip([*SOLVERS, *(f"free {p}" for p in PEERS)], costs, strict=True):
+        both = np.isfinite(cost[0]) & np.isfinite(costs[0, 0])
+        ratios = np.exp(np.log(costs[0][:, both] / cost[:, both]).mean(axis=1))
+        shares = (f"{100 * np.mean(cost[0] <= k):6.0f}" for k in GRADIENTS)
+        print(f"{name:13}", *shares, *(f" {ratio:.2f}" for ratio in ratios))
 
 
 if __name__ == "__main__":
