@@ -2,6 +2,7 @@
 
 import html
 import itertools
+import math
 import textwrap
 from collections.abc import Collection, Iterable, Sequence
 
@@ -111,3 +112,17 @@ def _cell(tag: str, text: str, is_left: bool = True) -> str:
 def _block(content: str) -> str:
     # These classes keep a notebook's MathJax from reading $...$ as mathematics.
     return f'<div class="tex2jax_ignore mathjax_ignore">{content}</div>'
+
+
+def with_error(value: float, error: float) -> str:
+    """Two digits of the error, and the value to the same place."""
+    if not 0 < error < math.inf:
+        return f"{value:.6g} ± {error:g}"
+    place = int(f"{error:.1e}".partition("e")[2]) - 1
+    first = int(f"{max(abs(value), error):.1e}".partition("e")[2])
+    if first - place > 12:  # an exact fit, whose error is rounding
+        return f"{value:.12g} ± {error:.1e}"
+    if first < -4 or place > 4:
+        return f"{value:.{first - place}e} ± {error:.1e}"
+    decimals = max(-place, 0)
+    return f"{value:z.{decimals}f} ± {error:.{decimals}f}"

@@ -36,8 +36,8 @@ def fun_field(fun: float, error: float | None, is_complete: bool, maximize: bool
         remark = " (maximised)" if maximize else ""
     else:
         remark = " (maximised; a lower bound)" if maximize else " (an upper bound)"
-    spread = "" if error is None else f" ± {error:.2g}"
-    return "fun", f"{fun:.8g}{spread}{remark}"
+    value = f"{fun:.8g}" if error is None else tables.with_error(fun, error)
+    return "fun", value + remark
 
 
 def active_field(

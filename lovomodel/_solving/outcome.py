@@ -100,6 +100,12 @@ def _verdict(evaluator: Evaluator, report: Report, fun: float) -> tuple[Status, 
                 f"Only {finite} components ever gave a finite value, fewer than keep={keep}. "
                 "Lower keep, or check the others for missing data."
             )
+        if evaluator.replayed and (journal := evaluator.rules.journal) is not None:
+            return Status.FAILED, (
+                f"No point gave a finite objective, but {evaluator.replayed} of the calls were "
+                f"only replayed from {str(journal)!r}. If you have mended the black box since, "
+                "use a new journal."
+            )
         return Status.FAILED, (
             "No point gave a finite objective. Check the black boxes at the start, "
             "or choose another start."
@@ -115,7 +121,7 @@ def _verdict(evaluator: Evaluator, report: Report, fun: float) -> tuple[Status, 
     if report.status in _STOPPED_BY and (journal := evaluator.rules.journal) is not None:
         return report.status, report.message or (
             f"{_STOPPED_BY[report.status]} stopped the run. Run it again unchanged to go on: "
-            f"the journal {str(journal)!r} replays its calls, and a new start would not reuse them."
+            f"the journal {str(journal)!r} replays its calls, as long as you keep the same start."
         )
     return report.status, report.message or _ADVICE[report.status]
 

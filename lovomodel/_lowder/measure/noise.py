@@ -13,6 +13,8 @@ from lovomodel._lowder.measure.stencil import Stencil, magnitude
 
 # Places along the line. Uneven ones keep rounded values from falling into a pattern.
 _PLACES = 1.0, -0.77, 0.36, -0.29, 0.69, -0.53, 0.17, -0.94, 0.85, -0.11, 0.52
+# These stand in for places where the call fails.
+_PLACES += -0.64, 0.26, -0.41, 0.93, -0.2
 # How many of them, and the polynomial's degree: for a first look, and for an estimate. Residuals
 # need fewer, as they are nearly straight and lend each other degrees of freedom.
 _FOR_VALUES, _FOR_RESIDUALS = ((5, 3), (11, 5)), ((3, 1), (4, 2))
@@ -135,9 +137,14 @@ def _repeats(stencil: Stencil, step: Array, count: int) -> Calls[bool]:
 
 
 def _scatter(stencil: Stencil, step: Array, count: int, degree: int) -> Calls[float]:
-    points = _points(stencil, step, count)
-    changes = yield from stencil.changes(points)
-    found = [(p, change) for p, change in zip(points, changes, strict=True) if change is not None]
+    points = _points(stencil, step, len(_PLACES))
+    found: list[tuple[Array, Array]] = []
+    # A polynomial would pass through fewer values exactly, and so show no noise.
+    while batch := points[: count - len(found)]:
+        changes, points = (yield from stencil.changes(batch)), points[len(batch) :]
+        found += [(p, c) for p, c in zip(batch, changes, strict=True) if c is not None]
+        if not found:
+            break
     if not found:
         return 0.0
     offsets = stencil.coordinates.offset(np.array([point for point, _ in found]) - stencil.x)

@@ -191,19 +191,17 @@ class NoisySearch:
     def _conclude(self, selection: RunSelection, has_ended: bool) -> None:
         report, leader = self._report, selection.leader
         is_located = leader.gap <= max(leader.noise, self._tolerance)
+        level = f"The values have noise of about {leader.noise:.2g}"
+        gap = f"x is expected to be about {leader.gap:.1g} worse than the optimum"
         if (has_ended and selection.is_sharp(leader)) or (is_located and not self._tolerance):
             report.status = Status.CONVERGED
-            report.message = (
-                f"The values have noise of about {leader.noise:.2g}, so fun is an estimate. The "
-                f"true value at x is expected to be within {leader.gap:.1g} of the optimum."
-            )
+            report.message = f"{level}, and {gap}. fun is an estimate of the true value at x."
         elif has_ended:
             report.status = Status.STALLED
-            report.message = (
-                f"The values have noise of about {leader.noise:.2g}, and no further samples near x "
-                "can be used to sharpen the estimate."
-            )
+            report.message = f"{level}, and no further samples near x can sharpen the estimate."
         else:
             report.status = Status.BUDGET
+            place = gap if leader.gap < math.inf else "the optimum is not located yet"
+            report.message = f"The budget is used up, so raise it to go on. {level}, and {place}."
         if any(run.gap > run.noise for run in selection.rivals()) and is_located:
             report.notes.append(CUT_SHORT)

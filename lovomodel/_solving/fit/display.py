@@ -1,6 +1,5 @@
 """The lines of a fit's report, each a label and a text."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -28,7 +27,7 @@ def parameter_fields(
     fields: list[Sequence[str]] = []
     for (name, value), (_, error) in entries[:_MOST]:
         remark = remarks.get(name, "fixed" if error == 0 and not is_exact else "")
-        fields.append((name, _with_error(value, error) + (f" ({remark})" if remark else "")))
+        fields.append((name, tables.with_error(value, error) + (f" ({remark})" if remark else "")))
     if len(entries) > _MOST:
         fields.append(("...", f"{len(entries) - _MOST} more entries"))
     return fields
@@ -70,17 +69,3 @@ def _entries(by_name: Mapping[str, Any]) -> Iterator[tuple[str, float]]:
     for name, array in by_name.items():
         for place, entry in np.ndenumerate(array):
             yield f"{name}{list(place) or ''}", float(entry)
-
-
-def _with_error(value: float, error: float) -> str:
-    """Two digits of the error, and the value to the same place."""
-    if not 0 < error < math.inf:
-        return f"{value:.6g} ± {error:g}"
-    place = int(f"{error:.1e}".partition("e")[2]) - 1
-    first = int(f"{max(abs(value), error):.1e}".partition("e")[2])
-    if first - place > 12:  # an exact fit, whose error is rounding
-        return f"{value:.12g} ± {error:.1e}"
-    if first < -4 or place > 4:
-        return f"{value:.{first - place}e} ± {error:.1e}"
-    decimals = max(-place, 0)
-    return f"{value:z.{decimals}f} ± {error:.{decimals}f}"

@@ -218,6 +218,13 @@ def test_a_full_disk_ends_the_run_with_the_result_so_far(script, path):
     assert path.read_bytes().endswith(b"}\n")
 
 
+def test_a_run_that_fails_by_replayed_calls_names_the_journal(line, sweep, path):
+    first = line(lambda x: 1 / 0).solve(sweep(), journal=path, on_error="skip")
+    mended = line(lambda x: 1.0).solve(sweep(), journal=path, on_error="skip")
+    assert "journal" not in first.message
+    assert f"{first.nfev} of the calls were only replayed from {str(path)!r}" in mended.message
+
+
 def test_a_failed_call_is_replayed_under_skip_and_retried_under_raise(line, sweep, path, paid):
     broken = line(lambda x: paid.append(x[0]) or 1 / (int(x[0]) - 3))
     first = broken.solve(sweep(), journal=path, on_error="skip")

@@ -132,7 +132,11 @@ def test_a_tolerance_ends_the_run(problem, bowl):
 
 def test_a_tolerance_that_the_budget_cannot_reach_is_no_success(problem, bowl):
     solver = lm.Lowder(noise="auto", tolerance=1e-4)
-    assert problem([noisy(bowl, 0.1)], start=[2, 2, 0]).solve(solver, budget=150).status == "budget"
+    result = problem([noisy(bowl, 0.1)], start=[2, 2, 0]).solve(solver, budget=150)
+    assert result.status == "budget"
+    assert float(result.message.split("noise of about ")[1].split(",")[0]) == pytest.approx(
+        0.1, 0.5
+    )
 
 
 def test_a_descent_that_the_budget_cuts_is_no_success(problem, rosenbrock):
@@ -179,6 +183,15 @@ def test_failing_calls_and_penalty_values_are_left_out(problem, bowl, chance):
 
     result = problem([fragile], start=[2, 2, 0.1]).solve(AUTO)
     assert_sharp(result, bowl(result.x), 0, 0.1)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_failing_calls_do_not_hide_the_noise(problem, bowl, chance, seed):
+    function = noisy(lambda x: 1200 + 100 * bowl(x), 5, seed)
+    fragile = problem([lambda x: np.nan if chance(x, seed) < 0.2 else function(x)], start=[2, 2, 0])
+    result = fragile.solve(AUTO, budget=300)
+    assert abs(result.fun - 1200 - 100 * bowl(result.x)) <= 4 * result.fun_error <= 20
+    assert not result.success or 100 * bowl(result.x) <= 5
 
 
 def test_rounding_is_not_averaged_away(problem, bowl):
