@@ -371,3 +371,11 @@ def test_a_problem_may_keep_all():
         update={"components": rows[:1]}
     )
     assert half.solve().x == pytest.approx(np.polyfit(T[::2], Y[::2], 1)[::-1])
+
+
+@pytest.mark.parametrize(("keep", "is_few"), [(2, True), (3, True), (5, True), (6, False)])
+def test_a_fit_of_under_half_of_the_rows_with_data_carries_a_caution(keep, is_few):
+    result = lm.fit(line, T, gapped(Y), start=START, keep=keep, solver=lm.Lowder(restarts=0))
+    assert (f"only {keep} of 11 rows, and so few can agree by chance" in result.message) == is_few
+    assert (f"to drop {keep}, give keep={11 - keep}." in result.message) == is_few
+    assert ("Do not trust them" in str(result.fit)) == (is_few and keep > 2)

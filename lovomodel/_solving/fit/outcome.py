@@ -83,13 +83,16 @@ def build_fit(evaluator: Evaluator, report: Report, status: Status, kept: Indice
         note = " ".join(_notes(found, status, len(kept), report.is_uneven, fun <= _EXACT * first))
     is_missing, is_dropped = _is_missing(evaluator), np.ones(problem.r, dtype=bool)
     is_dropped[kept] = False
+    outliers = np.flatnonzero(is_dropped & ~is_missing).tolist()
+    if found is not None and len(kept) < len(outliers):
+        note = f"Do not trust them: {_minority(len(kept), len(outliers))}. {note}".rstrip()
     return FitReport(
         **fields,
         variables=problem.variables(x),
         residuals=_as_declared(rows, widths),
         note=note,
         rows=Rows(
-            outliers=np.flatnonzero(is_dropped & ~is_missing).tolist(),
+            outliers=outliers,
             missing=np.flatnonzero(is_missing).tolist(),
             band=None if found is None else _as_declared(found.band, widths),
             sizes={black_box.name: black_box.size for black_box in problem.black_boxes},
@@ -99,10 +102,20 @@ def build_fit(evaluator: Evaluator, report: Report, status: Status, kept: Indice
 
 def remarks_on(fit: FitReport) -> Iterator[str]:
     """What belongs in the result's message, as it bears on the point itself."""
+    kept, dropped = int(fit.rows.is_kept.sum()), len(fit.rows.outliers)
+    if 0 < kept < dropped:
+        yield (
+            f"Caution: {_minority(kept, dropped)}. keep counts the rows to fit, so to drop "
+            f"{kept}, give keep={dropped}."
+        )
     if fit.undetermined:
         yield f"The data do not determine {_listed(fit.undetermined)}."
     if fit.at_bound:
         yield f"On a bound, and so without an error: {_listed(fit.at_bound)}."
+
+
+def _minority(kept: int, dropped: int) -> str:
+    return f"the fit keeps only {kept} of {kept + dropped} rows, and so few can agree by chance"
 
 
 def _without_errors(problem: FlatProblem, fun: float, freedom: int) -> dict[str, Any]:
