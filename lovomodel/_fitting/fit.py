@@ -13,6 +13,7 @@ from lovomodel._fitting.columns import names_of
 from lovomodel._fitting.labelling import in_terms_of
 from lovomodel._fitting.misfit import Misfit, weighted
 from lovomodel._fitting.parameters import first_fault, read_parameters
+from lovomodel._fitting.prediction import Prediction
 from lovomodel._fitting.table import Table
 from lovomodel._lowder.geometry.choice import coordinates_for
 from lovomodel._modelling.components import Residuals
@@ -83,6 +84,14 @@ def fit(
     except ValidationError as error:
         raise UsageError(first_fault(error)) from None
     _check_enough(problem, table, count)
+
+    def finished(result: Result) -> Result:
+        result = in_terms_of(table, result)
+        assert result.fit is not None
+        best, root = result.x.copy(), result.fit._root
+        result.fit._predict = Prediction(model, table, names_of(y), problem._flat(), best, root)
+        return result
+
     try:
         if isinstance(keep, str) and keep == "auto":
             signal = as_columns(weighted(table.y, table.sigma)[table.rows])
@@ -91,9 +100,9 @@ def fit(
             result = problem.solve(solver, **settings)
     except Exception as error:
         if isinstance(partial := getattr(error, "result", None), Result) and partial.fit:
-            error.result = in_terms_of(table, partial)  # type: ignore[attr-defined]
+            error.result = finished(partial)  # type: ignore[attr-defined]
         raise
-    return in_terms_of(table, result)
+    return finished(result)
 
 
 def _count(keep: Any, table: Table) -> int:

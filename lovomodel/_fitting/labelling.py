@@ -20,7 +20,7 @@ def in_terms_of(table: Table, result: Result) -> Result:
     rows = Rows(
         outliers=dropped,
         missing=np.setdiff1d(np.arange(count), table.rows).tolist(),
-        band=None if fit.rows.band is None else _like_y(table, fit.rows.band),
+        band=None if fit.rows.band is None else like_y(table, fit.rows.band),
         sizes=dict.fromkeys(fit.rows.sizes, count),
         labels=table.labels(),
         observations=table.observations(),
@@ -28,7 +28,7 @@ def in_terms_of(table: Table, result: Result) -> Result:
     values = np.full(count, np.nan)
     values[table.rows] = result.values
     changes = {
-        "fit": fit.model_copy(update={"rows": rows, "residuals": _like_y(table, fit.residuals)}),
+        "fit": fit.model_copy(update={"rows": rows, "residuals": like_y(table, fit.residuals)}),
         "values": values,
         "active": table.rows[result.active].tolist(),
         "dropped": dropped,
@@ -51,7 +51,7 @@ def _components(table: Table, result: Result) -> list[ComponentReport]:
     ]
 
 
-def _like_y(table: Table, columns: NDArray[Any]) -> NDArray[Any]:
+def like_y(table: Table, columns: NDArray[Any]) -> NDArray[Any]:
     """In the shape and type of y, with NaN in the missing rows."""
     gap = complex(np.nan, np.nan) if np.iscomplexobj(table.y) else np.nan
     full = np.full_like(table.y, gap)

@@ -34,6 +34,25 @@ class Predictors:
         for part in self._parts:
             self.is_whole &= ~part.is_gap
 
+    def at(self, x: Any) -> "Predictors":
+        """Other rows of the same predictors. A number in place of a column holds in every row."""
+        try:
+            values = [x] if self._keys is None else [x[key] for key in self._keys]
+            triples = list(zip(self.given, self._parts, values, strict=True))
+            count = max(part.count_of(new) for _, part, new in triples if part.axis is not None)
+        except (LookupError, TypeError, ValueError):
+            forms = ", ".join(f"{name} of shape {np.shape(value)}" for name, value in self.given)
+            raise UsageError(
+                f"x must have one or more rows, in the form that fit was given: {forms:.300}"
+            ) from None
+        other = copy.copy(self)
+        other.given = [(name, part.like(new, count)) for (name, _), part, new in triples]
+        other._parts = [
+            _Predictor(name, value, (count,), self._keys is None) for name, value in other.given
+        ]
+        other.is_whole = ~np.any([part.is_gap for part in other._parts], axis=0)
+        return other
+
     def for_model(self) -> Any:
         parts = [part.rows(self.is_whole) for part in self._parts]
         if self._keys is None:
@@ -94,6 +113,23 @@ class _Predictor:
         self.is_gap = np.moveaxis(gaps, self.axis, 0).reshape(count, -1).sum(axis=1) > 0
         if not is_frame:
             self.value = _plain(value, gaps, is_lone)
+
+    def count_of(self, new: Any) -> int:
+        """The rows of another value of this predictor. Raises `ValueError` if its form differs."""
+        assert self.axis is not None
+        shape, own = list(np.shape(new) or (1,)), list(np.shape(self.value))
+        count, _ = shape.pop(self.axis), own.pop(self.axis)
+        names = names_of(self.value)
+        is_alike = set(names) <= set(names_of(new) or ()) if names else shape == own
+        if not count or not is_alike:
+            raise ValueError
+        return count
+
+    def like(self, new: Any, count: int) -> Any:
+        """That value with a frame's columns in their first order, or a number as a column."""
+        if names := names_of(self.value):
+            return new if names == names_of(new) else new[names]
+        return new if self.axis is None or np.ndim(new) else np.full(count, new)
 
     def rows(self, chosen: Any) -> Any:
         if self.axis is None:

@@ -86,7 +86,7 @@ def build_fit(evaluator: Evaluator, report: Report, status: Status, kept: Indice
     outliers = np.flatnonzero(is_dropped & ~is_missing).tolist()
     if found is not None and len(kept) < len(outliers):
         note = f"Do not trust them: {_minority(len(kept), len(outliers))}. {note}".rstrip()
-    return FitReport(
+    fit = FitReport(
         **fields,
         variables=problem.variables(x),
         residuals=_as_declared(rows, widths),
@@ -98,6 +98,9 @@ def build_fit(evaluator: Evaluator, report: Report, status: Status, kept: Indice
             sizes={black_box.name: black_box.size for black_box in problem.black_boxes},
         ),
     )
+    if found is not None and not found.is_undetermined.any():
+        fit._root = found.factor * found.root
+    return fit
 
 
 def remarks_on(fit: FitReport) -> Iterator[str]:

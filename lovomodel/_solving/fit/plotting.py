@@ -91,10 +91,24 @@ def _draw_data(axes: "Axes", fit: PlottedFit, axis: _Axis, column: int) -> None:
     if fit.rows.band is not None:
         band = _quantile(fit) * as_columns(data.in_units(fit.rows.band))[:, column]
         _draw_band(axes, axis, fitted, band)
+    _draw_sigma(axes, fit, axis, column)
     titles = data.responses
     if np.iscomplexobj(data.y):
         titles = [f"{name}, {part} part" for name in titles for part in ("real", "imaginary")]
     axes.set_ylabel(literal(titles[column]))
+
+
+def _draw_sigma(axes: "Axes", fit: PlottedFit, axis: _Axis, column: int) -> None:
+    """Bars of ± sigma. A sigma of 1 for all rows is what a fit without one stores."""
+    data = fit.rows.observations
+    assert data is not None
+    if fit.rows.count > _CROWDED or (not np.ndim(data.sigma) and data.sigma == 1):
+        return
+    ones = np.full_like(data.y, 1 + 1j if np.iscomplexobj(data.y) else 1)
+    y, sigma = as_columns(data.y)[:, column], as_columns(data.in_units(ones))[:, column]
+    shown = ~fit.rows.mask(fit.rows.missing)
+    style: dict[str, Any] = {"color": "0.4", "linewidth": 1, "zorder": 1.5, "label": "± σ"}
+    axes.vlines(axis.places[shown], (y - sigma)[shown], (y + sigma)[shown], **style)
 
 
 def _draw_residuals(axes: "Axes", fit: PlottedFit, axis: _Axis, column: int) -> None:

@@ -1,13 +1,14 @@
 """The record that `Result.fit` holds."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, Self, TypeAlias
 
 import numpy as np
-from pydantic import PlainSerializer, PlainValidator, model_validator
+from pydantic import PlainSerializer, PlainValidator, PrivateAttr, model_validator
 
 from lovomodel import _tables as tables
 from lovomodel._arrays import Array
+from lovomodel._errors import UsageError
 from lovomodel._evaluation.journal.format import json_numbers
 from lovomodel._optional import require
 from lovomodel._solving.fit import display
@@ -64,6 +65,10 @@ class FitReport(Record):
     note: str
     rows: Rows
 
+    # Neither is stored. `rows.band` comes from the same root of the covariance, in the solver's x.
+    _root: Array | None = PrivateAttr(default=None)
+    _predict: Callable[[Any], tuple[Any, Any]] | None = PrivateAttr(default=None)
+
     @property
     def outliers(self) -> list[Any]:
         """The dropped rows that have data, by the data's own labels, or else by position."""
@@ -73,6 +78,29 @@ class FitReport(Record):
     def missing(self) -> list[Any]:
         """The rows with a gap, by the data's own labels, or else by position."""
         return self.rows.labelled(self.rows.missing)
+
+    def predict(self, x: Any) -> tuple[Any, Any]:
+        """The fitted model at x, and its standard error. This calls the model.
+
+        Args:
+            x: Predictors in the form that `fit` was given, with any number of rows.
+
+        Returns:
+            The values and their errors, each with a row for each row of x. The error is that of
+            the curve, without the scatter of a new observation. It is NaN if the fit has no errors
+            or an undetermined parameter.
+
+        Raises:
+            BlackBoxError: The model returned the wrong type or shape.
+            UsageError: x has another form, or the model is not at hand.
+        """
+        if self._predict is None:
+            raise UsageError(
+                "predict needs the model, which only a result straight from lovomodel.fit has: "
+                "not one read from JSON or a pickle, nor one of declared Residuals. "
+                "Call your model with result.variables for its values."
+            )
+        return self._predict(x)
 
     def to_pandas(self) -> "DataFrame":
         """A row for each observation, with the data's own index. Needs the extra `pandas`.
