@@ -34,7 +34,43 @@ def numbers_of(value: Any, name: str, order: Sequence[Any] | None = None) -> NDA
             return np.stack([_numbers(value[key]) for key in keys], axis=-1)
         return _numbers(value)
     except (TypeError, ValueError) as error:
+        if cell := stray_cell(value):
+            raise UsageError(
+                f"{name} must be numbers, but holds {cell}. Mend it, or put NaN there for a gap"
+            ) from None
         raise UsageError(f"{name} must be numbers, in rows of equal length: {error}") from None
+
+
+def stray_cell(value: Any) -> str | None:
+    """The first cell that is no number though others in its column are, with its place.
+
+    Text such as "1.5" counts as a number, as one bad cell makes pandas read a column as text.
+    """
+    names = names_of(value)
+    if names and len(set(names)) == len(names):
+        found = ((name, stray_cell(value[name])) for name in names)
+        return next((f"{cell} of column {name!r}" for name, cell in found if cell), None)
+    try:
+        if np.asarray(value).dtype.kind not in "OSU":
+            return None
+    except ValueError:  # rows of unequal length
+        return None
+    cells = np.asarray(value, dtype=object)
+    is_given = ~gaps_of(value if has_index(value) else cells)
+    is_stray = is_given & ~np.vectorize(_reads_as_number, otypes=[bool])(cells)
+    if not 0 < is_stray.sum() < is_given.sum():
+        return None
+    place = tuple(np.argwhere(is_stray)[0].tolist())
+    row = value.index[[place[0]]].tolist()[0] if has_index(value) else place[0]
+    return f"{cells[place]!r:.40} in row {row!r}"
+
+
+def _reads_as_number(cell: Any) -> bool:
+    try:
+        complex(cell)
+    except (TypeError, ValueError, OverflowError):
+        return False
+    return True
 
 
 def _numbers(value: Any) -> NDArray[Any]:

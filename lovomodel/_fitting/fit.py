@@ -7,7 +7,7 @@ from typing import Any, Literal
 from pydantic import ValidationError
 
 from lovomodel._declaration import choices
-from lovomodel._errors import UsageError
+from lovomodel._errors import BlackBoxError, UsageError
 from lovomodel._fitting.choosing.choose_keep import choose
 from lovomodel._fitting.columns import names_of
 from lovomodel._fitting.labelling import in_terms_of
@@ -99,6 +99,8 @@ def fit(
         else:
             result = problem.solve(solver, **settings)
     except Exception as error:
+        if isinstance(error, BlackBoxError):
+            error.args = ("\n".join([str(error), *table.predictors.suspects()]),)
         if isinstance(partial := getattr(error, "result", None), Result) and partial.fit:
             error.result = finished(partial)  # type: ignore[attr-defined]
         raise

@@ -27,13 +27,14 @@ def in_terms_of(table: Table, result: Result) -> Result:
     )
     values = np.full(count, np.nan)
     values[table.rows] = result.values
+    suspects = table.predictors.suspects() if result.status is Status.FAILED else []
     changes = {
         "fit": fit.model_copy(update={"rows": rows, "residuals": like_y(table, fit.residuals)}),
         "values": values,
         "active": table.rows[result.active].tolist(),
         "dropped": dropped,
         "components": _components(table, result),
-        "message": " ".join([result.message, *_undefined(table, result)]),
+        "message": " ".join([result.message, *_undefined(table, result), *suspects]),
     }
     return result.model_copy(update=changes)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from lovomodel._arrays import Array
 from lovomodel._errors import UsageError
-from lovomodel._fitting.columns import gaps_of, has_index, names_of
+from lovomodel._fitting.columns import gaps_of, has_index, names_of, stray_cell
 
 
 class Predictors:
@@ -60,6 +60,11 @@ class Predictors:
         if isinstance(self._x, Mapping):
             return dict(zip(self._keys, parts, strict=True))
         return self._x._make(parts) if hasattr(self._x, "_make") else tuple(parts)
+
+    def suspects(self) -> list[str]:
+        """Why the model may have failed. Text is not refused, as it may name a category."""
+        cells = ((name, stray_cell(value)) for name, value in self.given)
+        return [f"Among its numbers, {name} holds {cell}." for name, cell in cells if cell]
 
     def lone(self) -> tuple[str, Array | None]:
         """The name and values of the predictor, if there is just one and it is a real number."""

@@ -379,3 +379,16 @@ def test_a_fit_of_under_half_of_the_rows_with_data_carries_a_caution(keep, is_fe
     assert (f"only {keep} of 11 rows, and so few can agree by chance" in result.message) == is_few
     assert (f"to drop {keep}, give keep={11 - keep}." in result.message) == is_few
     assert ("Do not trust them" in str(result.fit)) == (is_few and keep > 2)
+
+
+@pytest.mark.parametrize("cell", ["#DIV/0!", "", datetime.date(2020, 1, 2)])
+@pytest.mark.parametrize("name", ["x", "y", "sigma"])
+def test_a_cell_that_is_no_number_is_named_by_its_row(name, cell):
+    cells = gapped(T + 1, cell)
+    # As pandas reads a column with one bad cell: all of it is text.
+    text = pd.Series([c if c == cell else str(c) for c in cells], index=list("abcdefghijkl"))
+    places = (cells, "5"), (text, "'f'"), (text.to_frame("k"), "'f' of column 'k'")
+    for given, place in places:
+        with pytest.raises(lm.BlackBoxError if name == "x" else lm.UsageError) as caught:
+            lm.fit(line, **{"x": T, "y": Y, name: given}, start=START)
+        assert f"holds {cell!r} in row {place}" in str(caught.value)
