@@ -1,6 +1,6 @@
 """The feasible region of a problem: its bounds and all its sets, as plain arrays."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import permutations
 from typing import Protocol
@@ -14,6 +14,10 @@ from lovomodel._sets.block import MOST_APART, Block, Member
 from lovomodel._sets.polyhedra import Polyhedron
 from lovomodel._sets.program import Infeasible, intersect
 from lovomodel._sets.shapes import BoxShape
+
+# A conflict is traced among at most this many constraints of a `Convex`. Each takes a compilation
+# of the others, so the time grows with the square of their number.
+_MOST_FILTERED = 30
 
 
 class Declared(Protocol):
@@ -118,12 +122,14 @@ def intersect_members(members: Sequence[Member], size: int) -> Region:
     try:
         return _assemble(members, size)
     except Infeasible:
-        labels = [member.label for member in _conflict(members, size)]
+        conflict = _conflict(members, size)
+    labels = [member.label for member in conflict]
+    items = "".join(_items_at_fault(conflict, size))
     if len(labels) == 1:
-        raise EmptySetError(f"no point satisfies {labels[0]}; loosen it")
+        raise EmptySetError(f"no point satisfies {labels[0]}; loosen it{items}")
     raise EmptySetError(
         f"no point satisfies {', '.join(labels[:-1])} and {labels[-1]} together; "
-        "loosen or remove one of them"
+        f"loosen or remove one of them{items}"
     )
 
 
@@ -195,3 +201,27 @@ def _conflict(members: Sequence[Member], size: int) -> list[Member]:
             except ProjectionError:
                 continue  # Undecided, so they stay on the list.
     return needed
+
+
+def _items_at_fault(conflict: Sequence[Member], size: int) -> Iterator[str]:
+    """The same filter on the constraints within each `Convex`, as a sentence for each."""
+    members = list(conflict)
+    for place, member in enumerate(conflict):
+        reading = member.reading
+        if reading is None or not 1 < reading.count <= _MOST_FILTERED:
+            continue
+        needed = list(range(reading.count))
+        try:
+            if reading.shape() is not member.shape:  # its parameters have changed since
+                continue
+            for position in range(reading.count):
+                rest = [other for other in needed if other != position]
+                fewer = replace(member, shape=reading.part(rest))
+                try:
+                    _assemble([*members[:place], fewer, *members[place + 1 :]], size)
+                except Infeasible:
+                    needed, members[place] = rest, fewer
+        except (ValueError, ProjectionError):
+            continue  # Undecided, so the set is named as a whole.
+        noun = "item" if len(needed) == 1 else "items"
+        yield f". The conflict lies in {noun} {needed} of the list of {member.label}"

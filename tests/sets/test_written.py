@@ -162,3 +162,41 @@ def test_a_point_that_violates_the_users_constraint_is_never_handed_out():
     with pytest.raises(lm.ProjectionError, match="violates"):
         declared.solve()
     assert max(seen) <= 1 + 1e-7
+
+
+def farm(function, **fields):
+    variables = [
+        lm.Variable(name="area", shape=3),
+        lm.Variable(name="water", upper=10),
+        lm.Variable(name="feed"),
+    ]
+    sets = [lm.Convex(constraints=function, **fields)]
+    return lm.Problem(variables=variables, components=[np.sum], constraints=sets)
+
+
+@pytest.mark.parametrize("fields", [{}, {"on": ["area", "water"]}, {"inputs": ["area"]}])
+def test_a_function_of_several_variables_is_told_its_inputs(fields):
+    with pytest.raises(ValidationError, match=r"write inputs=\['area', 'water'\]"):
+        farm(lambda area, water, most=3: [area <= water], **fields)
+
+
+def test_a_refused_constraint_is_shown_by_its_names_and_position():
+    with pytest.raises(ValidationError, match=r"water . feed <= area\[1\] \(item \[1\] of its"):
+        farm(
+            lambda area, water, feed: [area >= 0, water * feed <= area[1]],
+            inputs=["area", "water", "feed"],
+        )
+
+
+@pytest.mark.parametrize(
+    ("function", "items"),
+    [
+        (lambda area, water: [cp.sum(area) <= 120, water <= 5, area >= 50], "items [0, 2]"),
+        (lambda area, water: [water >= 0, cp.norm(area) <= 1, area[0] >= 2], "items [1, 2]"),
+        (lambda area, water: [area >= 0, water >= 11], "item [1]"),
+    ],
+)
+def test_an_empty_set_names_the_constraints_that_conflict(function, items):
+    with pytest.raises(lm.EmptySetError) as caught:
+        farm(function, inputs=["area", "water"]).projection_method()
+    assert f"lies in {items} of the list of constraints[0]" in str(caught.value)
