@@ -46,7 +46,7 @@ class Launcher:
         from lovomodel._evaluation.command.program import run_program
 
         with scratch_folder(self.keep_folders) as scratch:
-            result, cause = None, None
+            result, cause, is_quoted = None, None, False
             try:
                 stdin = self._prepare(scratch, deck, arguments, variables)
                 if not (fault := run_program(scratch, stdin, self.env, self.timeout)):
@@ -54,18 +54,24 @@ class Launcher:
             except OSError as error:
                 fault, cause = f"cannot be run: {self._why_not_run(error)}", error
             except OutputError as error:
-                fault = f"gave no clear result: {error}"
+                fault, is_quoted = f"gave no clear result: {error}", self.output_file is None
             has_failed = result is None or not np.isfinite(result).all()
             if self.keep_folders == "all" or (self.keep_folders and has_failed):
                 scratch.keep(has_failed)
             if result is not None:
                 return result
-            stderr = Log(scratch.stderr).last_lines()
-        if _LACKS_FILE.search(stderr):
+            stream, tail = "error", Log(scratch.stderr).last_lines()
+            # Many programs print their errors to standard output, or only to a file of their own.
+            is_unexplained = not (tail or is_quoted or cause)
+            if is_unexplained:
+                stream, tail = "output", Log(scratch.stdout).last_lines()
+        if _LACKS_FILE.search(tail):
             fault += ". It runs in a scratch folder: check its paths, and list its inputs in files"
+        if is_unexplained and not self.keep_folders:
+            fault += '. To see all that it wrote, give the command keep_folders="failed"'
         fault += f". Its folder is kept: {scratch.path}" if scratch.is_kept else ""
         separator = "\n" if scratch.is_kept else ". "  # a full stop would be copied with the path
-        fault += f"{separator}Standard error ends:\n{stderr}" if stderr else ""
+        fault += f"{separator}Standard {stream} ends:\n{tail}" if tail else ""
         raise BlackBoxError(f"{self._label} {fault}") from cause
 
     def words(self, args: Sequence[object]) -> list[str]:

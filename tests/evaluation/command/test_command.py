@@ -116,3 +116,18 @@ def test_a_child_left_in_the_background_does_not_hold_up_the_call():
 def test_a_bad_declaration_is_refused(fields, message):
     with pytest.raises(ValidationError, match=message):
         lm.Command(**fields)
+
+
+@pytest.mark.parametrize(
+    ("ending", "fields"), [("exit 3", {}), ("exit 0", {"output_file": "out.txt"})]
+)
+def test_an_error_on_standard_output_is_shown(ending, fields):
+    with pytest.raises(lm.BlackBoxError, match='keep_folders="failed"') as caught:
+        shell(f"seq 5000; printf 'no\\007 mesh\\n'; {ending}", **fields)([0])
+    lines = [*map(str, range(4992, 5001)), "no\\x07 mesh"]
+    assert str(caught.value).endswith("Standard output ends:\n" + "\n".join(lines))
+
+
+def test_standard_error_is_preferred_to_standard_output():
+    with pytest.raises(lm.BlackBoxError, match=r"code 3\. Standard error ends:\nno mesh$"):
+        shell("echo meshing; echo no mesh >&2; exit 3")([0])
