@@ -65,7 +65,7 @@ def bind_command(
     given = slots if inputs is None else inputs
     deck = command._deck(args, {name: slot.shape for name, slot in given.items()}, slots)
     bound = BoundFunction(command._sized(kind, size, deck), given, ())
-    return bound, ProgramFiles(command.keep_folders, deck.sources, deck.lacking)
+    return bound, ProgramFiles(command.keep_folders, deck.sources, deck.lacking, deck.formats)
 
 
 def bind(

@@ -16,6 +16,7 @@ from lovomodel._errors import UsageError
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._evaluation.rules import Rules
 from lovomodel._modelling import likely_mistakes
+from lovomodel._modelling.coarse_formats import coarse_formats
 from lovomodel._modelling.compiled import Compiled
 from lovomodel._modelling.component_list import Components, read_component
 from lovomodel._modelling.components import BaseComponent
@@ -114,6 +115,7 @@ class Problem(Declaration):
             likely_mistakes.misnamed_parameters(tuple(self._slots()), components, self._parts())
         )
         found += likely_mistakes.never_given(self.variables, black_boxes)
+        found += coarse_formats(self.variables, black_boxes)
         if "keep" not in self.model_fields_set:
             found += likely_mistakes.omitted_keep(components)
         for message in found:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 KeepFolders: TypeAlias = Literal["failed", "all"]
+Formats: TypeAlias = Mapping[str, Mapping[str, NDArray[np.bool_]]]
 
 SCRATCH_PREFIX = "lovomodel-"
 
@@ -41,11 +42,13 @@ class ProgramFiles:
 
     Attributes:
         lacking: By variable, the entries that no placeholder gives to the program.
+        formats: By variable and format, the entries that placeholders write in that format.
     """
 
     keep_folders: KeepFolders | None = None
     templates: tuple[TemplateFile, ...] = ()
     lacking: Mapping[str, NDArray[np.bool_]] = field(default_factory=dict)
+    formats: Formats = field(default_factory=dict)
 
 
 def kept_folders(programs: Iterable[ProgramFiles | None], failures: int) -> list[str]:

@@ -22,7 +22,7 @@ from lovomodel._evaluation.command.template import (
     parse,
 )
 from lovomodel._limits import LARGEST_TEXT, MIB
-from lovomodel._problem.program_files import TemplateFile, stamp_of
+from lovomodel._problem.program_files import Formats, TemplateFile, stamp_of
 from lovomodel._text import encoding_of
 
 
@@ -46,11 +46,13 @@ class Deck:
 
     Attributes:
         lacking: For each variable with an entry that no placeholder gives, which those are.
+        formats: By variable and format, the entries that are written in that format.
     """
 
     files: tuple[_File, ...]
     arguments: tuple[Template, ...]
     lacking: Mapping[str, NDArray[np.bool_]]
+    formats: Formats
 
     @property
     def sources(self) -> tuple[TemplateFile, ...]:
@@ -97,7 +99,8 @@ def read_deck(
                 raise ValueError(f"{_located(item.place, item.text, braces.position)}: {fault}")
     if any("{point}" in word for word in words) and "point" not in shapes:
         raise ValueError("argv: with templates there is no '{point}'; name the file or a variable")
-    return Deck(tuple(files), tuple(item.template for item in parsed[len(files) :]), lacking)
+    arguments = tuple(item.template for item in parsed[len(files) :])
+    return Deck(tuple(files), arguments, lacking, _formats((i.template for i in parsed), shapes))
 
 
 def check_source(path: Path) -> None:
@@ -160,3 +163,13 @@ def _lacking(templates: Iterable[Template], shapes: Shapes) -> dict[str, NDArray
         for name, index, _ in template.placeholders:
             masks[name][index] = False
     return {name: mask for name, mask in masks.items() if mask.any()}
+
+
+def _formats(templates: Iterable[Template], shapes: Shapes) -> Formats:
+    formats: dict[str, dict[str, NDArray[np.bool_]]] = {}
+    for template in templates:
+        for name, index, spec in template.placeholders:
+            if spec not in (masks := formats.setdefault(name, {})):
+                masks[spec] = np.zeros(shapes[name], dtype=bool)
+            masks[spec][index] = True
+    return formats

@@ -241,3 +241,41 @@ def test_which_folders_are_kept(folder, line, sweep, caplog, keep, count):
     assert all(str(path) in caplog.text for path in kept)
     assert (f"{folder}/scratch/lovomodel-*" in result.message) == bool(keep)
     assert np.isfinite(result.fun)
+
+
+THIN = {"lower": 0.001, "upper": 0.008}
+
+
+def declare(template, **fields):
+    return lm.Problem(variables=[lm.Variable(name="t", **fields)], components=[command(template)])
+
+
+@pytest.mark.parametrize(
+    ("template", "fields", "message"),
+    [
+        ("{t:10.3f}", THIN, "{t:10.3f} can write only 8 values from 0.001 to 0.008"),
+        ("{t:.0f}", {"lower": -0.1, "upper": 0.1}, "only 1 value from"),
+        ("{t:.2E}", {"start": 1000, "scale": 0.1}, "only 1 value from 999.9 to 1000.1"),
+        ("{t:.2f}", {"start": 0.005, "lower": 0}, "only 3 values from 0 to"),
+        ("{t:.6f}", {"lower": 1e-6, "upper": 1, "log": True}, "only 10 values from 1e-06 to 1e-05"),
+        ("{t[0]} {t:.3f}", THIN | {"shape": 2}, "{t[1]:.3f} can write only 8 values"),
+    ],
+)
+def test_a_format_with_too_few_digits_is_warned_of(template, fields, message):
+    with pytest.warns(UserWarning, match=re.escape(message)):
+        declare(template, **fields)
+
+
+@pytest.mark.parametrize(
+    ("template", "fields"),
+    [
+        ("{t:10.7f}", THIN),
+        ("title {t:.3f}, value {t:.6E}", THIN),
+        ("{t:4.0f}", {"lower": 0, "upper": 1}),
+        ("{t:.1f}", {"lower": 2, "upper": 2}),
+        ("{t:.6E}", {"lower": -1e308, "upper": 1e308}),
+    ],
+)
+def test_a_fine_or_whole_format_passes_without_a_warning(template, fields):
+    with warnings.catch_warnings(action="error"):
+        declare(template, **fields)
