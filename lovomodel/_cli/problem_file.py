@@ -1,5 +1,6 @@
 """The TOML problem file. Its tables hold the fields of the same models that Python uses."""
 
+import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, TypeVar
@@ -178,6 +179,7 @@ def _take_type(table: Table, models: list[type[Model]], place: str) -> type[Mode
 
 
 def _settings(table: Table, folder: Path) -> dict[str, Any]:
+    _refuse_loose_options(table)
     settings = _build(SolveTable, table, "solve").model_dump(exclude_none=True)
     if "journal" in settings:
         settings["journal"] = folder / expand_home(settings["journal"])
@@ -194,6 +196,22 @@ def _settings(table: Table, folder: Path) -> dict[str, Any]:
             type(solver), options | settings.pop("options"), "solve.options"
         )
     return settings
+
+
+def _refuse_loose_options(table: Table) -> None:
+    """An option of the solver that stands directly under `[solve]`."""
+    for name in [name for name in table if name not in SolveTable.model_fields]:
+        try:
+            solver = find(str(table.get("solver", "lowder")))
+        except SolverUnavailableError:
+            return
+        if name in type(solver).model_fields:
+            is_plain = isinstance(table[name], str | int | float)
+            value = json.dumps(table[name]) if is_plain else "..."
+            raise UsageError(
+                f"solve.{name}: unknown field, as it is an option of the solver; "
+                f"write options = {{ {name} = {value:.60} }}"
+            )
 
 
 def _build(model: type[Model], table: Mapping[str, Any], place: str) -> Model:

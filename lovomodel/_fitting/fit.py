@@ -20,6 +20,7 @@ from lovomodel._modelling.components import Residuals
 from lovomodel._modelling.problem import Problem
 from lovomodel._sets import ConvexSet
 from lovomodel._solving.fit.rows import as_columns
+from lovomodel._solving.misplaced import option_advice
 from lovomodel._solving.result import Result
 from lovomodel._solving.settings import Settings
 from lovomodel._solving.solver import Solver
@@ -68,7 +69,8 @@ def fit(
     for name in settings:
         if name not in Settings.model_fields:
             known = ["lower", "upper", "sigma", "keep", "constraints", *Settings.model_fields]
-            raise UsageError(f"fit has no argument {name!r}; {choices(name, ['solver', *known])}")
+            advice = option_advice(name, settings[name]) or choices(name, ["solver", *known])
+            raise UsageError(f"fit has no argument {name!r}; {advice}")
     variables, table = read_parameters(model, start, lower, upper), Table.read(x, y, sigma)
     count = _count(keep, table)
     residuals = Residuals(

@@ -31,6 +31,7 @@ from lovomodel._sets import Box
 from lovomodel._sets.base import AnySet, ConvexSet, Part
 from lovomodel._sets.block import Member
 from lovomodel._sets.region import build_region, place_sets
+from lovomodel._solving.misplaced import advising_on_options
 from lovomodel._solving.result import Result, Snapshot
 from lovomodel._solving.run import run
 from lovomodel._solving.settings import Journals, Settings
@@ -121,6 +122,7 @@ class Problem(Declaration):
         for message in found:
             likely_mistakes.warn(message)
 
+    @advising_on_options
     def solve(
         self,
         solver: str | Solver = "lowder",

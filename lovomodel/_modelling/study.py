@@ -14,6 +14,7 @@ from lovomodel._errors import UsageError
 from lovomodel._modelling.points import Point
 from lovomodel._modelling.problem import Problem
 from lovomodel._problem.flat_problem import Slot
+from lovomodel._solving.misplaced import advising_on_options
 from lovomodel._solving.paused_run import PausedRun
 from lovomodel._solving.result import Result, Snapshot
 from lovomodel._solving.settings import Journals, Settings
@@ -69,6 +70,7 @@ class Study:
         UsageError: An argument cannot be used.
     """
 
+    @advising_on_options
     def __init__(
         self,
         problem: Problem,

@@ -11,6 +11,7 @@ from pydantic import BaseModel, Field, ValidationError, ValidationInfo, field_va
 
 from lovomodel._declaration import Declaration, expand_home
 from lovomodel._errors import UsageError
+from lovomodel._solving.misplaced import option_advice
 from lovomodel._solving.result import Snapshot
 
 Journals: TypeAlias = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
@@ -38,7 +39,9 @@ class Settings(Declaration):
         except ValidationError as error:
             faults = (
                 f"{e['loc'][0]}={reprlib.repr(e['input'])}: "
-                + e["msg"].removeprefix("Value error, ")
+                + (option_advice(str(e["loc"][0]), e["input"]) or e["msg"]).removeprefix(
+                    "Value error, "
+                )
                 for e in error.errors()
             )
             raise UsageError("; ".join(faults)) from None

@@ -124,3 +124,13 @@ def test_a_slip_gives_one_line(path, capfd):
     assert main(["solve", str(path), "--budget=1"]) == 0
     (line,) = capfd.readouterr().err.splitlines()
     assert line.startswith("lovomodel: warning: keep is left out")
+
+
+ECHO = '[[variables]]\nname = "x"\n[[components]]\ncommand = ["cat"]\n[solve]\nbudget = 1\n'
+
+
+@pytest.mark.parametrize("line", ['noise = "auto"', "explore = false", "tolerance = 0.01"])
+def test_a_loose_option_is_shown_in_its_place(path, line):
+    with pytest.raises(lm.UsageError, match=f"write options = {{ {line} }}"):
+        read(path, ECHO + line)
+    assert read(path, f"{ECHO}options = {{ {line} }}").settings["solver"] != lm.Lowder()

@@ -172,3 +172,17 @@ def test_a_users_script_passes_strict_mypy(tmp_path):
         text=True,
     )
     assert done.returncode == 0, done.stdout
+
+
+@pytest.mark.parametrize(
+    ("name", "value"), [("noise", "auto"), ("tolerance", 0.1), ("restarts", 0)]
+)
+def test_an_option_of_the_solver_is_sent_to_its_place(name, value):
+    problem = lm.Problem(variables=[X], components=[never])
+    for kind, call in (
+        (TypeError, problem.solve),
+        (TypeError, lambda **option: lm.Study(problem, **option)),
+        (lm.UsageError, lambda **option: lm.fit(never, [1], [1], start={"a": 0}, **option)),
+    ):
+        with pytest.raises(kind, match=rf"solver=Lowder\({name}={value!r}\)"):
+            call(**{name: value})
