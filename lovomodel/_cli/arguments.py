@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from lovomodel._cli.output import warnings_as_lines
+from lovomodel._cli.output import warn, warnings_as_lines
 from lovomodel._cli.problem_file import ProblemFile, read_problem_file
 from lovomodel._cli.script import read_script
 from lovomodel._errors import UsageError
@@ -13,7 +13,7 @@ from lovomodel._solving.registry import find
 from lovomodel._solving.solver import Solver
 
 SHARED_SETTINGS = ("budget", "time_limit", "target", "on_error")
-SOLVER_SETTINGS = ("solver", "seed", "known")
+SOLVER_SETTINGS = ("seed", "known")
 
 
 def add_file(parser: argparse.ArgumentParser) -> None:
@@ -47,8 +47,9 @@ def add_solver(parser: argparse.ArgumentParser) -> None:
     add("--known", action="append", metavar="PATH", help="learn from this journal; may be repeated")
 
 
-def with_options(solver: str | Solver, args: argparse.Namespace) -> str | Solver:
-    """The solver with `--tolerance` and `--noise` applied."""
+def chosen_solver(stored: str | Solver, args: argparse.Namespace) -> str | Solver:
+    """The file's solver with `--solver`, `--tolerance` and `--noise` applied."""
+    solver = stored if args.solver is None else _named_solver(args.solver, stored)
     for name, value in given(args, ("tolerance", "noise")).items():
         options = find(solver)
         if name not in type(options).model_fields:
@@ -59,6 +60,21 @@ def with_options(solver: str | Solver, args: argparse.Namespace) -> str | Solver
             other = " or auto" if name == "noise" else ""
             raise UsageError(f"--{name} must be a positive number{other}, got {value!r}") from None
     return solver
+
+
+def _named_solver(name: str, stored: str | Solver) -> str | Solver:
+    """The file's options stand if the name is that of their solver."""
+    if isinstance(stored, str):
+        return name
+    named = find(name)
+    if named.label == stored.label and all(
+        getattr(named, field) == getattr(stored, field) for field in named.model_fields_set
+    ):
+        return stored
+    if stored.model_fields_set:
+        dropped = ", ".join(sorted(stored.model_fields_set))
+        warn(f"--solver {name} sets aside the file's options for {stored.label}: {dropped}")
+    return name
 
 
 def load(source: str, needs_commands: bool = True) -> ProblemFile:

@@ -9,8 +9,8 @@ from lovomodel._cli.arguments import (
     SOLVER_SETTINGS,
     add_budget_and_target,
     add_solver,
+    chosen_solver,
     given,
-    with_options,
 )
 from lovomodel._cli.output import ExitCode, exit_code, stdout_reserved, warn
 from lovomodel._cli.study_arguments import add_study, load_study
@@ -51,7 +51,7 @@ def run(args: argparse.Namespace) -> int:
         options = {name: stored[name] for name in stored if name not in _IGNORED}
         options |= given(args, ("budget", "target", *SOLVER_SETTINGS))
         options["workers"] = args.batch or options.get("workers")
-        solver = with_options(options.pop("solver", "lowder"), args)
+        solver = chosen_solver(options.pop("solver", "lowder"), args)
         settings = Settings.check(on_error="skip", **options)
         with closing(PausedRun(problem, solver, settings, args.wait)) as paused:
             calls, result, unused = paused.ask(), paused.result(), paused.unused

@@ -8,9 +8,9 @@ from lovomodel._cli.arguments import (
     SOLVER_SETTINGS,
     add_shared,
     add_solver,
+    chosen_solver,
     given,
     load,
-    with_options,
 )
 from lovomodel._cli.output import complain, exit_code, log_shown, stdout_reserved, terminal_json
 from lovomodel._solving.result import Result
@@ -36,7 +36,7 @@ def run(args: argparse.Namespace) -> int:
     with stdout_reserved(), log_shown(args.verbose):
         problem, settings = load(args.file)
         settings |= given(args, (*SHARED_SETTINGS, *SOLVER_SETTINGS, "workers", "journal"))
-        settings["solver"] = with_options(settings.get("solver", "lowder"), args)
+        settings["solver"] = chosen_solver(settings.get("solver", "lowder"), args)
         try:
             result = problem.solve(progress=progress, **settings)
         except Exception as error:

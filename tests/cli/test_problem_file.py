@@ -134,3 +134,18 @@ def test_a_loose_option_is_shown_in_its_place(path, line):
     with pytest.raises(lm.UsageError, match=f"write options = {{ {line} }}"):
         read(path, ECHO + line)
     assert read(path, f"{ECHO}options = {{ {line} }}").settings["solver"] != lm.Lowder()
+
+
+@pytest.mark.parametrize("command", ["solve", "ask"])
+@pytest.mark.parametrize("name", ["lowder", "lowder-linear"])
+def test_the_solver_flag_keeps_the_options_of_the_same_solver(
+    path, capfd, monkeypatch, command, name
+):
+    used = []
+    for solver in lm.Lowder, lm.LowderLinear:
+        monkeypatch.setattr(solver, "_check_available", lambda self: used.append(self))
+    path.write_text(ECHO + 'journal = "run.jsonl"\noptions = { noise = "auto" }')
+    assert main([command, str(path), "--solver", name]) == 0
+    assert set(used) == {lm.Lowder(noise="auto") if name == "lowder" else lm.LowderLinear()}
+    is_told = "sets aside the file's options for lowder: noise" in capfd.readouterr().err
+    assert is_told == (name != "lowder")
