@@ -7,18 +7,20 @@ from typing import Any, Literal
 from pydantic import ValidationError
 
 from lovomodel._declaration import choices
-from lovomodel._errors import UsageError
+from lovomodel._errors import BlackBoxError, UsageError
 from lovomodel._fitting.choosing.choose_keep import choose
 from lovomodel._fitting.columns import names_of
 from lovomodel._fitting.labelling import in_terms_of
 from lovomodel._fitting.misfit import Misfit, weighted
 from lovomodel._fitting.parameters import first_fault, read_parameters
+from lovomodel._fitting.prediction import Prediction
 from lovomodel._fitting.table import Table
 from lovomodel._lowder.geometry.choice import coordinates_for
 from lovomodel._modelling.components import Residuals
 from lovomodel._modelling.problem import Problem
 from lovomodel._sets import ConvexSet
 from lovomodel._solving.fit.rows import as_columns
+from lovomodel._solving.misplaced import option_advice
 from lovomodel._solving.result import Result
 from lovomodel._solving.settings import Settings
 from lovomodel._solving.solver import Solver
@@ -67,7 +69,8 @@ def fit(
     for name in settings:
         if name not in Settings.model_fields:
             known = ["lower", "upper", "sigma", "keep", "constraints", *Settings.model_fields]
-            raise UsageError(f"fit has no argument {name!r}; {choices(name, ['solver', *known])}")
+            advice = option_advice(name, settings[name]) or choices(name, ["solver", *known])
+            raise UsageError(f"fit has no argument {name!r}; {advice}")
     variables, table = read_parameters(model, start, lower, upper), Table.read(x, y, sigma)
     count = _count(keep, table)
     residuals = Residuals(
@@ -83,6 +86,14 @@ def fit(
     except ValidationError as error:
         raise UsageError(first_fault(error)) from None
     _check_enough(problem, table, count)
+
+    def finished(result: Result) -> Result:
+        result = in_terms_of(table, result)
+        assert result.fit is not None
+        best, root = result.x.copy(), result.fit._root
+        result.fit._predict = Prediction(model, table, names_of(y), problem._flat(), best, root)
+        return result
+
     try:
         if isinstance(keep, str) and keep == "auto":
             signal = as_columns(weighted(table.y, table.sigma)[table.rows])
@@ -90,10 +101,12 @@ def fit(
         else:
             result = problem.solve(solver, **settings)
     except Exception as error:
+        if isinstance(error, BlackBoxError):
+            error.args = ("\n".join([str(error), *table.predictors.suspects()]),)
         if isinstance(partial := getattr(error, "result", None), Result) and partial.fit:
-            error.result = in_terms_of(table, partial)  # type: ignore[attr-defined]
+            error.result = finished(partial)  # type: ignore[attr-defined]
         raise
-    return in_terms_of(table, result)
+    return finished(result)
 
 
 def _count(keep: Any, table: Table) -> int:

@@ -16,6 +16,7 @@ from lovomodel._errors import UsageError
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._evaluation.rules import Rules
 from lovomodel._modelling import likely_mistakes
+from lovomodel._modelling.coarse_formats import coarse_formats
 from lovomodel._modelling.compiled import Compiled
 from lovomodel._modelling.component_list import Components, read_component
 from lovomodel._modelling.components import BaseComponent
@@ -30,6 +31,7 @@ from lovomodel._sets import Box
 from lovomodel._sets.base import AnySet, ConvexSet, Part
 from lovomodel._sets.block import Member
 from lovomodel._sets.region import build_region, place_sets
+from lovomodel._solving.misplaced import advising_on_options
 from lovomodel._solving.result import Result, Snapshot
 from lovomodel._solving.run import run
 from lovomodel._solving.settings import Journals, Settings
@@ -114,11 +116,13 @@ class Problem(Declaration):
             likely_mistakes.misnamed_parameters(tuple(self._slots()), components, self._parts())
         )
         found += likely_mistakes.never_given(self.variables, black_boxes)
+        found += coarse_formats(self.variables, black_boxes)
         if "keep" not in self.model_fields_set:
             found += likely_mistakes.omitted_keep(components)
         for message in found:
             likely_mistakes.warn(message)
 
+    @advising_on_options
     def solve(
         self,
         solver: str | Solver = "lowder",
