@@ -49,7 +49,10 @@ def add_solver(parser: argparse.ArgumentParser) -> None:
 
 def chosen_solver(stored: str | Solver, args: argparse.Namespace) -> str | Solver:
     """The file's solver with `--solver`, `--tolerance` and `--noise` applied."""
-    solver = stored if args.solver is None else _named_solver(args.solver, stored)
+    solver = stored if args.solver is None else args.solver
+    if args.solver is not None and isinstance(stored, Solver) and stored.model_fields_set:
+        dropped = ", ".join(sorted(stored.model_fields_set))
+        warn(f"--solver {solver} sets aside the file's options for {stored.label}: {dropped}")
     for name, value in given(args, ("tolerance", "noise")).items():
         options = find(solver)
         if name not in type(options).model_fields:
@@ -60,21 +63,6 @@ def chosen_solver(stored: str | Solver, args: argparse.Namespace) -> str | Solve
             other = " or auto" if name == "noise" else ""
             raise UsageError(f"--{name} must be a positive number{other}, got {value!r}") from None
     return solver
-
-
-def _named_solver(name: str, stored: str | Solver) -> str | Solver:
-    """The file's options stand if the name is that of their solver."""
-    if isinstance(stored, str):
-        return name
-    named = find(name)
-    if named.label == stored.label and all(
-        getattr(named, field) == getattr(stored, field) for field in named.model_fields_set
-    ):
-        return stored
-    if stored.model_fields_set:
-        dropped = ", ".join(sorted(stored.model_fields_set))
-        warn(f"--solver {name} sets aside the file's options for {stored.label}: {dropped}")
-    return name
 
 
 def load(source: str, needs_commands: bool = True) -> ProblemFile:

@@ -138,7 +138,7 @@ def test_a_loose_option_is_shown_in_its_place(path, line):
 
 @pytest.mark.parametrize("command", ["solve", "ask"])
 @pytest.mark.parametrize("name", ["lowder", "lowder-linear"])
-def test_the_solver_flag_keeps_the_options_of_the_same_solver(
+def test_the_solver_flag_says_that_it_sets_the_options_aside(
     path, capfd, monkeypatch, command, name
 ):
     used = []
@@ -146,6 +146,5 @@ def test_the_solver_flag_keeps_the_options_of_the_same_solver(
         monkeypatch.setattr(solver, "_check_available", lambda self: used.append(self))
     path.write_text(ECHO + 'journal = "run.jsonl"\noptions = { noise = "auto" }')
     assert main([command, str(path), "--solver", name]) == 0
-    assert set(used) == {lm.Lowder(noise="auto") if name == "lowder" else lm.LowderLinear()}
-    is_told = "sets aside the file's options for lowder: noise" in capfd.readouterr().err
-    assert is_told == (name != "lowder")
+    assert set(used) == {lm.Lowder() if name == "lowder" else lm.LowderLinear()}
+    assert "sets aside the file's options for lowder: noise" in capfd.readouterr().err

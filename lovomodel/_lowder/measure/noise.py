@@ -12,9 +12,11 @@ from lovomodel._lowder.measure.expansion import Expansion
 from lovomodel._lowder.measure.stencil import Stencil, magnitude
 
 # Places along the line. Uneven ones keep rounded values from falling into a pattern.
-_PLACES = 1.0, -0.77, 0.36, -0.29, 0.69, -0.53, 0.17, -0.94, 0.85, -0.11, 0.52
-# These stand in for places where the call fails.
-_PLACES += -0.64, 0.26, -0.41, 0.93, -0.2
+# The last five stand in for places where the call fails.
+_PLACES = (
+    *(1.0, -0.77, 0.36, -0.29, 0.69, -0.53, 0.17, -0.94, 0.85, -0.11, 0.52),
+    *(-0.64, 0.26, -0.41, 0.93, -0.2),
+)
 # How many of them, and the polynomial's degree: for a first look, and for an estimate. Residuals
 # need fewer, as they are nearly straight and lend each other degrees of freedom.
 _FOR_VALUES, _FOR_RESIDUALS = ((5, 3), (11, 5)), ((3, 1), (4, 2))
