@@ -10,7 +10,14 @@ from lovomodel._lowder.calls import Calls
 from lovomodel._lowder.measure.expansion import Expansion
 from lovomodel._lowder.measure.measurement import EXACTLY_DEPENDENT, Measurement, terms
 from lovomodel._lowder.measure.noise import estimate_noise
-from lovomodel._lowder.measure.stencil import LEAP, Line, Stencil, magnitude
+from lovomodel._lowder.measure.stencil import (
+    LEAP,
+    Line,
+    Stencil,
+    are_independent,
+    magnitude,
+    stencil_at,
+)
 from lovomodel._problem.flat_problem import FlatProblem
 
 # A step is too long if its bend over its slope is above the last of these, and is then corrected
@@ -28,6 +35,8 @@ _EXCESS, _SHORTENING, _SHORTEST = 300.0, 0.75, 1e-5
 _RESOLVED = 30.0
 # The length, in units, of the line that tells noise from steps that are far too long.
 _NOISE_STEP = 1e-9
+# A step is off its axis if it is longer, by this share, than its part along it.
+_TURNED = 1e-6
 # First samples whose changes in f differ by this factor suggest wrong units. Chosen on MW, HS, QD
 # and seed 0 of MIX.
 UNEVEN = 300.0
@@ -65,6 +74,27 @@ def check_first_steps(stencil: Stencil, steps: Array, rises: Array) -> Calls[Arr
     factors = np.where((rises > _EXCESS * fair) & (fair > 0), (fair / rises) ** _SHORTENING, 1.0)
     shortened: Array = steps * np.nan_to_num(factors, nan=1.0).clip(_SHORTEST)[:, None]
     return shortened
+
+
+def off_the_boundary(stencil: Stencil, steps: Array) -> Calls[tuple[Stencil, Array]]:
+    """The same stencil and steps, or ones nearby if a boundary has turned the steps off the axes.
+
+    A turned step mixes variables, and so hides one whose unit is far too small. The steps span a
+    simplex within the set, whose centroid has room along every axis.
+    """
+    if all(
+        magnitude(step) <= (1 + _TURNED) * np.abs(step).max() for step in steps
+    ) or not are_independent(list(steps)):
+        return stencil, steps
+    coordinates, weight = stencil.coordinates, 1 / (len(steps) + 1)
+    centroid = coordinates.nearest(stencil.x, weight * steps.sum(axis=0))
+    inner = yield from stencil_at(stencil.function, coordinates, centroid)
+    if not np.isfinite(inner.centre).all():
+        return stencil, steps
+    # How fast each axis changes the barycentric coordinates, none of which may fall below zero.
+    rates = np.linalg.inv(steps)
+    fastest = np.maximum(np.abs(rates).max(axis=1), np.abs(rates.sum(axis=1)))
+    return inner, inner.axes(weight / fastest)
 
 
 def survey(

@@ -15,6 +15,7 @@ from lovomodel._lowder.measure.stencil import LEAP, Line, Stencil, stencil_at
 from lovomodel._lowder.measure.units import (
     UNEVEN,
     check_first_steps,
+    off_the_boundary,
     revised_axes,
     survey,
     with_weak_directions,
@@ -143,6 +144,8 @@ class UnitChecks:
         stencil = yield from stencil_at(model.function, model.coordinates, guess.x)
         if steps is None or model.coordinates is not self._first.coordinates:
             steps = self._steps(stencil)
+        stencil, steps = yield from off_the_boundary(stencil, steps)
+        guess = guess._replace(x=stencil.x, fun=float(stencil.centre[0]))
         measurement = yield from survey(stencil, guess, steps, seeks_flat)
         # Later on, the distance that is left says nothing of how large the variables are.
         axes = revised_axes(measurement, model.function.problem, is_relative=not is_young)

@@ -39,6 +39,16 @@ def test_rewritten_problems_are_solved_in_little_more_than_the_plain_calls(kind)
     assert np.exp(np.log(ratios).mean()) < 1.5
 
 
+@pytest.mark.parametrize(("name", "kind"), [("cx6", "zeros"), ("cx35", "ones")])
+def test_a_boundary_does_not_hide_a_unit_that_is_far_too_small(name, kind):
+    """Steps that slide along a curved boundary mix the variables."""
+    case = next(case for case in benchmarks.suite("cx", 1) if case.name == name)
+    (run,) = benchmarks.run([case], "lowder", seed=1, rewrite=[kind])
+    assert run.status == "converged"
+    assert run.history[-1][1] == pytest.approx(case.best, abs=1e-8)
+    assert run.nfev < 12 * run.gradient_calls
+
+
 @pytest.mark.parametrize("kind", REWRITINGS)
 def test_rewritten_fits_keep_their_answers(kind):
     for run in benchmarks.run(benchmarks.suite("trim", 2)[::5], "lowder", rewrite=kind):
