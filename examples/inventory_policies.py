@@ -68,7 +68,7 @@ def plot(result, path):
     answer = result.variables["level"], result.fun, 3 * result.fun_error
     axes.errorbar(*answer, fmt="k_", capsize=5, label="result, ± 3 standard errors")
     axes.set(xlabel="level", ylabel="cost per week", title="Each rule at its best amount")
-    axes.legend(loc="lower right")
+    axes.legend(loc="upper right")
     figure.savefig(path, dpi=110)
 
 
