@@ -33,7 +33,7 @@ def draw_profiles(
         label = "Simplex gradients"
     else:
         left, right, label = 1.0, 1.5 * max([2.0, *finite]), "Calls over the fewest of any solver"
-    columns = min(2, len(panels))
+    columns = len(panels) if len(panels) <= 3 else 2
     rows = -(-len(panels) // columns)
     figure: Figure = require("matplotlib.figure", "plot").Figure(
         figsize=(1.5 + 4 * columns, 1 + 3 * rows), layout="constrained"
