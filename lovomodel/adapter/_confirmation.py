@@ -56,7 +56,7 @@ class Claim:
         self._label, self._scale, self._radius = label, scale, final_radius
         self._x, self._fun = evaluator.best.x, evaluator.best.fun
         self._share = max(_CLEAR, (10 * final_radius) ** 2)
-        self._gain = evaluator.best.first - self._fun
+        self._gain = evaluator.best.first - self._fun if evaluator.best.history else 0.0
         self._accuracy = 4 * math.ulp(self._fun)
         self._measurement: Measurement | None = None
 

@@ -198,7 +198,7 @@ def never(t, a, b, c=0):
         ({"x": [[1, 2], [3]]}, "different lengths"),
         ({"y": [Y, Y]}, "a column for each response"),
         ({"y": ["1"] * 12}, "y must be numbers"),
-        ({"y": pd.Series(["n/a", *Y[1:]])}, "text 'n/a'"),
+        ({"y": pd.Series(["n/a", *Y[1:]])}, "holds 'n/a' in row 0"),
         ({"y": []}, "a value for each observation"),
         ({"y": np.full(12, np.nan)}, "each of the 12 rows has a gap"),
         ({"x": pd.Series(T)[::-1], "y": pd.Series(Y)}, "different indexes"),
