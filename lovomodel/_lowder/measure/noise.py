@@ -1,6 +1,8 @@
 """Estimating noise, after Moré and Wild, *Estimating computational noise* (2011)."""
 
 import math
+from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -112,24 +114,25 @@ def noise_in_outputs(error: float, at: Expansion) -> float:
     return error / (math.sqrt(at.fun) + math.sqrt(at.fun + math.sqrt(2 * at.squares) * error))
 
 
-def _points(stencil: Stencil, step: Array, count: int) -> list[Array]:
+def _points(stencil: Stencil, step: Array) -> Iterator[Array]:
     """On both sides of x if there is room. x itself is left out, as its value is a lucky one."""
     coordinates, x = stencil.coordinates, stencil.x
     end = coordinates.nearest(x, step)
     if not (d := coordinates.offset(end - x)).any():
-        return []
+        return
     back = -1.0
     if (image := mirror(coordinates, x, end)) is not None:
         share = norm(coordinates.offset(image - x)) / norm(d)
         # A bound that stops even one entry would put a kink in the line.
         turn = np.abs(image - x + share * (end - x))
         back = share if (turn <= 1e-3 * np.abs(end - x) + 4 * EPS * np.abs(x)).all() else back
-    return [coordinates.nearest(x, (t if t > 0 else t * back) * d) for t in _PLACES[:count]]
+    for t in _PLACES:  # one at a time, as each may take a projection
+        yield coordinates.nearest(x, (t if t > 0 else t * back) * d)
 
 
 def _repeats(stencil: Stencil, step: Array, count: int) -> Calls[bool]:
     """Whether the line is too short for its values to differ."""
-    points = _points(stencil, step, count)
+    points = list(islice(_points(stencil, step), count))
     if not points or (
         (first := (yield from stencil.changes(points[:1]))[0]) is not None and not first.any()
     ):
@@ -139,11 +142,11 @@ def _repeats(stencil: Stencil, step: Array, count: int) -> Calls[bool]:
 
 
 def _scatter(stencil: Stencil, step: Array, count: int, degree: int) -> Calls[float]:
-    points = _points(stencil, step, len(_PLACES))
+    points = _points(stencil, step)
     found: list[tuple[Array, Array]] = []
     # A polynomial would pass through fewer values exactly, and so show no noise.
-    while batch := points[: count - len(found)]:
-        changes, points = (yield from stencil.changes(batch)), points[len(batch) :]
+    while batch := list(islice(points, count - len(found))):
+        changes = yield from stencil.changes(batch)
         found += [(p, c) for p, c in zip(batch, changes, strict=True) if c is not None]
         if not found:
             break
