@@ -26,11 +26,13 @@ class Predictors:
             self._keys = list(x)
         elif _is_several(x, count):
             self._keys = list(range(len(x)))
-        self.given = [("x", x)] if self._keys is None else [(f"x[{k!r}]", x[k]) for k in self._keys]
-        self._parts = [
-            _Predictor(name, value, shape, self._keys is None) for name, value in self.given
-        ]
-        self.is_whole = np.ones(count, dtype=bool)
+        given = [("x", x)] if self._keys is None else [(f"x[{k!r}]", x[k]) for k in self._keys]
+        self._read(given, shape)
+
+    def _read(self, given: list[tuple[str, Any]], shape: tuple[int, ...]) -> None:
+        self.given = given
+        self._parts = [_Predictor(name, value, shape, self._keys is None) for name, value in given]
+        self.is_whole = np.ones(shape[0], dtype=bool)
         for part in self._parts:
             self.is_whole &= ~part.is_gap
 
@@ -46,11 +48,7 @@ class Predictors:
                 f"x must have one or more rows, in the form that fit was given: {forms:.300}"
             ) from None
         other = copy.copy(self)
-        other.given = [(name, part.like(new, count)) for (name, _), part, new in triples]
-        other._parts = [
-            _Predictor(name, value, (count,), self._keys is None) for name, value in other.given
-        ]
-        other.is_whole = ~np.any([part.is_gap for part in other._parts], axis=0)
+        other._read([(name, part.like(new, count)) for (name, _), part, new in triples], (count,))
         return other
 
     def for_model(self) -> Any:

@@ -14,12 +14,13 @@ from lovomodel._tables import printable
 _LAYOUT = "{desc} {bar} {n_fmt}/{total_fmt} calls [{elapsed}<{remaining}{postfix}]"
 
 
-class _Bar(tqdm):  # type: ignore[type-arg]
+class Bar(tqdm):  # type: ignore[type-arg]
     # With `miniters=1` there is no need for the monitor thread, which would outlive the run.
+    # Beside it, an isolated solver could not fork its child.
     monitor_interval = 0
 
 
-class _NotebookBar(_Bar):
+class _NotebookBar(Bar):
     """One output that is replaced. A stream would be saved, and exported, with every update."""
 
     def __init__(self, **options: Any) -> None:
@@ -44,7 +45,7 @@ class ProgressBar:
     """Shows calls, budget, best value and active component, in a terminal or a notebook."""
 
     def __init__(self, solver: str, budget: int) -> None:
-        kind = _NotebookBar if _is_in_notebook() else _Bar
+        kind = _NotebookBar if _is_in_notebook() else Bar
         self._bar = kind(total=budget, desc=solver, bar_format=_LAYOUT, miniters=1)
         self._shown = math.inf
 

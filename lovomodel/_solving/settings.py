@@ -37,13 +37,11 @@ class Settings(Declaration):
         try:
             return cls.model_validate(arguments)
         except ValidationError as error:
-            faults = (
-                f"{e['loc'][0]}={reprlib.repr(e['input'])}: "
-                + (option_advice(str(e["loc"][0]), e["input"]) or e["msg"]).removeprefix(
-                    "Value error, "
-                )
-                for e in error.errors()
-            )
+            faults = []
+            for fault in error.errors():
+                name, value = str(fault["loc"][0]), fault["input"]
+                cause = option_advice(name, value) or fault["msg"].removeprefix("Value error, ")
+                faults.append(f"{name}={reprlib.repr(value)}: {cause}")
             raise UsageError("; ".join(faults)) from None
 
     @field_validator("budget", "workers", mode="before")

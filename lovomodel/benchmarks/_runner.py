@@ -10,8 +10,6 @@ from numbers import Integral
 from pathlib import Path
 from typing import TypeAlias, get_args
 
-from tqdm import tqdm
-
 from lovomodel._comparison.contestants import Choice, Choices, label_solvers
 from lovomodel._comparison.convergence import check_tolerance
 from lovomodel._comparison.saving import check_folder
@@ -30,11 +28,6 @@ from lovomodel.benchmarks._suites import suite
 
 _Problems: TypeAlias = Iterable[Case | Problem]
 _Suites: TypeAlias = str | Iterable[str] | _Problems | Mapping[str, _Problems]
-
-
-class _RunBar(tqdm):  # type: ignore[type-arg]
-    # Beside tqdm's monitor thread, which never ends, an isolated solver could not fork its child.
-    monitor_interval = 0
 
 
 def run(
@@ -127,11 +120,14 @@ def run(
 def _complete(
     runs: dict[Job, Run], jobs: list[Job], paths: dict[Job, Path], workers: int, progress: bool
 ) -> None:
+    # Here, so that the other commands do not load tqdm as they start.
+    from lovomodel._solving.progress import Bar
+
     pending = [job for job in jobs if job not in runs]
     # Before any time is spent on a run that could not be saved.
     for folder in dict.fromkeys(paths[job].parent for job in pending if job in paths):
         check_folder(folder)
-    bar = _RunBar(total=len(jobs), initial=len(runs), unit="run", miniters=1) if progress else None
+    bar = Bar(total=len(jobs), initial=len(runs), unit="run", miniters=1) if progress else None
     try:
         with closing(perform(pending, max(1, min(workers, len(pending))))) as finished:
             for job, record in finished:

@@ -91,7 +91,8 @@ def read_deck(
         source = TemplateFile(target, path, stamp, digest)
         files.append(_File(source, parsed[-1].template, codec, mode))
     parsed += [_parse("argv", word, shapes) for word in words]
-    lacking = _lacking((item.template for item in parsed), shapes)
+    formats = _formats((item.template for item in parsed), shapes)
+    lacking = _lacking(formats, shapes)
     for item in parsed:
         for braces in item.others:
             texts = (each.text for each in parsed)
@@ -100,7 +101,7 @@ def read_deck(
     if any("{point}" in word for word in words) and "point" not in shapes:
         raise ValueError("argv: with templates there is no '{point}'; name the file or a variable")
     arguments = tuple(item.template for item in parsed[len(files) :])
-    return Deck(tuple(files), arguments, lacking, _formats((i.template for i in parsed), shapes))
+    return Deck(tuple(files), arguments, lacking, formats)
 
 
 def check_source(path: Path) -> None:
@@ -157,11 +158,11 @@ def _located(place: str, text: str, position: int) -> str:
     return place if place == "argv" else f"line {line} of {place}"
 
 
-def _lacking(templates: Iterable[Template], shapes: Shapes) -> dict[str, NDArray[np.bool_]]:
+def _lacking(formats: Formats, shapes: Shapes) -> dict[str, NDArray[np.bool_]]:
     masks = {name: np.ones(shape, dtype=bool) for name, shape in shapes.items()}
-    for template in templates:
-        for name, index, _ in template.placeholders:
-            masks[name][index] = False
+    for name, by_format in formats.items():
+        for is_written in by_format.values():
+            masks[name] &= ~is_written
     return {name: mask for name, mask in masks.items() if mask.any()}
 
 
