@@ -1,7 +1,9 @@
 """The Pydantic base class and field types of everything that a user declares."""
 
 import difflib
+import inspect
 import os
+import re
 from collections.abc import Iterable, Mapping, Sequence, Sized
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Self, TypeAlias, TypeVar
@@ -26,6 +28,8 @@ from lovomodel._tables import printable
 from lovomodel._text import without_mark
 
 T = TypeVar("T")
+
+_DESCRIPTION = re.compile(r"^    (\w+): (.+(?:\n        .+)*)", re.MULTILINE)
 
 
 class Stored(BaseModel):
@@ -105,6 +109,11 @@ def choices(word: object, known: Iterable[str]) -> str:
     if nearest := difflib.get_close_matches(str(word).lower(), by_lower, n=1, cutoff=0.7):
         return f"did you mean {by_lower[nearest[0]]!r}?"
     return f"use {printable(', '.join(by_lower.values())):.1000}" if by_lower else "leave it out"
+
+
+def described_in(owner: object) -> dict[str, str]:
+    """What a docstring says of each of its attributes or arguments, with its line breaks."""
+    return dict(_DESCRIPTION.findall(inspect.cleandoc(owner.__doc__ or "")))
 
 
 def expand_home(path: str | os.PathLike[str]) -> Path:

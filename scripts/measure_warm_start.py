@@ -15,8 +15,8 @@ from statistics import geometric_mean
 
 import numpy as np
 
+from lovomodel._evaluation.settings import Settings
 from lovomodel._solving.run import run
-from lovomodel._solving.settings import Settings
 from lovomodel.benchmarks import suite
 from lovomodel.benchmarks._rewriting import rewrite
 

@@ -16,10 +16,10 @@ from lovomodel._cli.output import ExitCode, exit_code, stdout_reserved, warn
 from lovomodel._cli.study_arguments import add_study, load_study
 from lovomodel._errors import UsageError
 from lovomodel._evaluation.asked import Asked
+from lovomodel._evaluation.settings import Settings
 from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._solving.paused_run import PausedRun
 from lovomodel._solving.result import Result
-from lovomodel._solving.settings import Settings
 from lovomodel._tables import printable
 
 # Of what --json prints.

@@ -1,20 +1,18 @@
 """The JSON schema of the problem file, from the models that read it."""
 
 import inspect
-import re
 from typing import Any
 
 from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema
 
 from lovomodel._cli.problem_file import COMPONENTS, FORMAT_VERSION, SETS, Document, SolveTable
+from lovomodel._declaration import described_in
 from lovomodel._evaluation.command.command import Command
 from lovomodel._modelling.components import Component
 from lovomodel._modelling.variable import Variable
 
 Schema = dict[str, Any]
-
-_ATTRIBUTE = re.compile(r"^    (\w+): (.+(?:\n        .+)*)", re.MULTILINE)
 
 
 def problem_file_schema() -> Schema:
@@ -80,10 +78,8 @@ def _table(model: type[BaseModel]) -> Schema:
 def _descriptions(model: type[BaseModel]) -> dict[str, str]:
     # The other kinds of component refer to `Component` for the fields that they share.
     sources = [Component, model] if model in COMPONENTS else model.__mro__[::-1]
-    texts = (inspect.cleandoc(s.__doc__ or "") for s in sources if s is not BaseModel)
-    return {
-        name: " ".join(line.split()) for text in texts for name, line in _ATTRIBUTE.findall(text)
-    }
+    described = (described_in(source) for source in sources if source is not BaseModel)
+    return {name: " ".join(text.split()) for texts in described for name, text in texts.items()}
 
 
 def _component(model: type[BaseModel]) -> Schema:

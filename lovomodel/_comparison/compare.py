@@ -11,17 +11,17 @@ from lovomodel._comparison.contestants import Choice, Choices, label_solvers, lo
 from lovomodel._comparison.convergence import calls_to_reach, check_tolerance, solved_level
 from lovomodel._errors import UsageError
 from lovomodel._evaluation.call import ENCLOSING_CALL
+from lovomodel._evaluation.settings import Settings
 from lovomodel._limits import MOST_DECLARED
-from lovomodel._modelling.problem import Problem
+from lovomodel._modelling.problem import Problem, check_problem
 from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._problem.status import Status
 from lovomodel._solving.result import Result
-from lovomodel._solving.run import run
-from lovomodel._solving.settings import Settings
-
-_DEFAULT_GRADIENTS = 100
+from lovomodel._solving.run import budget_for, run
+from lovomodel._solving.settings import describing_settings
 
 
+@describing_settings
 def compare(
     problem: Problem,
     solvers: Choices,
@@ -40,41 +40,26 @@ def compare(
     A solver that is missing or fails becomes a row with the status `failed`, and the others
     still run. Ctrl-C ends the comparison, and returns the rows so far.
 
+    The settings of a run, such as `budget`, hold for each run. The runs go one after another,
+    whatever `workers` is, and under `on_error="raise"` an exception ends that run alone.
+
     Args:
         problem: The problem.
         solvers: Names or options objects, or a dict of them by label.
-        budget: The most black-box calls for each run. By default 100(n + 1) calls of every
-            black box, for n variables.
         seeds: Each solver runs once with each of these. A number k stands for `range(k)`.
         tolerance: A run has reached the best value of the comparison once it has closed all but
             this fraction of the gap between that and the value at the start.
-        time_limit: As in `Problem.solve`, for each run.
-        target: As in `Problem.solve`.
-        on_error: As in `Problem.solve`. Under `"raise"`, an exception ends that run alone.
-        progress: Show a progress bar for each run.
-        workers: As in `Problem.solve`. The runs themselves go one after another.
 
     Raises:
         EmptySetError: No point satisfies the constraints.
         UsageError: An argument cannot be used. No black box has been called.
     """
-    if not isinstance(problem, Problem):
-        raise UsageError(f"compare needs a Problem first, got {problem!r:.80}")
+    arguments = dict(locals())
+    check_problem(problem, "compare")
     flat, contestants = problem._flat(), label_solvers(solvers, brief=True)
     check_tolerance(tolerance)
-    if budget is None:
-        budget = _DEFAULT_GRADIENTS * flat.simplex_gradient
-    shared = {"budget": budget, "time_limit": time_limit, "target": target, "on_error": on_error}
-    plans = [
-        Settings.check(seed=seed, progress=progress, workers=workers, **shared)
-        for seed in _seeds(seeds)
-    ]
-    calls = plans[0].budget or 0
-    if calls < len(flat.black_boxes):
-        raise UsageError(
-            f"budget={budget} is below one whole evaluation, "
-            f"which takes {len(flat.black_boxes)} calls"
-        )
+    plans = [Settings.among(arguments, seed=seed) for seed in _seeds(seeds)]
+    calls = budget_for(flat, plans[0])
     rows = []
     for (label, solver), settings in product(contestants.items(), plans):
         rows.append(_attempt(flat, label, solver, settings))

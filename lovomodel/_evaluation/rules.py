@@ -1,39 +1,33 @@
 """The user's settings, as the evaluator sees them."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, Literal
+from dataclasses import dataclass, field
+from typing import Any
 
 from lovomodel._evaluation.batch import Pool
 from lovomodel._evaluation.call import Call, Outcome
+from lovomodel._evaluation.settings import Settings
 from lovomodel._problem.black_box import BlackBox
 
 
 @dataclass(frozen=True)
-class Rules:
-    """When a run must end, what a failing call means, and where calls run and are saved.
+class Rules(Settings):
+    """Settings that have been checked, with what a run adds to them.
 
     Attributes:
+        budget: It is always given.
+        target: It has the sign of the minimisation.
         observer: Given the evaluator after each call; returning `True` stops the run.
         watcher: The same, but it cannot stop the run.
         pool: Takes the calls in place of workers or an executor.
         replay: Gives earlier outcomes in place of a journal.
-        known: Journals whose calls are learnt from, and never counted.
     """
 
-    budget: int
-    time_limit: float | None = None
-    target: float | None = None
-    on_error: Literal["raise", "skip"] = "raise"
+    budget: int = field()
     observer: Callable[[Any], bool] | None = None
     watcher: Callable[[Any], None] | None = None
-    workers: int | None = None
-    executor: object = None
-    journal: Path | None = None
     pool: Pool | None = None
     replay: Callable[[Call], Outcome | None] | None = None
-    known: tuple[Path, ...] = ()
 
     @property
     def has_goal(self) -> bool:

@@ -8,6 +8,7 @@ from pydantic import ValidationError
 
 from lovomodel._declaration import choices
 from lovomodel._errors import BlackBoxError, UsageError
+from lovomodel._evaluation.settings import Settings
 from lovomodel._fitting.choosing.choose_keep import choose
 from lovomodel._fitting.columns import names_of
 from lovomodel._fitting.labelling import in_terms_of
@@ -22,10 +23,11 @@ from lovomodel._sets import ConvexSet
 from lovomodel._solving.fit.rows import as_columns
 from lovomodel._solving.misplaced import option_advice
 from lovomodel._solving.result import Result
-from lovomodel._solving.settings import Settings
+from lovomodel._solving.settings import describing_settings
 from lovomodel._solving.solver import Solver
 
 
+@describing_settings
 def fit(
     model: Callable[..., Any],
     x: Any,
@@ -57,7 +59,7 @@ def fit(
         keep: How many rows to fit: `"all"`, a count, or `"auto"` for that of `choose_keep`.
         constraints: Convex sets, as in `Problem`. The variables are in the order of `start`.
         solver: As in `Problem.solve`.
-        **settings: Its other arguments, such as `budget`, `workers` and `journal`.
+        **settings: The settings of a run, such as `budget`, `workers` and `journal`.
 
     Returns:
         The result, whose `fit` has the errors, and the outliers by the data's own labels.
@@ -67,8 +69,8 @@ def fit(
         UsageError: The data or an argument cannot be used. The model has not been called.
     """
     for name in settings:
-        if name not in Settings.model_fields:
-            known = ["lower", "upper", "sigma", "keep", "constraints", *Settings.model_fields]
+        if name not in Settings.names():
+            known = ["lower", "upper", "sigma", "keep", "constraints", *Settings.names()]
             advice = option_advice(name, settings[name]) or choices(name, ["solver", *known])
             raise UsageError(f"fit has no argument {name!r}; {advice}")
     variables, table = read_parameters(model, start, lower, upper), Table.read(x, y, sigma)
@@ -97,7 +99,8 @@ def fit(
     try:
         if isinstance(keep, str) and keep == "auto":
             signal = as_columns(weighted(table.y, table.sigma)[table.rows])
-            result = choose(problem, settings, solver=solver, observed=signal).result
+            checked = Settings.check(**settings)
+            result = choose(problem, checked, solver=solver, observed=signal).result
         else:
             result = problem.solve(solver, **settings)
     except Exception as error:

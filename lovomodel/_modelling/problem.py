@@ -15,6 +15,7 @@ from lovomodel._declaration import Declaration, Items
 from lovomodel._errors import UsageError
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._evaluation.rules import Rules
+from lovomodel._evaluation.settings import Journals, Settings
 from lovomodel._modelling import likely_mistakes
 from lovomodel._modelling.coarse_formats import coarse_formats
 from lovomodel._modelling.compiled import Compiled
@@ -34,11 +35,16 @@ from lovomodel._sets.region import build_region, place_sets
 from lovomodel._solving.misplaced import advising_on_options
 from lovomodel._solving.result import Result, Snapshot
 from lovomodel._solving.run import run
-from lovomodel._solving.settings import Journals, Settings
+from lovomodel._solving.settings import describing_settings
 from lovomodel._solving.solver import Solver
 
 # `evaluate` accepts a point that rounding has left outside the set by this share of its norm.
 _ROUNDING = 1e-8
+
+
+def check_problem(problem: object, taker: str) -> None:
+    if not isinstance(problem, Problem):
+        raise UsageError(f"{taker} needs a Problem first, got {problem!r:.80}")
 
 
 class _DaskClient(Protocol):
@@ -123,6 +129,7 @@ class Problem(Declaration):
             likely_mistakes.warn(message)
 
     @advising_on_options
+    @describing_settings
     def solve(
         self,
         solver: str | Solver = "lowder",
@@ -142,23 +149,12 @@ class Problem(Declaration):
     ) -> Result:
         """Optimise, and return the best point found however the run ends.
 
+        The arguments from `budget` on are the settings of a run.
+
         Args:
             solver: A name from `solvers()`, or an options object such as `Lowder(explore=False)`.
             start: Replaces the declared start: a flat vector, or a mapping by name such as
                 `result.variables`. Variables that a mapping leaves out keep theirs.
-            budget: The most black-box calls to make. By default 100 (n + 1) for each black box,
-                where n is the length of x.
-            seed: The same seed gives the same calls.
-            time_limit: Seconds after which no call is started.
-            target: Stop once the objective is this low, or this high if it is maximised.
-            callback: Gets a `Snapshot` after each call. Returning `True` stops the run.
-            on_error: Whether an exception in a black box is raised, or counts as a failed call.
-            progress: Show a bar with the calls, best value and active component.
-            workers: How many calls run at once: on local processes, or else on `executor`.
-            executor: A `concurrent.futures` executor or a Dask `Client` to make the calls.
-            journal: A file to which each call is saved. Calls already in it are not made again.
-            known: One or more journals of other runs of this problem, which are only read. The run
-                goes on from their best points, and their calls are not in `nfev` or `budget`.
 
         Raises:
             BlackBoxError: A black box raised, or returned the wrong type or shape.
@@ -167,19 +163,7 @@ class Problem(Declaration):
             SolverUnavailableError: The solver is unknown, not installed, or unfit for the problem.
             UsageError: An argument cannot be used, or a component has no function.
         """
-        settings = Settings.check(
-            budget=budget,
-            seed=seed,
-            time_limit=time_limit,
-            target=target,
-            callback=callback,
-            on_error=on_error,
-            progress=progress,
-            workers=workers,
-            executor=executor,
-            journal=journal,
-            known=known,
-        )
+        settings = Settings.among(locals())
         self._check_functions()
         return run(self._flat_from(start), solver, settings)
 

@@ -11,13 +11,14 @@ from numpy.typing import ArrayLike
 
 from lovomodel._arrays import Array
 from lovomodel._errors import UsageError
+from lovomodel._evaluation.settings import Journals, Settings
 from lovomodel._modelling.points import Point
-from lovomodel._modelling.problem import Problem
+from lovomodel._modelling.problem import Problem, check_problem
 from lovomodel._problem.flat_problem import Slot
 from lovomodel._solving.misplaced import advising_on_options
 from lovomodel._solving.paused_run import PausedRun
 from lovomodel._solving.result import Result, Snapshot
-from lovomodel._solving.settings import Journals, Settings
+from lovomodel._solving.settings import describing_settings
 from lovomodel._solving.solver import Solver
 
 
@@ -50,14 +51,17 @@ class WaitingCall:
         return f"WaitingCall(id={self.id!r}, component={self.component!r}, x={self.x})"
 
 
+@describing_settings
 class Study:
     """A run that asks you for the value of each call. It never calls a component's function.
 
     Use it in a `with` block, or `close` it. To go on in another process, open a new one with the
-    same arguments. Those that are not listed here are as in `Problem.solve`.
+    same arguments. Most of them are the settings of a run.
 
     Args:
         problem: Its components need no `function`.
+        solver: As in `Problem.solve`.
+        start: As in `Problem.solve`.
         journal: The file to which each answer is saved. Without one, nothing is kept.
         batch: The most calls that wait at once. The run is that of `solve(workers=batch)`.
         on_error: Whether an exception that is told counts as a failed call, or ends the run as a
@@ -86,20 +90,10 @@ class Study:
         on_error: Literal["raise", "skip"] = "skip",
         known: Journals | None = None,
     ) -> None:
-        if not isinstance(problem, Problem):
-            raise UsageError(f"Study needs a Problem first, got {problem!r:.80}")
+        check_problem(problem, "Study")
         if isinstance(batch, bool) or not isinstance(batch, int | np.integer) or batch < 1:
             raise UsageError(f"batch must be a whole number from 1 up, got {batch!r:.80}")
-        settings = Settings.check(
-            journal=journal,
-            workers=int(batch),
-            budget=budget,
-            seed=seed,
-            target=target,
-            callback=callback,
-            on_error=on_error,
-            known=known,
-        )
+        settings = Settings.among(locals(), workers=int(batch))
         self._problem = problem._flat_from(start)
         self._run = PausedRun(self._problem, solver, settings)
         # This also runs if the study is dropped, or is still open when the interpreter exits.

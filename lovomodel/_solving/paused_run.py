@@ -13,13 +13,13 @@ from lovomodel._evaluation.answers import Answers
 from lovomodel._evaluation.asked import Asked
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._evaluation.pools.waiting_pool import WaitingPool
+from lovomodel._evaluation.settings import Settings
 from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._problem.status import Status, Stop
 from lovomodel._solving.outcome import build_result
 from lovomodel._solving.registry import resolve
 from lovomodel._solving.result import Result
 from lovomodel._solving.run import rules_for, run_to_end
-from lovomodel._solving.settings import Settings
 from lovomodel._solving.solver import Report, Solver
 
 _UNFINISHED = "The study is not finished: calls are waiting. This is the best point so far."

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,13 +12,13 @@ from lovomodel._errors import LovoError, UsageError
 from lovomodel._evaluation.call import ENCLOSING_CALL
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._evaluation.rules import Rules
+from lovomodel._evaluation.settings import Settings
 from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._problem.status import Status, Stop
 from lovomodel._sets.interruption import checked_by
 from lovomodel._solving.outcome import build_result
 from lovomodel._solving.registry import resolve
 from lovomodel._solving.result import Result, Snapshot
-from lovomodel._solving.settings import Settings
 from lovomodel._solving.solver import Report, Solver
 
 _log = logging.getLogger("lovomodel")
@@ -98,16 +99,22 @@ def _limits(evaluator: Evaluator) -> Callable[[], None]:
     return check
 
 
-def rules_for(problem: FlatProblem, settings: Settings) -> Rules:
-    budget, callback, transform = settings.budget, settings.callback, problem.transform
-    if budget is None:
-        budget = _DEFAULT_GRADIENTS * problem.simplex_gradient
+def budget_for(
+    problem: FlatProblem, settings: Settings, gradients: int = _DEFAULT_GRADIENTS
+) -> int:
+    """The budget that was given, or else that many simplex gradients."""
+    budget = gradients * problem.simplex_gradient if settings.budget is None else settings.budget
     if budget < len(problem.black_boxes):
         raise UsageError(
             f"budget={budget} is below one whole evaluation, which takes "
             f"{len(problem.black_boxes)} calls. Raise it; one simplex gradient takes "
             f"{problem.simplex_gradient}."
         )
+    return budget
+
+
+def rules_for(problem: FlatProblem, settings: Settings) -> Rules:
+    callback, transform = settings.callback, problem.transform
 
     def observe(evaluator: Evaluator) -> bool:
         assert callback is not None
@@ -116,14 +123,9 @@ def rules_for(problem: FlatProblem, settings: Settings) -> Rules:
         answer = callback(Snapshot(point, evaluator.problem.variables(x), fun, evaluator.nfev))
         return isinstance(answer, bool | np.bool_) and bool(answer)
 
-    return Rules(
-        budget=budget,
-        time_limit=settings.time_limit,
-        target=None if settings.target is None else transform.signed(settings.target),
-        on_error=settings.on_error,
-        observer=None if callback is None else observe,
-        workers=settings.workers,
-        executor=settings.executor,
-        journal=settings.journal,
-        known=settings.known,
-    )
+    resolved: dict[str, Any] = {
+        "budget": budget_for(problem, settings),
+        "target": None if settings.target is None else transform.signed(settings.target),
+        "observer": None if callback is None else observe,
+    }
+    return Rules(**vars(settings) | resolved)

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from lovomodel._comparison.contestants import Choice, describe, load
+from lovomodel._evaluation.settings import Settings
 from lovomodel._problem.flat_problem import FlatProblem, trimmed_sum
 from lovomodel._problem.status import Status
 from lovomodel._solving.result import Result
 from lovomodel._solving.run import run
-from lovomodel._solving.settings import Settings
 from lovomodel.benchmarks._case import Case
 from lovomodel.benchmarks._disguise import disguise
 from lovomodel.benchmarks._noise import NoiseModel

@@ -1,7 +1,6 @@
 """Finding how many observations to trust."""
 
 import os
-from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Integral
 from typing import Any, Literal
@@ -12,23 +11,25 @@ from pydantic import PrivateAttr
 from lovomodel._arrays import Array
 from lovomodel._errors import UsageError
 from lovomodel._evaluation.evaluator import Evaluator
+from lovomodel._evaluation.settings import Settings
 from lovomodel._fitting.choosing.keep_choice import KeepChoice, KeepRow
 from lovomodel._fitting.choosing.residual_search import ResidualSearch
 from lovomodel._fitting.choosing.value_search import ValueSearch
 from lovomodel._lowder import Lowder
 from lovomodel._lowder.fit.jacobian_completion import complete_jacobian
-from lovomodel._modelling.problem import Problem
+from lovomodel._modelling.problem import Problem, check_problem
 from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._problem.status import Status
 from lovomodel._solving.fit.outcome import is_fit
 from lovomodel._solving.registry import resolve
-from lovomodel._solving.run import run
-from lovomodel._solving.settings import Settings
+from lovomodel._solving.run import budget_for, run
+from lovomodel._solving.settings import describing_settings
 from lovomodel._solving.solver import Report, Solver
 
 _DEFAULT_GRADIENTS = 200
 
 
+@describing_settings
 def choose_keep(
     problem: Problem,
     *,
@@ -48,55 +49,41 @@ def choose_keep(
     likeliest, as Gaussian noise plus outliers that stand clear of it. The noise may be even, or
     grow with the signal; the result's message says if the data favour the latter.
 
+    The arguments from `budget` on are the settings of a run.
+
     Args:
         problem: A problem of `Residuals`, or of components that are squared errors, which take
             more calls. Its own `keep` is ignored.
         at_least: The lowest value to consider. By default just over half of the rows.
         budget: The most black-box calls, for all values together. By default 200 (n + 1) for each
             black box, where n is the length of x.
-        seed: As in `Problem.solve`, like the arguments below.
-        time_limit: Seconds after which no call is started.
-        on_error: Whether an exception in a black box is raised, or counts as a failed call.
         progress: Show a bar with the calls and the value of `keep` that is being fitted.
-        workers: How many calls run at once.
-        executor: A `concurrent.futures` executor or a Dask `Client` to make the calls.
-        journal: A file to which each call is saved. Calls already in it are not made again.
 
     Raises:
         BlackBoxError: A black box raised, returned the wrong type or shape, or gave a negative
             value for a squared error.
         UsageError: An argument cannot be used. No black box has been called.
     """
-    if not isinstance(problem, Problem):
-        raise UsageError(f"choose_keep needs a Problem first, got {problem!r:.80}")
+    check_problem(problem, "choose_keep")
+    settings = Settings.among(locals())
     if problem.maximize:
         raise UsageError("choose_keep weighs squared errors, so it cannot take maximize=True")
     count = problem._flat().r
     is_count = isinstance(at_least, Integral) and not isinstance(at_least, bool)
     if at_least is not None and not (is_count and 1 <= at_least <= count):
         raise UsageError(f"at_least must be a whole number from 1 to {count}, got {at_least!r:.80}")
-    settings = {
-        "budget": budget,
-        "seed": seed,
-        "time_limit": time_limit,
-        "on_error": on_error,
-        "progress": progress,
-        "workers": workers,
-        "executor": executor,
-        "journal": journal,
-    }
     return choose(problem, settings, at_least=None if at_least is None else int(at_least))
 
 
 def choose(
     problem: Problem,
-    settings: Mapping[str, Any],
+    settings: Settings,
     *,
     at_least: int | None = None,
     solver: str | Solver = "lowder",
     observed: Array | None = None,
 ) -> KeepChoice:
-    """`choose_keep`, with any arguments of `solve` in `settings`.
+    """`choose_keep`, with any settings.
 
     Args:
         observed: What the residuals were subtracted from, if that is known.
@@ -104,12 +91,11 @@ def choose(
     flat = problem._flat()
     # The declared `keep` is ignored, and so are the size limits that come with `keep=1`.
     flat = replace(flat, keep=flat.r)
-    if settings.get("target") is not None:
+    if settings.target is not None:
         raise UsageError("a target holds for one value of keep, so give keep as a count")
-    if settings.get("budget") is None:
-        settings = {**settings, "budget": _DEFAULT_GRADIENTS * flat.simplex_gradient}
+    settings = replace(settings, budget=budget_for(flat, settings, _DEFAULT_GRADIENTS))
     chooser = _Chooser(solver=resolve(solver, flat), at_least=at_least, observed=observed)
-    result = run(flat, chooser, Settings.check(**settings))
+    result = run(flat, chooser, settings)
     return KeepChoice(keep=len(result.active), result=result, rows=chooser._rows)
 
 

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
+from lovomodel._evaluation.settings import Settings
 from lovomodel._lowder.calls import drive
 from lovomodel._lowder.geometry.choice import coordinates_for
 from lovomodel._lowder.measure.noise import estimate_noise
 from lovomodel._lowder.measure.stencil import stencil_at
 from lovomodel._lowder.piece import Piece
 from lovomodel._solving.run import open_evaluator
-from lovomodel._solving.settings import Settings
 
 
 @pytest.fixture
