@@ -16,6 +16,7 @@ from lovomodel._cli.output import ExitCode, exit_code, stdout_reserved, warn
 from lovomodel._cli.study_arguments import add_study, load_study
 from lovomodel._errors import UsageError
 from lovomodel._evaluation.asked import Asked
+from lovomodel._evaluation.command.numbers import as_real
 from lovomodel._evaluation.settings import Settings
 from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._solving.paused_run import PausedRun
@@ -67,7 +68,7 @@ def run(args: argparse.Namespace) -> int:
     else:
         for id_, (index, x) in calls.items():
             name = printable(problem.black_boxes[index].name)
-            print(id_, name, " ".join(map(repr, x.tolist())), sep="\t")
+            print(id_, name, " ".join(map(as_real, x.tolist())), sep="\t")
     return ExitCode.RESULT if calls else exit_code(result, requires_success=False)
 
 

@@ -15,7 +15,7 @@ from lovomodel._arrays import Array
 from lovomodel._errors import BlackBoxError
 from lovomodel._evaluation.command.deck import Deck
 from lovomodel._evaluation.command.log import Log
-from lovomodel._evaluation.command.numbers import OutputError
+from lovomodel._evaluation.command.numbers import OutputError, as_real
 from lovomodel._evaluation.command.output import ResultLayout
 from lovomodel._evaluation.command.scratch import Scratch, scratch_folder
 from lovomodel._problem.program_files import KeepFolders
@@ -142,7 +142,7 @@ class Launcher:
         parts, extra = (
             (variables.values(), arguments) if variables else (arguments[:1], arguments[1:])
         )
-        point = [repr(float(value)) for part in parts for value in np.ravel(part)]
+        point = [as_real(value) for part in parts for value in np.ravel(part)]
         line = f"{' '.join(point)}\n".encode()
         if self.pass_by == "file":
             (folder / self.input_file).parent.mkdir(parents=True, exist_ok=True)

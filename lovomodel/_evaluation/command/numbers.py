@@ -1,4 +1,4 @@
-"""Numbers as programs print them. Whatever could be misread is an error."""
+"""Numbers as programs read and print them. Whatever could be misread is an error."""
 
 import re
 
@@ -14,11 +14,21 @@ _NON_FINITE = re.compile(
 # 1,5 or 1,234.5 or 1.234,5. Between other decimals, as in 0.5,2.5, a comma only separates.
 COMMA_IN_DIGITS = re.compile(r"(?<![\w.+-])[+-]?(\d+,\d|\d{1,3}\.\d{3},\d+(?![\d.]))", re.ASCII)
 _GROUPED_DIGITS = re.compile(r"(?<![\w.+-])[+-]?\d{1,3} 0\d\d(?!\d)", re.ASCII)
+_NUMBERS_AND_STARS = re.compile(r"[-+.\d\sedq*]+", re.IGNORECASE)
 _LONGEST_QUOTE = 200
 
 
 class OutputError(Exception):
     """The output holds no result, or one that can be read in two ways."""
+
+
+def as_real(value: float) -> str:
+    """The shortest digits that read back as the same number, always with a decimal point.
+
+    Without one, YAML 1.1 reads 1e-05 as text, and Fortran's F and E formats shift its digits.
+    """
+    text = repr(float(value))
+    return text if "." in text else text.replace("e", ".0e")
 
 
 def read_row(line: str) -> list[float] | None:
@@ -46,6 +56,11 @@ def required_row(line: str) -> list[float]:
 
 
 def not_numbers(line: str) -> OutputError:
+    if "**" in line and _NUMBERS_AND_STARS.fullmatch(line):
+        return OutputError(
+            f"{quote(line)} has stars where a number should be, as Fortran prints one that is too "
+            "wide for its field. Print the result last, and in a wider field"
+        )
     return OutputError(
         f"expected only numbers in {quote(line)}. Print the result last, on lines of its "
         r"own, or pick it out with a pattern such as 'cost = (\S+)'"

@@ -1,6 +1,7 @@
 """The result that a user's regular expression picks out, unless it takes part of a number."""
 
 import re
+from collections.abc import Iterator
 
 from lovomodel._evaluation.command.log import Log
 from lovomodel._evaluation.command.matlab import check_unscaled
@@ -10,6 +11,11 @@ from lovomodel._evaluation.command.numbers import (
     Rows,
     quote,
     required_row,
+)
+from lovomodel._evaluation.command.overflow import (
+    check_no_later_overflow,
+    check_no_skipped_overflow,
+    columns_of,
 )
 from lovomodel._limits import MIB
 
@@ -60,7 +66,7 @@ _SPELLINGS = (
 def matched_rows(log: Log, pattern: str, reach: int) -> Rows:
     """The numbers in the groups of the last match. In a long log it may span `reach` bytes."""
     compiled = re.compile(pattern, re.MULTILINE)
-    match, is_in_tail = _last_match(log, compiled, reach)
+    match, stop = _last_match(log, compiled, reach)
     if match is None:
         raise OutputError(f"{pattern!r} is not in the output, which ends {log.tail(200).strip()!r}")
     rows = []
@@ -69,16 +75,23 @@ def matched_rows(log: Log, pattern: str, reach: int) -> Rows:
         rows += [required_row(part) for part in match[group].split("\n") if part.strip()]
     if not rows:
         raise OutputError(f"{pattern!r} captured nothing in {quote(match[0])}")
-    tail = (match.string if is_in_tail else log.text(log.size - MIB, log.size))[-MIB:]
-    after = len(tail) - (len(match.string) - match.end()) if is_in_tail else 0
-    _check_no_later(compiled, tail, after if after > 0 else tail.find("\n") + 1)
+    captures = [_stripped_span(match, group) for group in _groups(match)]
+    check_no_skipped_overflow(match, captures)
+    layout = columns_of(match, captures)
+    for text, start, end in _later_text(log, match, stop, reach):
+        # Most of a long log holds no label of the result, and is passed over quickly.
+        labels = [columns.label for columns in layout if text.find(columns.label, end) >= 0]
+        if labels:
+            check_no_later_overflow(compiled, layout, text, start, end)
+        if any(labels):
+            _check_no_later_spelling(compiled, text, end)
+    # The last step may have no label, or another that the pattern allows.
+    _check_no_later_spelling(compiled, text, max(end, len(text) - MIB))
     return rows
 
 
-def _last_match(
-    log: Log, pattern: re.Pattern[str], reach: int
-) -> tuple[re.Match[str] | None, bool]:
-    """The match, and whether the text that it was found in runs to the end of the log."""
+def _last_match(log: Log, pattern: re.Pattern[str], reach: int) -> tuple[re.Match[str] | None, int]:
+    """The match, and the end of the piece of the log in which it begins."""
     stop = log.size
     while True:
         start = stop - _PIECE * reach if stop > (_PIECE + 1) * reach else 0
@@ -98,8 +111,21 @@ def _last_match(
             if first <= begins <= last:
                 found = match
         if found or start == 0:
-            return found, stop + reach >= log.size
+            return found, stop
         stop = start
+
+
+def _later_text(
+    log: Log, match: re.Match[str], stop: int, reach: int
+) -> Iterator[tuple[str, int, int]]:
+    """The log from the match on, in pieces that overlap, with the span of the match in each."""
+    text, (start, end) = match.string, match.span()
+    while stop + reach < log.size:
+        yield text[: max(end, text.rfind("\n"))], start, end  # without the line that is cut
+        text = log.text(stop, stop + (_PIECE + 1) * reach)
+        start = end = text.find("\n") + 1
+        stop += _PIECE * reach
+    yield text, start, end
 
 
 def _groups(match: re.Match[str]) -> list[int]:
@@ -107,11 +133,15 @@ def _groups(match: re.Match[str]) -> list[int]:
     return [group for group in groups if match[group] and match[group].strip()]
 
 
+def _stripped_span(match: re.Match[str], group: int) -> tuple[int, int]:
+    start, captured = match.start(group), match[group]
+    return start + len(captured) - len(captured.lstrip()), start + len(captured.rstrip())
+
+
 def _check_whole(match: re.Match[str], group: int) -> None:
     """Refuse a group that begins or ends inside a number."""
     text, pattern, captured = match.string, match.re.pattern, match[group]
-    start = match.start(group) + len(captured) - len(captured.lstrip())
-    end = match.start(group) + len(captured.rstrip())
+    start, end = _stripped_span(match, group)
     check_unscaled(text, start)
     for edge, verb in (start, "begins"), (end, "ends"):
         before = text[max(edge - _CONTEXT, 0) : edge].rpartition("\n")[2].replace(_CUT, " ")
@@ -138,7 +168,7 @@ def _is_within_number(before: str, after: str, pattern: str) -> bool:
     )
 
 
-def _check_no_later(pattern: re.Pattern[str], text: str, position: int) -> None:
+def _check_no_later_spelling(pattern: re.Pattern[str], text: str, position: int) -> None:
     """A pattern that misses a sign, exponent or NaN would give an earlier iteration's value."""
     first = max(position - _CONTEXT, 0)
     plain = text = text[first:]

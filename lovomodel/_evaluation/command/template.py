@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from lovomodel._arrays import Array
+from lovomodel._evaluation.command.numbers import as_real
 
 Shapes: TypeAlias = Mapping[str, tuple[int, ...]]
 
@@ -29,9 +30,8 @@ class Placeholder(NamedTuple):
     format: str
 
     def words(self, values: Mapping[str, Array]) -> list[str]:
-        """An empty format gives the shortest digits that read back as the same number."""
         entries = np.ravel(values[self.name][self.indices]).tolist()
-        return [format(entry, self.format) for entry in entries]
+        return [format(entry, self.format) if self.format else as_real(entry) for entry in entries]
 
 
 class OtherBraces(NamedTuple):

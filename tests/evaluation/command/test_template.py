@@ -1,13 +1,16 @@
 import codecs
+import json
 import logging
 import pickle
 import re
 import tempfile
+import tomllib
 import warnings
 from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 from pydantic import ValidationError
 
 import lovomodel as lm
@@ -54,13 +57,28 @@ def test_each_form_of_placeholder():
         "{heat}": "0.30000000000000004",
         "{heat:.6E}": "3.000000E-01",
         "{heat: .1f}|{heat:8.3f}": " 0.3|   0.300",
-        "{feed[1]} {feed[-2]:.2f}": "-1e-300 0.33",
-        "{feed}": "0.3333333333333333 -1e-300",
+        "{feed[1]} {feed[-2]:.2f}": "-1.0e-300 0.33",
+        "{feed}": "0.3333333333333333 -1.0e-300",
         "{plan[1,0]} {plan[0, 1]} {plan[1][1]:.0f}": "3.0 2.0 4",
         "{plan[1]} / {plan:g}": "3.0 4.0 / 1 2 3 4",
         '{{heat:.1f}*2} {"a":{heat:.1f}}': '{0.3*2} {"a":0.3}',
     }
     assert filled("\n".join(forms)).decode().split("\n") == list(forms.values())
+
+
+def test_a_bare_placeholder_is_a_real_number_in_every_language():
+    values = [1e-5, -2e16, 5e-324, 1e100, 1.5e-5, 3.0, -0.0, 1e15, HEAT]
+    command("[" + ", ".join(f"{{x[{i}]}}" for i in range(len(values))) + "]")(values)
+    text = Path("seen").read_text()
+    for read in json.loads(text), yaml.safe_load(text), tomllib.loads(f"x = {text}")["x"]:
+        assert (read, set(map(type, read))) == (values, {float})
+    # Fortran's F20.6 reads 1e-05, which has no point, as 1e-11.
+    assert all("." in word for word in text.split())
+
+
+def test_a_file_of_coordinates_has_the_same_spelling(folder):
+    lm.Command(argv=["sh", "-c", 'cp "$1" "$0/seen"; echo 1', folder])([1e-5, 2])
+    assert Path("seen").read_text() == "1.0e-05 2.0\n"
 
 
 def test_every_other_byte_stays():
