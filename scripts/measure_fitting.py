@@ -25,6 +25,7 @@ from pathlib import Path
 import numpy as np
 from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
+from scipy.special import stdtrit
 
 import lovomodel as lm
 from lovomodel.benchmarks import suite
@@ -243,7 +244,7 @@ CURVES = {
 }
 
 
-def drawn(model, rows, seed, noise, wrong=0, keep="auto", is_declared=False):
+def drawn(model, rows, seed, noise, wrong=0, keep="auto", is_declared=False, is_absolute=False):
     """A fit from a start 20% off. Outliers lie 8 to 20 of the largest sd to either side."""
     truth, places = CURVES[model]
     rng, x = np.random.default_rng([seed, rows]), places(np.linspace(0, 1, rows))
@@ -252,7 +253,8 @@ def drawn(model, rows, seed, noise, wrong=0, keep="auto", is_declared=False):
     y[outliers] += np.max(sigma) * rng.uniform(8, 20, wrong) * rng.choice([-1, 1], wrong)
     start = {name: value * rng.uniform(0.8, 1.2) for name, value in truth.items()}
     if not is_declared:
-        return lm.fit(model, x, y, start=start, keep=keep), set(outliers.tolist())
+        known = {"sigma": sigma, "absolute_sigma": True} if is_absolute else {}
+        return lm.fit(model, x, y, start=start, keep=keep, **known), set(outliers.tolist())
 
     def residuals(b):
         with np.errstate(all="ignore"):
@@ -269,26 +271,44 @@ def proportional(signal):
     return 0.05 * signal
 
 
-def coverage():
-    """How often value ± 1.96 errors holds the truth: the least and most of any parameter."""
+# What a paper might quote of each curve: the area under a decay, and the dose of 90% effect.
+DERIVED = {
+    decay: lambda height, rate, **_: height / rate,
+    dose_response: lambda half, slope, **_: half * 9 ** (1 / slope),
+}
+
+
+def coverage(seeds=range(1000, 1500)):
+    """How often 95% intervals hold the truth: the range over the parameters, and `derived`."""
     cases = {
-        "clean": (even, 0, "all"),
-        "12 outliers, auto": (even, 12, "auto"),
-        "12 outliers, keep=68": (even, 12, 68),
-        "clean, keep=60": (even, 0, 60),
-        "12 outliers, keep=50": (even, 12, 50),
-        "uneven, auto": (proportional, 0, "auto"),
+        "clean": (80, even, 0, "all"),
+        "12 clean rows": (12, even, 0, "all"),
+        "the same, absolute": (12, proportional, 0, "all", False, True),
+        "12 outliers, auto": (80, even, 12, "auto"),
+        "12 outliers, keep=68": (80, even, 12, 68),
+        "the same, absolute sigma": (80, even, 12, 68, False, True),
+        "clean, keep=0.9": (80, even, 0, 0.9),
+        "clean, keep=60": (80, even, 0, 60),
+        "12 outliers, keep=60": (80, even, 12, 60),
+        "12 outliers, keep=50": (80, even, 12, 50),
+        "uneven, auto": (80, proportional, 0, "auto"),
     }
-    for label, case in cases.items():
+    for label, (rows, *case) in cases.items():
         cells = []
-        for model in decay, dose_response:
-            truth, held = np.array(list(CURVES[model][0].values())), []
-            for seed in range(1000, 1100):
-                result = drawn(model, 80, seed, *case)[0]
-                held.append(np.abs(result.x - truth) <= 1.96 * np.r_[*result.fit.stderr.values()])
-            shares = np.mean(held, axis=0)
-            cells.append(f"{model.__name__} {shares.min():.0%} to {shares.max():.0%}")
-        print(f"{label:21}", "; ".join(cells), flush=True)
+        for model in DERIVED:
+            held = [holds_truth(model, drawn(model, rows, seed, *case)[0].fit) for seed in seeds]
+            *own, derived = np.mean(held, axis=0)
+            cells.append(f"{model.__name__} {min(own):.1%} to {max(own):.1%}, {derived:.1%}")
+        print(f"{label:24}", "; ".join(cells), flush=True)
+
+
+def holds_truth(model, report):
+    """For the interval of each parameter, and then for that of the derived value."""
+    truth, quantity = CURVES[model][0], DERIVED[model]
+    held = [low <= truth[name] <= high for name, (low, high) in report.interval().items()]
+    value, error = report.derived(quantity)
+    freedom = math.inf if report.absolute_sigma else report.degrees_of_freedom
+    return [*held, abs(value - quantity(**truth)) <= stdtrit(freedom, 0.975) * error]
 
 
 def uneven(seeds=range(100, 120)):

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _COLUMNS = (
     "solver", "seed", "value", "active", "calls", "calls_to_best", "time", "status", "message"

@@ -1,9 +1,11 @@
 """Fitting a model to a table in one call."""
 
-from collections.abc import Callable, Mapping, Sequence
-from numbers import Real
+import inspect
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
+import numpy as np
 from pydantic import ValidationError
 
 from lovomodel._declaration import choices
@@ -11,6 +13,7 @@ from lovomodel._errors import BlackBoxError, UsageError
 from lovomodel._evaluation.settings import Settings
 from lovomodel._fitting.choosing.choose_keep import choose
 from lovomodel._fitting.columns import names_of
+from lovomodel._fitting.kept_rows import count_kept
 from lovomodel._fitting.labelling import in_terms_of
 from lovomodel._fitting.misfit import Misfit, weighted
 from lovomodel._fitting.parameters import first_fault, read_parameters
@@ -23,6 +26,7 @@ from lovomodel._sets import ConvexSet
 from lovomodel._solving.fit.rows import as_columns
 from lovomodel._solving.misplaced import option_advice
 from lovomodel._solving.result import Result
+from lovomodel._solving.run import run
 from lovomodel._solving.settings import describing_settings
 from lovomodel._solving.solver import Solver
 
@@ -34,10 +38,13 @@ def fit(
     y: Any,
     *,
     start: Mapping[str, Any],
-    lower: Mapping[str, Any] | None = None,
-    upper: Mapping[str, Any] | None = None,
+    lower: Mapping[str, Any] | float | None = None,
+    upper: Mapping[str, Any] | float | None = None,
+    fixed: Iterable[str] = (),
+    log: Iterable[str] = (),
     sigma: Any = None,
-    keep: int | Literal["all", "auto"] = "all",
+    absolute_sigma: bool = False,
+    keep: float | Literal["all", "auto"] = "all",
     constraints: Sequence[ConvexSet] = (),
     solver: str | Solver = "lowder",
     **settings: Any,
@@ -52,11 +59,16 @@ def fit(
         y: The data, with a row for each observation and a column for each response. It may be
             complex. A row is kept or dropped whole.
         start: A first guess of each parameter to fit, by name. A parameter may be an array.
-        lower: Lower bounds, by name.
-        upper: Upper bounds. A parameter whose bounds are equal is fixed.
-        sigma: The standard deviation of y, in all, by row or by value. Only its ratios count, as
-            the errors are scaled by the scatter of the residuals.
-        keep: How many rows to fit: `"all"`, a count, or `"auto"` for that of `choose_keep`.
+        lower: Lower bounds by name, or one number for every parameter that is not `fixed`.
+        upper: Upper bounds, likewise. A parameter whose bounds are equal is fixed.
+        fixed: The names of parameters to hold at their start. They take no degree of freedom.
+        log: The names of positive parameters to search by ratios, as they may span decades. Their
+            values and errors stay in your units.
+        sigma: The standard deviation of y, in all, by row or by value.
+        absolute_sigma: Take sigma as the true standard deviation. By default only its ratios
+            count, and the errors are scaled by the scatter of the residuals.
+        keep: How many rows to fit: `"all"`, a count, a share such as 0.9 of the rows with data, or
+            `"auto"` for that of `choose_keep`.
         constraints: Convex sets, as in `Problem`. The variables are in the order of `start`.
         solver: As in `Problem.solve`.
         **settings: The settings of a run, such as `budget`, `workers` and `journal`.
@@ -68,13 +80,10 @@ def fit(
         BlackBoxError: The model raised, or returned the wrong type or shape.
         UsageError: The data or an argument cannot be used. The model has not been called.
     """
-    for name in settings:
-        if name not in Settings.names():
-            known = ["lower", "upper", "sigma", "keep", "constraints", *Settings.names()]
-            advice = option_advice(name, settings[name]) or choices(name, ["solver", *known])
-            raise UsageError(f"fit has no argument {name!r}; {advice}")
-    variables, table = read_parameters(model, start, lower, upper), Table.read(x, y, sigma)
-    count = _count(keep, table)
+    checked = _read_settings(settings)
+    _check_absolute(absolute_sigma, sigma)
+    variables = read_parameters(model, start, lower, upper, fixed, log)
+    table = Table.read(x, y, sigma)
     residuals = Residuals(
         name="model",
         function=Misfit(model, table, names_of(y)),
@@ -83,26 +92,32 @@ def fit(
     )
     try:
         problem = Problem(
-            variables=variables, components=[residuals], constraints=constraints, keep=count
+            variables=variables, components=[residuals], constraints=constraints, keep="all"
         )
     except ValidationError as error:
         raise UsageError(first_fault(error)) from None
-    _check_enough(problem, table, count)
+    flat = problem._flat()
+    count = count_kept(keep, table, coordinates_for(flat, None, flat.scale).dimension)
 
     def finished(result: Result) -> Result:
         result = in_terms_of(table, result)
         assert result.fit is not None
-        best, root = result.x.copy(), result.fit._root
-        result.fit._predict = Prediction(model, table, names_of(y), problem._flat(), best, root)
+        best, root = flat.transform.searched_point(result.x).copy(), result.fit._root
+        result.fit._predict = Prediction(model, table, names_of(y), flat, best, root)
         return result
 
     try:
         if isinstance(keep, str) and keep == "auto":
             signal = as_columns(weighted(table.y, table.sigma)[table.rows])
-            checked = Settings.check(**settings)
-            result = choose(problem, checked, solver=solver, observed=signal).result
+            result = choose(
+                problem,
+                checked,
+                solver=solver,
+                observed=signal,
+                absolute_sigma=bool(absolute_sigma),
+            ).result
         else:
-            result = problem.solve(solver, **settings)
+            result = run(replace(flat, keep=count), solver, checked, bool(absolute_sigma))
     except Exception as error:
         if isinstance(error, BlackBoxError):
             error.args = ("\n".join([str(error), *table.predictors.suspects()]),)
@@ -112,32 +127,21 @@ def fit(
     return finished(result)
 
 
-def _count(keep: Any, table: Table) -> int:
-    whole = len(table.rows)
-    if not whole:
-        raise UsageError(f"each of the {len(table.y)} rows has a gap in x, y or sigma")
-    if isinstance(keep, str) and keep in ("all", "auto"):
-        return whole
-    is_number = isinstance(keep, Real) and not isinstance(keep, bool)
-    if not (is_number and float(keep).is_integer() and keep >= 1):
-        raise UsageError(f'keep must be "all", "auto" or a count of rows, got {keep!r:.80}')
-    if keep > whole:
-        raise UsageError(f"keep={keep} is above the number of rows, {whole}{_gaps(table)}")
-    return int(keep)
+def _read_settings(settings: Mapping[str, Any]) -> Settings:
+    for name, value in settings.items():
+        if name not in Settings.names():
+            own = [
+                p.name
+                for p in inspect.signature(fit).parameters.values()
+                if p.default is not p.empty
+            ]
+            advice = option_advice(name, value) or choices(name, [*own, *Settings.names()])
+            raise UsageError(f"fit has no argument {name!r}; {advice}")
+    return Settings.check(**settings)
 
 
-def _check_enough(problem: Problem, table: Table, count: int) -> None:
-    flat, width = problem._flat(), as_columns(table.y[:1]).size
-    unknowns = coordinates_for(flat, None, flat.scale).dimension
-    if count * width < unknowns:
-        rows = f"keep={count}" if count < flat.r else f"{count} in the data{_gaps(table)}"
-        each = f", of {width} values each" if width > 1 else ""
-        raise UsageError(
-            f"there are fewer rows ({rows}{each}) than the {unknowns} parameters to fit. "
-            "Fit more rows, or fix some parameters."
-        )
-
-
-def _gaps(table: Table) -> str:
-    missing = len(table.y) - len(table.rows)
-    return f", not counting {missing} with missing values" if missing else ""
+def _check_absolute(absolute_sigma: Any, sigma: Any) -> None:
+    if not isinstance(absolute_sigma, bool | np.bool_):
+        raise UsageError(f"absolute_sigma must be True or False, got {absolute_sigma!r:.80}")
+    if absolute_sigma and sigma is None:
+        raise UsageError("absolute_sigma=True needs sigma, the true standard deviation of y")

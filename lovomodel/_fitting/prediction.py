@@ -23,7 +23,7 @@ class Prediction:
 
     Attributes:
         columns: The names of the columns of y, if it has any.
-        best: The fitted parameters, as a flat vector.
+        best: The fitted parameters, as the flat vector that solvers see.
         root: A matrix whose outer product is their covariance; `None` if that is not known.
     """
 

@@ -43,6 +43,8 @@ class Table:
         index = _common_index([("y", y), *predictors.given, ("sigma", sigma)], len(values))
         weights = _read_sigma(sigma, y, values)
         is_whole = predictors.is_whole & _by_row(np.isfinite(values) & ~np.isnan(weights), np.all)
+        if not is_whole.any():
+            raise UsageError(f"each of the {len(values)} rows has a gap in x, y or sigma")
         responses = _responses(y, values)
         table = cls(predictors, values, weights, responses, index, np.flatnonzero(is_whole))
         table._check_sigma()

@@ -21,7 +21,7 @@ from lovomodel._solving.solver import Criticality
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 class Result(Record):

@@ -27,10 +27,12 @@ _log = logging.getLogger("lovomodel")
 _DEFAULT_GRADIENTS = 100
 
 
-def run(problem: FlatProblem, solver: str | Solver, settings: Settings) -> Result:
+def run(
+    problem: FlatProblem, solver: str | Solver, settings: Settings, absolute_sigma: bool = False
+) -> Result:
     solver = resolve(solver, problem)
     with open_evaluator(problem, settings, solver.label) as evaluator:
-        return run_to_end(solver, evaluator, settings.seed, Report())
+        return run_to_end(solver, evaluator, settings.seed, Report(absolute_sigma=absolute_sigma))
 
 
 def run_to_end(solver: Solver, evaluator: Evaluator, seed: int, report: Report) -> Result:

@@ -66,6 +66,7 @@ class Report:
         jacobian: In a fit of residuals, the latest that the solver has measured. It gives the
             error bars if it lies at the best point.
         is_uneven: Whether the residuals' noise was found to differ from row to row.
+        absolute_sigma: Set before the run: the user says that each residual has a variance of 1.
     """
 
     status: Status | None = None
@@ -77,6 +78,7 @@ class Report:
     states: dict[int, ComponentState] = field(default_factory=dict)
     jacobian: Jacobian | None = None
     is_uneven: bool = False
+    absolute_sigma: bool = False
 
 
 class Solver(Declaration):

@@ -70,7 +70,7 @@ def test_exports_agree(comparison, tmp_path):
     assert frame["calls_to_best"].isna().tolist() == [True, False, True]
     assert lm.Comparison.model_validate(stored) == comparison
     with pytest.raises(ValidationError, match="upgrade"):
-        lm.Comparison.model_validate(stored | {"format_version": 3})
+        lm.Comparison.model_validate(stored | {"format_version": 4})
     with pytest.raises(lm.LovoError, match="cannot write"):
         comparison.to_csv(tmp_path / "missing" / "c.csv")
 

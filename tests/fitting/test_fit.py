@@ -220,7 +220,10 @@ def never(t, a, b, c=0):
         ({"x": [1, 2], "y": [1, None]}, "fewer rows.*1 with missing values"),
         ({"keep": 1}, "fewer rows .keep=1"),
         ({"keep": 12, "y": gapped(Y)}, "above the number of rows, 11, not counting 1"),
-        *(({"keep": keep}, "keep must be") for keep in (0, 0.9, True, None, "best")),
+        *(
+            ({"keep": keep}, "keep must be")
+            for keep in (0, -0.5, 2.5, np.nan, np.inf, True, None, "best")
+        ),
         ({"keep": "auto", "target": 1}, "give keep as a count"),
         ({"budgte": 5}, "did you mean 'budget'"),
         ({"constraints": [lm.Ball(on=["z"], radius=1)]}, "'z'"),
@@ -354,7 +357,9 @@ sys.modules["pandas"] = sys.modules["matplotlib"] = None
 import lovomodel as lm
 text = open({str(sample)!r}).read()
 saved = lm.Result.model_validate_json(text)
-assert json.loads(saved.model_dump_json()) == json.loads(text)
+stored = json.loads(text) | dict(format_version=3)
+stored["fit"] |= dict(absolute_sigma=False, aic=saved.fit.aic, bic=saved.fit.bic)
+assert json.loads(saved.model_dump_json()) == stored
 assert (saved.fit.outliers, saved.fit.missing) == (["d"], ["b"])
 assert "dropped: d" in str(saved)
 assert "±" in str(lm.fit(lambda t, a: a * t, [1, 2, 3], [1, None, 3.1], start=dict(a=0)))

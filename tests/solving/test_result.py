@@ -35,7 +35,7 @@ def test_it_survives_json_and_pickle_with_inf_and_nan(result):
 
 
 def test_a_newer_format_is_refused_as_such():
-    newer = json.loads(SAMPLE.read_text()) | {"format_version": 3, "added": 1}
+    newer = json.loads(SAMPLE.read_text()) | {"format_version": 4, "added": 1}
     with pytest.raises(ValidationError, match="upgrade lovomodel") as caught:
         lm.Result.model_validate_json(json.dumps(newer))
     assert caught.value.error_count() == 1
@@ -81,7 +81,7 @@ def test_it_plots_its_history():
 
 def test_an_old_result_is_saved_again_in_the_new_format(result):
     assert (result.format_version, result.maximize, result.components[1].variables) == (
-        2,
+        3,
         False,
         {},
     )
@@ -92,7 +92,7 @@ def test_the_sample_of_format_2_opens_whole():
     result = lm.Result.model_validate_json(text)
     assert (result.maximize, result.components[0].function) == (True, "sum")
     assert result.components[0].variables["mix"].tolist() == [1, 2]
-    assert json.loads(result.model_dump_json()) == json.loads(text)
+    assert json.loads(result.model_dump_json()) == json.loads(text) | {"format_version": 3}
 
 
 def batch(x):

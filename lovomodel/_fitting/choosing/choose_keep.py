@@ -82,6 +82,7 @@ def choose(
     at_least: int | None = None,
     solver: str | Solver = "lowder",
     observed: Array | None = None,
+    absolute_sigma: bool = False,
 ) -> KeepChoice:
     """`choose_keep`, with any settings.
 
@@ -95,7 +96,7 @@ def choose(
         raise UsageError("a target holds for one value of keep, so give keep as a count")
     settings = replace(settings, budget=budget_for(flat, settings, _DEFAULT_GRADIENTS))
     chooser = _Chooser(solver=resolve(solver, flat), at_least=at_least, observed=observed)
-    result = run(flat, chooser, settings)
+    result = run(flat, chooser, settings, absolute_sigma)
     return KeepChoice(keep=len(result.active), result=result, rows=chooser._rows)
 
 

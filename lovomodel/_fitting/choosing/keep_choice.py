@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _HEADER = ("keep", "dropped", "fun", "scale", "gap", "log evidence", "")
 _ABOVE: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 2}

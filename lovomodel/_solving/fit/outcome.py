@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import chdtrc
 
 from lovomodel._arrays import Array, Indices
 from lovomodel._errors import ProjectionError
@@ -14,15 +15,18 @@ from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._problem.status import Status
 from lovomodel._solving.fit.covariance import sizes_of
-from lovomodel._solving.fit.report import FitReport
+from lovomodel._solving.fit.criteria import information_criteria
+from lovomodel._solving.fit.report import TRIMMED, FitReport
 from lovomodel._solving.fit.rows import Rows
-from lovomodel._solving.fit.uncertainty import Uncertainty, estimate_uncertainty
+from lovomodel._solving.fit.uncertainty import Noise, Uncertainty, estimate_uncertainty
 from lovomodel._solving.solver import Report
 from lovomodel._tables import MOST_LISTED
 
 # Below this share of its first value a sum of squares is as good as zero, and the errors then show
 # only where the solver stopped.
 _EXACT = 1e-12
+# An absolute sigma is questioned if true noise would give so large a sum this rarely.
+_IMPLAUSIBLE = 1e-3
 
 _UNFINISHED = "None, as the run did not reach a minimum."
 _TOO_FEW = "None, as the kept rows are too few to show the scatter."
@@ -63,31 +67,35 @@ def build_fit(evaluator: Evaluator, report: Report, status: Status, kept: Indice
     problem, x = evaluator.problem, evaluator.best.x
     rows, widths = known_rows(evaluator, x)
     jacobian, fun = report.jacobian, float((rows[kept] ** 2).sum())
-    free = problem.free_entries
-    spare = int(widths[kept].sum()) - (free if jacobian is None else len(jacobian.errors))
-    found, note = None, why_no_errors(problem, status, spare)
+    count = int(widths[kept].sum())
+    unknowns = problem.free_entries if jacobian is None else len(jacobian.errors)
+    noise: Noise = "unit" if report.absolute_sigma else "uneven" if report.is_uneven else "even"
+    # A known variance need not be estimated, which saves one residual.
+    found, note = None, why_no_errors(problem, status, count - unknowns + (noise == "unit"))
     if not note and jacobian is not None and jacobian.holds_at(x, kept, fun):
         # A set that cannot be probed costs the errors, and not the result.
         with suppress(ProjectionError, np.linalg.LinAlgError):
-            found = estimate_uncertainty(problem, x, jacobian, rows, widths, kept, report.is_uneven)
+            found = estimate_uncertainty(problem, x, jacobian, rows, widths, kept, noise)
     if found is not None and status is Status.STALLED and found.distance > 1:
         found, note = None, _UNFINISHED
     if found is None and not note:
         is_spent = evaluator.rules.budget - evaluator.nfev < problem.simplex_gradient
         note = _UNAFFORDABLE if is_spent else _UNMEASURED
     if found is None:
-        fields = _without_errors(problem, fun, max(spare, 0))
+        fields = _without_errors(problem, fun, max(count - unknowns, 0))
     else:
         fields = _with_errors(problem, x, found)
         first = next(value for _, value in evaluator.best.history if value < math.inf)
-        note = " ".join(_notes(found, status, len(kept), report.is_uneven, fun <= _EXACT * first))
+        note = " ".join(_notes(found, status, len(kept), noise, fun <= _EXACT * first))
     is_missing, is_dropped = _is_missing(evaluator), np.ones(problem.r, dtype=bool)
     is_dropped[kept] = False
     outliers = np.flatnonzero(is_dropped & ~is_missing).tolist()
     if found is not None and len(kept) < len(outliers):
         note = f"Do not trust them: {_minority(len(kept), len(outliers))}. {note}".rstrip()
+    fields |= information_criteria(fun, count, unknowns)
     fit = FitReport(
         **fields,
+        absolute_sigma=report.absolute_sigma,
         variables=problem.variables(x),
         residuals=_as_declared(rows, widths),
         note=note,
@@ -159,7 +167,7 @@ def _with_errors(problem: FlatProblem, x: Array, found: Uncertainty) -> dict[str
 
 
 def _notes(
-    found: Uncertainty, status: Status, keep: int, is_uneven: bool, is_exact: bool
+    found: Uncertainty, status: Status, keep: int, noise: Noise, is_exact: bool
 ) -> Iterator[str]:
     if status is Status.STALLED:
         yield _STALLED
@@ -167,11 +175,16 @@ def _notes(
         yield f"Rough, as the Jacobian puts the minimum {found.distance:.2g} errors away from x."
     if found.inliers > keep:
         yield (
-            f"They allow for trimming: {found.inliers - keep} of the dropped rows could be noise. "
+            f"{TRIMMED} {found.inliers - keep} of the dropped rows could be noise. "
             f"With keep={found.inliers} they would be smaller."
         )
-    if is_uneven:
+    if noise == "uneven":
         yield _UNEVEN
+    if noise == "unit" and chdtrc(found.freedom, found.freedom * found.variance) < _IMPLAUSIBLE:
+        yield (
+            f"They take sigma as true, but the residuals are {math.sqrt(found.variance):.3g} times "
+            "as large. Either sigma is too small, and so are they, or the model does not fit."
+        )
     if found.is_on_face:
         yield _ON_FACE
 

@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import stdtrit
 
 from lovomodel._arrays import Array
 from lovomodel._solving.fit.rows import Rows, as_columns
@@ -24,11 +23,15 @@ _BUNCHED = 0.05
 
 
 class PlottedFit(NamedTuple):
-    """The fields of a `FitReport` that its plot shows."""
+    """What the plot shows of a `FitReport`.
+
+    Attributes:
+        quantile: The half-width of the band, in standard errors.
+    """
 
     rows: Rows
     residuals: NDArray[Any]
-    degrees_of_freedom: int
+    quantile: float
 
 
 class _Axis(NamedTuple):
@@ -89,7 +92,7 @@ def _draw_data(axes: "Axes", fit: PlottedFit, axis: _Axis, column: int) -> None:
     _draw_rows(axes, fit, axis, as_columns(data.y)[:, column])
     axes.plot(*_curve(axis, fitted), color="C1", label="fit", zorder=3)
     if fit.rows.band is not None:
-        band = _quantile(fit) * as_columns(data.in_units(fit.rows.band))[:, column]
+        band = fit.quantile * as_columns(data.in_units(fit.rows.band))[:, column]
         _draw_band(axes, axis, fitted, band)
     _draw_sigma(axes, fit, axis, column)
     titles = data.responses
@@ -181,7 +184,3 @@ def _curve(axis: _Axis, heights: Array) -> tuple[Array, Array]:
         return places, heights
     dense = np.union1d(knots, np.linspace(knots[0], knots[-1], _CURVE))
     return axis.restored(dense), np.asarray(PchipInterpolator(knots, heights)(dense), dtype=float)
-
-
-def _quantile(fit: PlottedFit) -> float:
-    return float(stdtrit(fit.degrees_of_freedom, 0.975))

@@ -1,10 +1,13 @@
 """The record that `Result.fit` holds."""
 
+import math
 from collections.abc import Callable, Sequence
+from numbers import Real
 from typing import TYPE_CHECKING, Annotated, Any, Self, TypeAlias
 
 import numpy as np
 from pydantic import PlainSerializer, PlainValidator, PrivateAttr, model_validator
+from scipy.special import ndtri, stdtrit
 
 from lovomodel import _tables as tables
 from lovomodel._arrays import Array
@@ -12,13 +15,17 @@ from lovomodel._errors import UsageError
 from lovomodel._evaluation.journal.format import json_numbers
 from lovomodel._optional import require
 from lovomodel._solving.fit import display
+from lovomodel._solving.fit.criteria import information_criteria
+from lovomodel._solving.fit.derived import derive
 from lovomodel._solving.fit.plotting import PlottedFit, plot_fit
-from lovomodel._solving.fit.rows import Rows
+from lovomodel._solving.fit.rows import Rows, as_columns
 from lovomodel._solving.records import Data, Record, Value, read_numbers
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
+
+TRIMMED = "They allow for trimming:"
 
 
 def _dump_square(matrix: Array) -> Any:
@@ -45,12 +52,17 @@ class FitReport(Record):
         correlation: Its correlation matrix, with NaN for an entry without a finite error.
         residuals: The signed residuals of every row; from `fit`, (model − y) / sigma.
         reduced_chi2: The inliers' sum of squares over `degrees_of_freedom`. The errors are scaled
-            by its root.
+            by its root, unless `absolute_sigma` is true.
         degrees_of_freedom: The inliers' residuals, less the parameters that they determine.
         undetermined: The names of the entries that the data do not determine.
         at_bound: The names of those that lie on a bound.
         note: Why there are no errors, or a caution about them. It may be empty.
         rows: What the table and the plot are made from.
+        absolute_sigma: Whether sigma was taken as the true standard deviation.
+        aic: Akaike's criterion, n ln(SS / n) + 2p, for the n kept residuals, their sum of squares,
+            and the p parameters that are not fixed. Lower is better. It compares only fits that
+            kept the same rows of the same data, with the same sigma.
+        bic: The Bayesian criterion, with p ln n in place of 2p.
     """
 
     variables: dict[str, Value]
@@ -64,6 +76,9 @@ class FitReport(Record):
     at_bound: list[str]
     note: str
     rows: Rows
+    absolute_sigma: bool = False
+    aic: float = math.nan
+    bic: float = math.nan
 
     # Neither is stored. `rows.band` comes from the same root of the covariance, in the solver's x.
     _root: Array | None = PrivateAttr(default=None)
@@ -78,6 +93,37 @@ class FitReport(Record):
     def missing(self) -> list[Any]:
         """The rows with a gap, by the data's own labels, or else by position."""
         return self.rows.labelled(self.rows.missing)
+
+    def interval(self, level: float = 0.95) -> dict[str, tuple[Any, Any]]:
+        """The confidence interval of each parameter, as `(low, high)` by name.
+
+        It is the value ± `stderr` times Student's t for `degrees_of_freedom`, or times the normal
+        quantile under `absolute_sigma`. It is not cut off at a bound.
+
+        Args:
+            level: How often such an interval should hold the truth, between 0 and 1.
+        """
+        if not (isinstance(level, Real) and 0 < float(level) < 1):
+            raise UsageError(f"level must lie between 0 and 1, such as 0.95; got {level!r:.80}")
+        quantile = self._quantile(float(level))
+        halves = {name: quantile * error for name, error in self.stderr.items()}
+        return {name: (x - halves[name], x + halves[name]) for name, x in self.variables.items()}
+
+    def derived(self, function: Callable[..., Any]) -> tuple[Any, Any]:
+        """A function of the parameters, and its standard error by the delta method.
+
+        Args:
+            function: Takes any of the parameters by name, as `lambda a, k: a / k` does, and returns
+                a number or an array.
+
+        Returns:
+            The value and its error, in the same shape. The error is inf if the value depends on an
+            undetermined parameter, and NaN if on one whose `stderr` is NaN.
+
+        Raises:
+            UsageError: The function takes another name, or returns no numbers.
+        """
+        return derive(function, self.variables, self.stderr, self.correlation)
 
     def predict(self, x: Any) -> tuple[Any, Any]:
         """The fitted model at x, and its standard error. This calls the model.
@@ -129,7 +175,14 @@ class FitReport(Record):
 
         The model is not called, so the curve is drawn through its values at the data.
         """
-        return plot_fit(PlottedFit(self.rows, self.residuals, self.degrees_of_freedom))
+        return plot_fit(PlottedFit(self.rows, self.residuals, self._quantile(0.95)))
+
+    def _quantile(self, level: float) -> float:
+        """The half-width of a confidence interval, in standard errors."""
+        share = (1 + level) / 2
+        return float(
+            ndtri(share) if self.absolute_sigma else stdtrit(self.degrees_of_freedom, share)
+        )
 
     @model_validator(mode="after")
     def _fill_matrices(self) -> Self:
@@ -137,6 +190,23 @@ class FitReport(Record):
         for name in "covariance", "correlation":
             if not np.ndim(entry := getattr(self, name)):
                 object.__setattr__(self, name, np.broadcast_to(entry, (size, size)))
+        return self
+
+    @model_validator(mode="after")
+    def _add_criteria(self) -> Self:
+        """Version 2 of the format has none, and shows the number of unknowns only indirectly."""
+        if "aic" in self.model_fields_set or not self.rows.is_kept.any():
+            return self
+        kept = as_columns(self.residuals)[self.rows.is_kept]
+        is_given = ~np.isnan(kept)  # the rows of some black boxes may be shorter
+        count = int(is_given.sum())
+        unknowns = count - self.degrees_of_freedom
+        if self.at_bound or self.undetermined or TRIMMED in self.note:
+            unknowns = sum(int(np.count_nonzero(errors)) for errors in self.stderr.values())
+        with np.errstate(over="ignore"):
+            total = float(np.nansum(kept**2)) if is_given.any(axis=1).all() else math.nan
+        for name, value in information_criteria(total, count, unknowns).items():
+            object.__setattr__(self, name, value)
         return self
 
     def __str__(self) -> str:
@@ -151,9 +221,10 @@ class FitReport(Record):
     def _fields(self) -> list[Sequence[str]]:
         remarks = dict.fromkeys(self.undetermined, "not determined by the data")
         remarks |= dict.fromkeys(self.at_bound, "on a bound")
+        is_exact = self.reduced_chi2 == 0 and not self.absolute_sigma
         fields = [
             *display.row_fields(self.rows),
-            *display.parameter_fields(self.variables, self.stderr, remarks, self.reduced_chi2 == 0),
+            *display.parameter_fields(self.variables, self.stderr, remarks, is_exact),
             *display.correlation_fields(self.variables, self.correlation),
             display.chi2_field(self.reduced_chi2, self.degrees_of_freedom),
         ]

@@ -1,7 +1,7 @@
 """The errors of a fit, from its residuals and Jacobian. No black box is called."""
 
 import math
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,9 @@ _HELD = 1e-3
 _ROUNDING = 1e-13
 # A row that alone determines something has a leverage of 1, and its residual says nothing.
 _MOST_LEVERAGE = 0.99
+
+# The variance of a residual: one unknown for all rows, an unknown for each, or known to be 1.
+Noise: TypeAlias = Literal["even", "uneven", "unit"]
 
 
 class Uncertainty(NamedTuple):
@@ -53,27 +56,26 @@ def estimate_uncertainty(
     rows: Array,
     widths: Indices,
     kept: Indices,
-    is_uneven: bool,
+    noise: Noise,
 ) -> Uncertainty:
     """s²(JᵀJ)⁻¹ of the inliers, over the efficiency of keeping only some of them.
 
     Args:
-        rows: The residuals at x, padded with zeros. The kept ones outnumber the coordinates.
+        rows: The residuals at x, padded with zeros. The kept ones outnumber the coordinates, or
+            are as many if the noise is known.
         widths: The number of residuals in each row.
-        is_uneven: Whether the noise differs from row to row, so that no one s² holds.
     """
     coordinates, errors = jacobian.coordinates, jacobian.errors.clip(np.finfo(float).tiny ** 0.5)
     count, moves = len(errors), _without_rounding(coordinates)
     is_usable = np.isfinite(jacobian.slopes).all(axis=(0, 2))
     squares = np.where(is_usable, (rows**2).sum(axis=1), np.nan)
-    inliers = kept
-    if not is_uneven:
-        freedom = int(widths[kept].sum()) - count
+    inliers, freedom = kept, int(widths[kept].sum()) - count
+    if noise != "uneven" and freedom:
         inliers = np.flatnonzero(find_inliers(squares, widths, kept, freedom))
     residuals, size = rows[inliers].ravel(), int(widths[inliers].sum())
     slopes = jacobian.slopes[:, inliers].reshape(count, len(residuals))
 
-    scatter = norm(residuals) / math.sqrt(size - count)
+    scatter = 1.0 if noise == "unit" else norm(residuals) / math.sqrt(size - count)
     is_at_bound = on_bounds(problem, x, coordinates, slopes, scatter) & moves.any(axis=0)
     faces = face_normals(problem, x, coordinates, slopes, scatter)
     normals = np.vstack([moves.T[is_at_bound], faces])
@@ -86,15 +88,16 @@ def estimate_uncertainty(
     freedom = size - axes.shape[1]
     if len(inliers) > len(kept):  # x fits only the kept rows: take a Gauss-Newton step on all
         residuals = residuals - slopes.T @ axes @ (axes.T @ slopes @ residuals)
-    variance = float(residuals @ residuals) / freedom
+    estimate = float(residuals @ residuals) / freedom if freedom else math.nan
+    variance = 1.0 if noise == "unit" else estimate
     distance = _distance(np.tensordot(axes.T, jacobian.slopes[:, kept], 1), rows[kept], variance)
     factor = math.sqrt(variance / efficiency(len(kept) / len(inliers), size / len(inliers)))
-    if is_uneven:
+    if noise == "uneven":
         axes, factor = axes @ _sandwich(slopes.T @ axes, residuals), 1.0
     return Uncertainty(
         root=moves.T @ axes,
         factor=factor,
-        variance=variance,
+        variance=estimate,
         freedom=freedom,
         band=factor * np.linalg.norm(np.tensordot(axes.T, jacobian.slopes, 1), axis=0),
         inliers=len(inliers),

@@ -109,7 +109,7 @@ def test_table_plot_and_json():
     pyplot.close(figure)
     assert lm.KeepChoice.model_validate_json(choice.model_dump_json()) == choice
     with pytest.raises(ValidationError, match="upgrade"):
-        lm.KeepChoice.model_validate({**choice.model_dump(), "format_version": 3})
+        lm.KeepChoice.model_validate({**choice.model_dump(), "format_version": 4})
 
 
 @pytest.mark.parametrize("at_least", [0, 31, 2.5, [20], "ab", True])
