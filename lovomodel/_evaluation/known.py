@@ -10,8 +10,8 @@ import numpy as np
 from lovomodel._arrays import Array, Indices
 from lovomodel._errors import JournalError
 from lovomodel._evaluation.cache import OutputCache
+from lovomodel._evaluation.journal.agreement import check_problem
 from lovomodel._evaluation.journal.format import Entry, Reader
-from lovomodel._evaluation.journal.journal import check_problem
 from lovomodel._evaluation.lowest_points import LowestPoints
 from lovomodel._problem.flat_problem import FlatProblem, trimmed_sum
 

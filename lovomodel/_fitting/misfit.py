@@ -28,6 +28,11 @@ class Misfit:
         self._shape = (int(is_given.sum()), *table.y.shape[1:])
         self._rows = (np.cumsum(is_given) - 1)[table.rows]
 
+    @property
+    def _lovomodel_args(self) -> tuple[object, ...]:
+        """A journal refuses to replay residuals once these have changed."""
+        return self._x, self._y, self._sigma
+
     def __call__(self, /, **parameters: Any) -> Array:
         # Trial points may lie far out. What overflows there is dealt with, and needs no warning.
         with np.errstate(all="ignore"):

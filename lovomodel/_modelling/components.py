@@ -25,6 +25,7 @@ from lovomodel._errors import UsageError
 from lovomodel._evaluation.command.command import Command
 from lovomodel._modelling.binding import bind, bind_command, function_name
 from lovomodel._modelling.named import validate_by_name
+from lovomodel._problem.arguments import function_arguments
 from lovomodel._problem.black_box import BlackBox, Kind
 from lovomodel._problem.flat_problem import Slot
 
@@ -105,14 +106,16 @@ class BaseComponent(Declaration):
     def _compile(self, position: int, first: int, slots: Mapping[str, Slot]) -> BlackBox:
         name, own_name = self._names(position)
         function = _absent if self.function is None else self.function
-        args, program = tuple(self.args), None
+        args, program, arguments = tuple(self.args), None, None
         try:
             inputs = self._input_slots(slots)
             if isinstance(function, Command):
+                arguments = function._arguments(args, list(inputs or slots))
                 function, program = bind_command(
                     function, self._kind, self._size, slots, inputs, args
                 )
             else:
+                arguments = None if function is _absent else function_arguments(function, args)
                 function = bind(function, inputs, args)
         except ValueError as error:
             raise ValueError(f"component {name!r}: {error}") from None
@@ -120,7 +123,15 @@ class BaseComponent(Declaration):
         if inputs is not None and len(inputs) < len(slots):
             support = np.sort(np.concatenate([np.r_[slot.entries] for slot in inputs.values()]))
         return BlackBox(
-            name, function, self._kind, self._size, first, support, own_name, program=program
+            name,
+            function,
+            self._kind,
+            self._size,
+            first,
+            support,
+            own_name,
+            program=program,
+            arguments=arguments,
         )
 
     def _input_slots(self, slots: Mapping[str, Slot]) -> dict[str, Slot] | None:

@@ -11,6 +11,7 @@ import numpy as np
 from lovomodel._arrays import Array, Indices
 from lovomodel._errors import BlackBoxError
 from lovomodel._limits import MOST_NUMBERS
+from lovomodel._problem.arguments import Arguments
 from lovomodel._problem.program_files import ProgramFiles
 from lovomodel._problem.transform import IDENTITY, Transform
 
@@ -27,6 +28,7 @@ class BlackBox:
         function_name: What the user's function is called, if `name` is only a default.
         transform: What `function` applies around the user's own.
         program: Its files, if it is an external program.
+        arguments: What it is given besides the point; `None` if it has no function.
     """
 
     name: str
@@ -38,6 +40,7 @@ class BlackBox:
     function_name: str | None = None
     transform: Transform = IDENTITY
     program: ProgramFiles | None = None
+    arguments: Arguments | None = None
 
     @property
     def components(self) -> slice:

@@ -3,7 +3,8 @@
 import functools
 import os
 import re
-from collections.abc import Callable, Collection, Mapping, Sequence
+import sys
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from pathlib import Path, PureWindowsPath
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
@@ -17,6 +18,7 @@ from lovomodel._evaluation.command.deck import Deck, check_source, read_deck
 from lovomodel._evaluation.command.launch import POINT, Launcher
 from lovomodel._evaluation.command.output import ResultLayout
 from lovomodel._evaluation.command.template import Shapes
+from lovomodel._problem.arguments import Arguments
 from lovomodel._problem.black_box import Kind
 from lovomodel._problem.program_files import KeepFolders
 
@@ -193,6 +195,24 @@ class Command(Declaration):
         """The same call for a known size, which tells the result from a log of numbers."""
         layout = ResultLayout(self.pattern, self.lines, size, allows_matrix=kind == "residuals")
         return functools.partial(self._launcher().run, layout, deck)
+
+    def _arguments(self, args: Sequence[object], inputs: Sequence[str]) -> Arguments:
+        """All that decides a result, spelt alike after a move to another folder or Python."""
+        inside = f"{os.fspath(self.folder).rstrip(os.sep)}{os.sep}"
+
+        def portable(words: Iterable[str]) -> list[str]:
+            return [
+                "python" if word == sys.executable else word.removeprefix(inside) for word in words
+            ]
+
+        values = {
+            "argv": portable([*_read_words(self.argv), *map(str, args)]),
+            "files": sorted(portable(_read_words(self.files))),
+            "env": dict(zip(self.env, portable(self.env.values()), strict=True)),
+            "point": [] if self.pass_by == "template" else [self.pass_by, self.input_file, inputs],
+            "result": [self.output_file, self.pattern, self.lines],
+        }
+        return Arguments("command", values)
 
     def _sources(self) -> dict[str, Path]:
         return {

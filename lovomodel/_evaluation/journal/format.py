@@ -5,7 +5,7 @@ import json
 import math
 import re
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -19,9 +19,11 @@ from lovomodel._evaluation.journal.damage import Damage
 from lovomodel._evaluation.journal.header import (
     FORMAT,
     FORMAT_VERSION,
+    Digests,
     header_of,
     read_black_boxes,
     read_count,
+    read_digests,
     read_slots,
 )
 from lovomodel._evaluation.journal.lines import JournalLine, Lines
@@ -56,8 +58,8 @@ class Entry(NamedTuple):
     keep: int
 
 
-def encode_header(problem: FlatProblem) -> bytes:
-    return _line(header_of(problem))
+def encode_header(problem: FlatProblem, digests: Sequence[Digests]) -> bytes:
+    return _line(header_of(problem, digests))
 
 
 def encode_call(name: str, x: Array, outcome: Outcome, keep: int) -> bytes:
@@ -92,7 +94,7 @@ class Reader:
     Attributes:
         slots: The variables of its problem.
         black_boxes: They cannot be called. Empty if no header is written yet.
-        templates: For each black box, the digests of its program's templates, if it has any.
+        digests: For each black box, those of its arguments and templates.
         maximize: Whether its problem is maximised.
         end: The position after the last sound line read.
         is_ended: Whether that line has its line end.
@@ -102,7 +104,7 @@ class Reader:
         self._file, self._path, self._lines = file, path, Lines(file)
         self.slots: dict[str, Slot] = {}
         self.black_boxes: list[BlackBox] = []
-        self.templates: list[dict[str, str]] = []
+        self.digests: list[Digests] = []
         self.maximize = False
         self.end, self.is_ended = 0, True
         self._number, self._ending, self._codec = 0, "\n", "utf-8"
@@ -187,7 +189,7 @@ class Reader:
         self.slots = read_slots(header["variables"])
         self._size = sum(math.prod(slot.shape) for slot in self.slots.values())
         self.black_boxes = read_black_boxes(header["components"], self._size)
-        self.templates = [dict(item.get("templates", {})) for item in header["components"]]
+        self.digests = [read_digests(item) for item in header["components"]]
 
     def _decode(self, text: str, line: JournalLine) -> Entry:
         if line.is_too_long:

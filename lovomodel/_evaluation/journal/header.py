@@ -1,8 +1,8 @@
 """The first line of a journal, which describes the problem of its calls."""
 
 import math
-from collections.abc import Mapping
-from typing import Any, get_args
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias, get_args
 
 import numpy as np
 
@@ -10,20 +10,38 @@ from lovomodel._arrays import Array
 from lovomodel._errors import JournalError
 from lovomodel._evaluation.journal.damage import Damage
 from lovomodel._limits import MOST_COMPONENTS, MOST_UNKNOWNS, check_count
+from lovomodel._problem.arguments import Digester
 from lovomodel._problem.black_box import BlackBox, Kind
 from lovomodel._problem.flat_problem import FlatProblem, Slot
 
 FORMAT = "lovomodel-journal"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+
+# Of one black box, by their keys in the header. Format 1 has none, and format 2 only templates.
+Digests: TypeAlias = dict[str, Any]
 
 
-def header_of(problem: FlatProblem) -> dict[str, Any]:
+def digests_of(black_boxes: Sequence[BlackBox]) -> list[Digests]:
+    digester = Digester()
+    return [
+        ({box.arguments.kind: box.arguments.digest(digester)} if box.arguments else {})
+        | ({"templates": box.templates} if box.templates else {})
+        for box in black_boxes
+    ]
+
+
+def read_digests(component: Mapping[str, Any]) -> Digests:
+    kinds = {"args": str, "command": str, "templates": dict}
+    return {key: kind(component[key]) for key, kind in kinds.items() if component.get(key)}
+
+
+def header_of(problem: FlatProblem, digests: Sequence[Digests]) -> dict[str, Any]:
     variables = [{"name": name, "shape": slot.shape} for name, slot in problem.slots.items()]
     components = [
         {"name": black_box.name, "kind": black_box.kind, "size": black_box.size}
         | ({} if black_box.support is None else {"support": black_box.support.tolist()})
-        | ({"templates": black_box.templates} if black_box.templates else {})
-        for black_box in problem.black_boxes
+        | own
+        for black_box, own in zip(problem.black_boxes, digests, strict=True)
     ]
     version = {"format": FORMAT, "format_version": FORMAT_VERSION}
     declared = {"variables": variables, "components": components}

@@ -1,18 +1,24 @@
 """The journal of a run: earlier calls to replay, and new ones appended as they end."""
 
-import itertools
 import logging
 import os
+import shutil
 import time
 from collections.abc import KeysView
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from lovomodel._arrays import Array
 from lovomodel._errors import JournalError
 from lovomodel._evaluation.call import Call, Outcome
+from lovomodel._evaluation.journal.agreement import changed_black_boxes, check_declarations
 from lovomodel._evaluation.journal.format import Reader, encode_call, encode_header
+from lovomodel._evaluation.journal.header import digests_of
+from lovomodel._evaluation.journal.lock import lock_file, locked
+from lovomodel._problem.arguments import Arguments
 from lovomodel._problem.flat_problem import FlatProblem
 
 _log = logging.getLogger("lovomodel")
@@ -24,7 +30,8 @@ _SYNC_SECONDS = 1.0
 class Journal:
     """Holds the file's lock until `close`. Only the positions of its calls stay in memory.
 
-    The file is only ever appended to, once a torn last line is dropped.
+    The file is only ever appended to, once a torn last line is dropped, and the failed calls of a
+    black box that has been changed before it gave any value.
     """
 
     def __init__(self, path: Path, problem: FlatProblem, wait: float = 0.0) -> None:
@@ -79,21 +86,15 @@ class Journal:
         return replace(outcome, output=self._problem.transform.signed(outcome.output))
 
     def _open(self, stack: ExitStack) -> None:
-        import filelock
-
         self._resolved = path = self.path.resolve()
         if path.exists() and not path.is_file():
             raise JournalError(f"The journal {self.path} must be a file, not a folder or device.")
         stack.callback(self._files.close)
-        if not Path(f"{path}.lock").exists():
+        arguments = [box.arguments for box in self._problem.black_boxes if box.arguments]
+        stack.enter_context(Arguments.in_use(arguments))
+        if not lock_file(path).exists():
             self._read()  # first, so that no lock file is left beside a file that is refused
-        try:
-            stack.enter_context(filelock.FileLock(f"{path}.lock", self._wait, thread_local=False))
-        except filelock.Timeout:
-            raise JournalError(
-                f"The journal {self.path} is in use by another run. Wait for that run, or choose "
-                "another path; read_journal shows its best point meanwhile."
-            ) from None
+        stack.enter_context(locked(path, self.path, self._wait))
         if self._is_edited():
             self._read()
         self._prepare()
@@ -106,20 +107,41 @@ class Journal:
         self._inode, self._size = status.st_ino, -1  # counts as edited until it is read whole
         self._positions: dict[tuple[int, bytes], int] = {}
         self._reader = Reader(self._files.enter_context(self._resolved.open("rb")), self.path)
+        self._changed: dict[int, JournalError] = {}
         if self._reader.black_boxes:
-            check_problem(self._reader, self._problem, self.path)
+            check_declarations(self._reader, self._problem, self.path)
+            self._changed = dict(changed_black_boxes(self._reader, self._problem, self.path))
             self._index()
         self._size = status.st_size
 
     def _prepare(self) -> None:
-        """Make the file end with a whole line."""
+        """Make the file describe today's black boxes, and end with a whole line."""
+        if self._changed:
+            self._forget_changed()
+            self._read()
         reader = self._reader
         if self._size > reader.end:
             self._size = self._file.truncate(reader.end)
         if not reader.black_boxes:
-            self._write(encode_header(self._problem))
+            self._write(encode_header(self._problem, digests_of(self._problem.black_boxes)))
         elif not reader.is_ended:
             self._write(b"\n")
+
+    def _forget_changed(self) -> None:
+        """A command that never worked can be mended, and the other components keep their calls."""
+        boxes, draft = self._problem.black_boxes, Path(f"{self._resolved}.new")
+        pairs = enumerate(zip(self._reader.digests, digests_of(boxes), strict=True))
+        digests = [now if index in self._changed else then for index, (then, now) in pairs]
+        with self._resolved.open("rb") as old, draft.open("wb") as new:
+            new.write(encode_header(self._problem, digests))
+            for _, (index, x, outcome, keep) in Reader(old, self.path).entries():
+                if index not in self._changed:
+                    new.write(encode_call(boxes[index].name, x, outcome, keep))
+            new.flush()
+            os.fsync(new.fileno())
+        self._files.close()  # Windows replaces no file that is open
+        shutil.copymode(self._resolved, draft)
+        draft.replace(self._resolved)
 
     def _is_edited(self) -> bool:
         try:
@@ -139,6 +161,8 @@ class Journal:
         # Workers lost at the very end most likely died with their run, so those calls are retried.
         pending: dict[tuple[int, bytes], int] = {}
         for position, entry in self._reader.entries():
+            if entry.black_box in self._changed and _has_value(entry.outcome):
+                raise self._changed[entry.black_box]
             key = self._problem.black_boxes[entry.black_box].user_key(entry.x)
             pending[entry.black_box, key] = position
             if not entry.outcome.is_lost:
@@ -164,34 +188,5 @@ class Journal:
         self._size += len(data)
 
 
-def check_problem(reader: Reader, problem: FlatProblem, path: Path) -> None:
-    """Refuse the journal of another problem."""
-    theirs, ours = (
-        [f"variable {name!r} of shape {slot.shape}" for name, slot in side.slots.items()]
-        + [
-            f"component {black_box.name!r} ({black_box.kind}, size {black_box.size})"
-            for black_box in side.black_boxes
-        ]
-        for side in (reader, problem)
-    )
-    for stored, declared in itertools.zip_longest(theirs, ours, fillvalue="nothing"):
-        if stored != declared:
-            raise JournalError(
-                f"The journal {path} belongs to another problem: it has {stored} where "
-                f"this one has {declared}. Choose another path."
-            )
-    # A user who changes `maximize` has most likely changed the sign of each function too.
-    if reader.maximize != problem.transform.maximize:
-        raise JournalError(
-            f"The journal {path} belongs to another problem: it was written with "
-            f"maximize={reader.maximize}. Choose another path."
-        )
-    for black_box, then in zip(problem.black_boxes, reader.templates, strict=True):
-        # A side without templates may get the same calls from a wrapper script or a queue.
-        if then and (now := black_box.templates) and then != now:
-            target = min(name for name in then | now if then.get(name) != now.get(name))
-            raise JournalError(
-                f"The journal {path} belongs to another problem: the template for {target!r} of "
-                f"component {black_box.name!r} has changed. Choose another path; or, if no result "
-                'depends on the change, delete "templates" from the first line of the journal.'
-            )
+def _has_value(outcome: Outcome) -> bool:
+    return outcome.output is not None and bool(np.isfinite(outcome.output).any())

@@ -155,7 +155,7 @@ def test_zeros_left_by_a_power_cut_are_dropped(problem, sweep, path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        (b'"format_version":2', b'"format_version":3', "format 3.*Upgrade"),
+        (b'"format_version":3', b'"format_version":4', "format 4.*Upgrade"),
         (b'"name":"t"', b'"name":"s"', "variable 's'.* where .* variable 't'"),
         (b'"name":"f0"', b'"name":"g"', "component 'g'"),
         (b'"size":1', b'"size":2', "size 2"),
