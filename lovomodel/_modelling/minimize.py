@@ -1,16 +1,20 @@
 """SciPy's `minimize`, as a thin layer over `Problem`."""
 
 import inspect
+import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
+from pydantic import ValidationError
+
 from lovomodel._declaration import choices
 from lovomodel._errors import UsageError
 from lovomodel._modelling.components import Component
 from lovomodel._modelling.problem import Problem
+from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._problem.status import Status
 from lovomodel._solving.registry import find
 from lovomodel._solving.solver import Solver
@@ -23,9 +27,18 @@ _OF_SOLVE = tuple(
     for name in inspect.signature(Problem.solve).parameters
     if name not in ("self", "solver", "start", "callback")
 )
-_SCIPY_NAMES = {"maxfev": "budget", "maxfun": "budget", "f_target": "target"}
-# `tol` sets the first of these that the solver has.
-_TOLERANCES = ("tolerance", "delta_min", "final_radius", "final_frame")
+# SciPy's limits on calls, and its names for the final step's length in the user's units.
+_CALL_LIMITS = ("maxfev", "maxfun")
+_FINAL_STEPS = ("xatol", "final_tr_radius")
+_SCIPY_NAMES = (*_CALL_LIMITS, "maxiter", "f_target")
+# `tol` sets the first of these that the solver has. Each comes with what stands for zero: a gain
+# below any that is of use, or a step so short that solvers stall on rounding soon after it.
+_TOLERANCES = {"tolerance": 1e-100, "delta_min": 1e-12, "final_radius": 1e-12, "final_frame": 1e-12}
+# SciPy's default limits, in calls for each entry of x0. It gives Nelder-Mead 200, and ours descends
+# a second time to confirm its answer.
+_SCIPY_BUDGETS = {"cobyqa": 500, "nelder-mead": 2 * 200}
+# More calls than any run has time for.
+_NO_LIMIT = 10**9
 # SciPy's own methods give 0 for success, 1 for a limit and 99 for a callback's stop.
 _CODES = {Status.BUDGET: 1, Status.TIME_LIMIT: 1, Status.STOPPED: 99}
 _OTHER_CODE = 2
@@ -59,12 +72,13 @@ def minimize(
         hessp: Not used.
         bounds: SciPy's `Bounds`, or a `(lower, upper)` pair for each entry.
         constraints: SciPy's `LinearConstraint`s, or lovomodel's sets.
-        tol: Sets the solver's own final tolerance.
+        tol: Sets the solver's own final tolerance. Zero asks for the finest.
         callback: Gets each new best `x`; or an `OptimizeResult`, if its one parameter is called
             `intermediate_result`. Raising `StopIteration` ends the run.
         options: `keep`, `maximize`, arguments of `Problem.solve`, and the solver's options. Of
             SciPy's, `maxfev` is the budget, `maxiter` allows that many times n + 1 calls of each
-            function, `f_target` is the target, and `disp` prints the result.
+            function, `xatol` is the final radius, `f_target` is the target, and `disp` prints
+            the result.
         **keywords: More options, as SciPy passes them to a `method`.
 
     Returns:
@@ -80,8 +94,8 @@ def minimize(
     )
 
     given = {**(options or {}), **keywords}
-    for name, value in _take(given, list(_SCIPY_NAMES)).items():
-        given[_SCIPY_NAMES[name]] = value
+    if (target := given.pop("f_target", None)) is not None:
+        given["target"] = target
     if (jac and jac is not True) or hess is not None or hessp is not None:
         warnings.warn("lovomodel does not use derivatives (jac, hess, hessp).", RuntimeWarning, 2)
     problem = Problem(
@@ -91,11 +105,9 @@ def minimize(
         **_take(given, _OF_PROBLEM),
     )
     settings, is_shown = _take(given, _OF_SOLVE), given.pop("disp", False)
-    if (gradients := given.pop("maxiter", None)) is not None:
-        if isinstance(gradients, bool) or not isinstance(gradients, Real):
-            raise UsageError(f"maxiter must be a number, got {gradients!r:.80}")
-        settings.setdefault("budget", gradients * problem._flat().simplex_gradient)
-    solver = _solver(method or "lowder", given.pop("tol", tol), given)
+    limits, flat = _take(given, [*_CALL_LIMITS, "maxiter"]), problem._flat()
+    solver = _solver(method or "lowder", given.pop("tol", tol), given, flat)
+    settings["budget"] = _budget(settings.get("budget"), limits, solver, flat)
     result = problem.solve(solver, callback=callback and Callback(callback), **settings)
     if is_shown:
         print(result)
@@ -141,7 +153,29 @@ def _take(given: dict[str, Any], names: Sequence[str]) -> dict[str, Any]:
     return {name: value for name in names if (value := given.pop(name, None)) is not None}
 
 
-def _solver(method: str | Solver, tol: float | None, given: dict[str, Any]) -> Solver:
+def _amount(name: str, value: Any, least: int) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not float(value) >= least:
+        raise UsageError(f"{name} must be a number from {least} up, got {value!r:.80}")
+    return float(value)
+
+
+def _budget(budget: Any, limits: Mapping[str, Any], solver: Solver, flat: FlatProblem) -> Any:
+    """A limit in calls comes before one in iterations, and `inf` is no limit."""
+    calls = {name: _amount(name, value, 1) for name, value in limits.items()}
+    iterations = calls.pop("maxiter", math.inf) * flat.simplex_gradient
+    if finite := [limit for limit in calls.values() if limit < math.inf]:
+        return int(min(finite))
+    if budget is not None:
+        return budget
+    if limits:
+        return int(min(iterations, _NO_LIMIT))
+    each = _SCIPY_BUDGETS.get(solver.name)
+    return each and each * flat.n * len(flat.black_boxes)
+
+
+def _solver(
+    method: str | Solver, tol: float | None, given: dict[str, Any], flat: FlatProblem
+) -> Solver:
     from scipy.optimize import OptimizeWarning
 
     if isinstance(method, str):  # SciPy writes "COBYQA" and "Nelder-Mead"
@@ -150,11 +184,21 @@ def _solver(method: str | Solver, tol: float | None, given: dict[str, Any]) -> S
     solver = find(method)
     fields = list(type(solver).model_fields)
     update = {name: given.pop(name) for name in fields if name in given}
-    if tol is not None:
-        if field := next((name for name in _TOLERANCES if name in fields), None):
-            update.setdefault(field, tol)
-        else:
-            warnings.warn(f"{solver.label!r} has no tolerance for tol to set.", OptimizeWarning, 3)
+    field = next((name for name in _TOLERANCES if name in fields), None)
+    steps = {} if field in (None, "tolerance") else _take(given, _FINAL_STEPS)
+    # As in SciPy, an option wins over `tol`.
+    name, value = next(iter(steps.items()), ("tol", tol))
+    if value is not None and field is None:
+        warnings.warn(f"{solver.label!r} has no tolerance for tol to set.", OptimizeWarning, 3)
+    elif value is not None and field is not None and field not in update:
+        amount, finest = _amount(name, value, 0), _TOLERANCES[field]
+        # Our radii are multiples of each variable's scale.
+        update[field] = max(amount / float(flat.scale.max()), finest) if steps else amount or finest
+        try:
+            solver.model_copy(update={field: update[field]})
+        except ValidationError as error:
+            fault = error.errors()[0]["msg"].removeprefix("Value error, ")
+            raise UsageError(f"{name}={value!r} does not suit {solver.label!r}: {fault}") from None
     # SciPy asks that a method accept arguments that it does not know.
     for name in _take(given, list(given)):
         advice = choices(name, [*_SCIPY_NAMES, *_OF_PROBLEM, *_OF_SOLVE, *fields])

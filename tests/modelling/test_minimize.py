@@ -71,11 +71,59 @@ def test_a_list_of_functions_is_a_lovo_problem(minimize):
         ({"maxfev": 7, "maxfun": None}, 7),
         ({"budget": 7, "maxfev": None}, 7),
         ({"maxfev": 7, "budget": None}, 7),
+        ({"maxfev": 7.5, "maxiter": np.inf}, 7),
+        ({"maxfev": np.inf, "maxiter": 3}, 9),
     ],
 )
 def test_scipys_limits_set_the_budget(minimize, options, calls):
     found = minimize(optimize.rosen, [-1, 1], options=options)
     assert (found.nfev, found.status, found.success) == (calls, 1, False)
+
+
+@pytest.mark.parametrize("limit", ["maxfev", "maxiter"])
+def test_an_infinite_limit_lets_a_run_pass_the_default_budget(limit):
+    found = lm.minimize(
+        optimize.rosen, np.zeros(3), method="lowder-linear", options={limit: np.inf}, target=0.05
+    )
+    assert found.fun <= 0.05
+    assert found.nfev > 100 * (3 + 1)
+
+
+@pytest.mark.parametrize("method", ["lowder", "COBYQA", "SLSQP", "Nelder-Mead", "bobyqa"])
+def test_a_tolerance_of_zero_goes_on_while_it_can(method):
+    found = lm.minimize(optimize.rosen, [0, 0], method=method, tol=0, options={"maxfev": np.inf})
+    assert found.success
+    assert found.x == pytest.approx([1, 1], abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        {},
+        {"tol": 1e-6},
+        {"options": {"xatol": 1e-8, "disp": False}},
+        {"options": {"xatol": 0}, "args": (0.5, 1.0)},
+    ],
+)
+def test_the_examples_of_nelder_mead_in_scipys_manual_succeed(given):
+    def rosen(x, a=100.0, b=0.0):
+        return np.sum(a * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2) + b
+
+    found = lm.minimize(rosen, [1.3, 0.7, 0.8, 1.9, 1.2], method="Nelder-Mead", **given)
+    assert found.success
+    assert found.x == pytest.approx(np.ones(5), abs=1e-5)
+
+
+def test_xatol_is_in_the_units_of_x():
+    def kink(x):
+        return abs(x[0] - 1234567.891) + abs(x[1] - 2e6)
+
+    rough, fine = (
+        lm.minimize(kink, [1e6, 1e6], method="Nelder-Mead", tol=1e-9, options={"xatol": xatol})
+        for xatol in (100, 1e-3)
+    )
+    assert rough.nfev < fine.nfev
+    assert fine.x == pytest.approx([1234567.891, 2e6], abs=2e-3, rel=0)
 
 
 def test_method_tol_and_options_reach_the_solver(capsys):
@@ -119,6 +167,10 @@ def test_what_is_not_used_gets_a_warning():
         ({"x0": np.eye(2)}, "one dimension"),
         ({"fun": 3.0}, "fun must be a function"),
         ({"options": {"maxiter": "2"}}, "maxiter must be a number"),
+        ({"options": {"maxfev": np.nan}}, "maxfev must be a number from 1 up"),
+        ({"options": {"maxfun": 0}}, "maxfun must be a number from 1 up"),
+        ({"tol": -1}, "tol must be a number from 0 up"),
+        ({"tol": 2, "method": "SLSQP"}, "tol=2 does not suit 'slsqp'"),
         ({"callback": 3}, "callback must be a function"),
     ],
 )
