@@ -34,7 +34,6 @@ class Evaluator(RunRecord):
     Any method that calls may raise `Stop`, which a solver lets pass.
 
     Attributes:
-        width: How many calls can run at once.
         replayed: How many calls came from the journal.
     """
 
@@ -56,7 +55,11 @@ class Evaluator(RunRecord):
             self._pool = rules.open_pool(self.problem.black_boxes)
             self._journal = None if rules.journal is None else Journal(rules.journal, self.problem)
             stack.pop_all()
-        self.width = 1 if self._pool is None else self._pool.width
+
+    @property
+    def width(self) -> int:
+        """How many calls can run at once. On a cluster, this may change during the run."""
+        return 1 if self._pool is None else self._pool.width
 
     @property
     def elapsed(self) -> float:

@@ -4,6 +4,7 @@ import os
 import uuid
 from collections.abc import Sequence
 from concurrent import futures
+from contextlib import suppress
 from functools import cached_property
 from threading import Event
 from typing import Any
@@ -14,6 +15,9 @@ from lovomodel._evaluation.batch import WAKE_SECONDS
 from lovomodel._evaluation.call import Call, Outcome, attempt, pack_boxes, unpack_boxes
 from lovomodel._problem.black_box import BlackBox
 from lovomodel._problem.status import Status, Stop
+
+# A scheduler answers in milliseconds. One that is busy for this long is asked again later.
+_ANSWER_SECONDS = 5.0
 
 
 class _SharedBlackBox:
@@ -49,13 +53,16 @@ def call_black_box(black_box: _SharedBlackBox | _PackedBlackBox, x: Array, run: 
 
 
 class ExecutorPool:
-    """Keeps at most `width` calls in the executor at once."""
+    """Keeps at most `width` calls in the executor at once. By default that follows its size."""
 
     def __init__(self, black_boxes: Sequence[BlackBox], executor: Any, width: int | None) -> None:
         self._client = getattr(executor, "_client", executor)
         if self._is_closed():
             raise UsageError("The Dask client is closed. Pass one that is running.")
-        self.width = width or _own_width(executor, self._client)
+        self._follows_cluster = width is None and hasattr(self._client, "nthreads")
+        # `Executor` has no public way to ask.
+        self.width = width or int(getattr(executor, "_max_workers", None) or os.cpu_count() or 1)
+        self._count_threads()
         is_dask_client = hasattr(executor, "get_executor")
         self._executor = executor.get_executor(pure=False) if is_dask_client else executor
         # Dask reports a call as cancelled even when it is running.
@@ -79,6 +86,7 @@ class ExecutorPool:
     def collect(self, wait: bool) -> dict[int, Outcome]:
         if wait:
             futures.wait(self._running, WAKE_SECONDS, futures.FIRST_COMPLETED)
+            self._count_threads()
         done = [future for future in self._running if future.done()]
         outcomes = {future: _outcome(future, self._running[future][1]) for future in done}
         if self._is_closed():
@@ -98,6 +106,14 @@ class ExecutorPool:
 
     def close(self) -> None:
         self.abandon()
+
+    def _count_threads(self) -> None:
+        """A batch queue adds workers to a Dask cluster, and takes them away, during the run."""
+        if self._follows_cluster and not self._is_closed():
+            # If the scheduler is gone, the calls themselves say so.
+            with suppress(OSError, RuntimeError, futures.CancelledError):
+                threads = self._client.nthreads(callback_timeout=_ANSWER_SECONDS)
+                self.width = max(1, sum(threads.values()))
 
     def _is_closed(self) -> bool:
         return getattr(self._client, "status", None) in ("closing", "closed")
@@ -119,10 +135,3 @@ def _outcome(future: futures.Future[Outcome], name: str) -> Outcome:
         raise error
     cause = f"the worker that ran {name!r} was lost ({type(error).__name__}: {error})"
     return Outcome(cause=cause, error=error, is_lost=True)
-
-
-def _own_width(executor: Any, client: Any) -> int:
-    # `Executor` has no public way to ask.
-    if hasattr(client, "nthreads"):
-        return max(1, int(sum(client.nthreads().values())))
-    return int(getattr(executor, "_max_workers", None) or os.cpu_count() or 1)

@@ -83,3 +83,42 @@ def test_dask_gives_the_same_result_though_a_worker_is_killed_and_ends_when_clos
     assert (cut_short["status"], cut_short["fun"] <= 1) == ("failed", True)
     assert "takes no more calls" in cut_short["message"]
     assert "client is closed" in refusal
+
+
+GROWING = """
+    import threading
+    from distributed import Client, LocalCluster
+    import lovomodel as lm
+
+    def meet(x, index):
+        import sys
+
+        # The first call needs the first worker. The others end only if they run side by side.
+        if index:
+            sys.meeting.wait(timeout=30)
+        return index
+
+    def grow(best):
+        if best.nfev == 1:
+            cluster.scale(3)
+
+    if __name__ == "__main__":
+        import sys
+
+        sys.meeting = threading.Barrier(3)
+        options = dict(n_workers=0, threads_per_worker=1, processes=False, host="127.0.0.1")
+        with LocalCluster(protocol="tcp://", dashboard_address="127.0.0.1:0", **options) as cluster:
+            with Client(cluster) as client:
+                components = [lm.Component(function=meet, args=[index]) for index in range(4)]
+                problem = lm.Problem(variables=[lm.Variable(name="x")], components=components)
+                threading.Timer(0.5, cluster.scale, [1]).start()
+                print(problem.solve(budget=4, executor=client, callback=grow).values.tolist())
+"""
+
+
+def test_a_dask_cluster_is_used_as_it_grows(script, tmp_path):
+    done = subprocess.run(
+        script(GROWING), cwd=tmp_path, capture_output=True, text=True, timeout=200
+    )
+    assert done.returncode == 0, done.stderr
+    assert json.loads(done.stdout) == [0, 1, 2, 3]
