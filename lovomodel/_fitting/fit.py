@@ -12,13 +12,13 @@ from lovomodel._declaration import choices
 from lovomodel._errors import BlackBoxError, UsageError
 from lovomodel._evaluation.settings import Settings
 from lovomodel._fitting.choosing.choose_keep import choose
-from lovomodel._fitting.columns import names_of
+from lovomodel._fitting.data.table import Table
 from lovomodel._fitting.kept_rows import count_kept
 from lovomodel._fitting.labelling import in_terms_of
 from lovomodel._fitting.misfit import Misfit, weighted
 from lovomodel._fitting.parameters import first_fault, read_parameters
 from lovomodel._fitting.prediction import Prediction
-from lovomodel._fitting.table import Table
+from lovomodel._fitting.remarks import suspects
 from lovomodel._lowder.geometry.choice import coordinates_for
 from lovomodel._modelling.components import Residuals
 from lovomodel._modelling.problem import Problem
@@ -58,7 +58,8 @@ def fit(
         x: The predictors: an array, a Series, a frame, or a tuple or mapping of columns.
         y: The data, with a row for each observation and a column for each response. It may be
             complex. A row is kept or dropped whole.
-        start: A first guess of each parameter to fit, by name. A parameter may be an array.
+        start: A first guess of each parameter to fit, by name. A parameter may be an array
+            or a quantity, or carry its own bounds and `vary`, as in `lmfit.Parameters`.
         lower: Lower bounds by name, or one number for every parameter that is not `fixed`.
         upper: Upper bounds, likewise. A parameter whose bounds are equal is fixed.
         fixed: The names of parameters to hold at their start. They take no degree of freedom.
@@ -82,17 +83,20 @@ def fit(
     """
     checked = _read_settings(settings)
     _check_absolute(absolute_sigma, sigma)
-    variables = read_parameters(model, start, lower, upper, fixed, log)
+    parameters = read_parameters(model, start, lower, upper, fixed, log)
     table = Table.read(x, y, sigma)
     residuals = Residuals(
         name="model",
-        function=Misfit(model, table, names_of(y)),
+        function=Misfit(model, table, parameters),
         size=len(table.rows),
-        inputs=[variable.name for variable in variables],
+        inputs=[variable.name for variable in parameters.variables],
     )
     try:
         problem = Problem(
-            variables=variables, components=[residuals], constraints=constraints, keep="all"
+            variables=parameters.variables,
+            components=[residuals],
+            constraints=constraints,
+            keep="all",
         )
     except ValidationError as error:
         raise UsageError(first_fault(error)) from None
@@ -100,10 +104,10 @@ def fit(
     count = count_kept(keep, table, coordinates_for(flat, None, flat.scale).dimension)
 
     def finished(result: Result) -> Result:
-        result = in_terms_of(table, result)
+        result = in_terms_of(table, parameters, result)
         assert result.fit is not None
         best, root = flat.transform.searched_point(result.x).copy(), result.fit._root
-        result.fit._predict = Prediction(model, table, names_of(y), flat, best, root)
+        result.fit._predict = Prediction(model, table, parameters, flat, best, root)
         return result
 
     try:
@@ -120,7 +124,7 @@ def fit(
             result = run(replace(flat, keep=count), solver, checked, bool(absolute_sigma))
     except Exception as error:
         if isinstance(error, BlackBoxError):
-            error.args = ("\n".join([str(error), *table.predictors.suspects()]),)
+            error.args = ("\n".join([str(error), *suspects(table, parameters)]),)
         if isinstance(partial := getattr(error, "result", None), Result) and partial.fit:
             error.result = finished(partial)  # type: ignore[attr-defined]
         raise

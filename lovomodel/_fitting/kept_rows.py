@@ -5,7 +5,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from lovomodel._errors import UsageError
-from lovomodel._fitting.table import Table
+from lovomodel._fitting.data.table import Table
 from lovomodel._modelling.likely_mistakes import warn
 from lovomodel._solving.fit.rows import as_columns
 

@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lovomodel._fitting.table import Table
-from lovomodel._problem.status import Status
+from lovomodel._fitting.data.table import Table
+from lovomodel._fitting.parameters import Parameters
+from lovomodel._fitting.remarks import remarks_on_data
 from lovomodel._solving.fit.rows import Rows
 from lovomodel._solving.result import Result
 from lovomodel._solving.result_parts import ComponentReport
-from lovomodel._tables import MOST_LISTED
 
 
-def in_terms_of(table: Table, result: Result) -> Result:
+def in_terms_of(table: Table, parameters: Parameters, result: Result) -> Result:
     fit, count = result.fit, len(table.y)
     assert fit is not None
     dropped = table.rows[result.dropped].tolist()
@@ -27,14 +27,13 @@ def in_terms_of(table: Table, result: Result) -> Result:
     )
     values = np.full(count, np.nan)
     values[table.rows] = result.values
-    suspects = table.predictors.suspects() if result.status is Status.FAILED else []
     changes = {
         "fit": fit.model_copy(update={"rows": rows, "residuals": like_y(table, fit.residuals)}),
         "values": values,
         "active": table.rows[result.active].tolist(),
         "dropped": dropped,
         "components": _components(table, result),
-        "message": " ".join([result.message, *_undefined(table, result), *suspects]),
+        "message": " ".join([result.message, *remarks_on_data(table, parameters, result)]),
     }
     return result.model_copy(update=changes)
 
@@ -61,14 +60,3 @@ def like_y(table: Table, columns: NDArray[Any]) -> NDArray[Any]:
         flat = np.ascontiguousarray(columns).ravel().view(table.y.dtype)
         full[table.rows] = flat.reshape(-1, *table.y.shape[1:])
     return full
-
-
-def _undefined(table: Table, result: Result) -> list[str]:
-    """Rows that have data, and in which the model never gave a number."""
-    assert result.fit is not None
-    rows = table.rows[result.fit.rows.missing].tolist()
-    if not rows:
-        return []
-    listed = ", ".join(map(table.label, rows[:MOST_LISTED])) + ", ..." * (len(rows) > MOST_LISTED)
-    advice = " Leave them out, or mend the model there." * (result.status is Status.FAILED)
-    return [f"The model never gave a finite value in these rows: {listed}.{advice}"]

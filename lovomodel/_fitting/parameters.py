@@ -2,42 +2,78 @@
 
 import inspect
 from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass
+from decimal import Decimal
 from numbers import Real
 from typing import Any
 
+import numpy as np
 from pydantic import ValidationError
 
 from lovomodel._declaration import choices
 from lovomodel._errors import UsageError
+from lovomodel._fitting.data.starts import read_starts
+from lovomodel._fitting.data.units import Unit
 from lovomodel._modelling.variable import Variable
+
+
+class _Number(np.float64):
+    """NumPy's float gives inf where Python's would raise. A model may write it into a file."""
+
+    def __repr__(self) -> str:
+        return repr(float(self))
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    """The parameters to fit.
+
+    Attributes:
+        units: Those of the parameters whose start has one, in which they are searched.
+    """
+
+    variables: list[Variable]
+    units: dict[str, Unit]
+
+    def for_model(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        numbers = {name: v if np.ndim(v) else _Number(v) for name, v in values.items()}
+        return numbers | {name: unit.attach(numbers[name]) for name, unit in self.units.items()}
+
+    def touch_a_bound(self, values: Mapping[str, Any]) -> bool:
+        """Whether an entry that is not fixed lies exactly on one."""
+        for variable in self.variables:
+            (lower, upper, *_), value = variable._entries(), np.ravel(values[variable.name])
+            if ((value == lower) != (value == upper)).any():
+                return True
+        return False
 
 
 def read_parameters(
     model: Callable[..., Any], start: Any, lower: Any, upper: Any, fixed: Any, log: Any
-) -> list[Variable]:
+) -> Parameters:
     if not callable(model):
         raise UsageError(f"model must be a function such as model(x, a, b), got {model!r:.80}")
-    starts = _by_name(start, "start")
+    starts = read_starts(_by_name(start, "start"), _takes(model))
     if not starts:
         raise UsageError("start is empty; give a value for each parameter to fit")
     _check_signature(model, starts)
-    held, by_ratios = _listed(fixed, "fixed", starts), _listed(log, "log", starts)
+    held = _listed(fixed, "fixed", starts) | {name for name in starts if starts[name].is_fixed}
+    by_ratios = _listed(log, "log", starts) - held
     free = [name for name in starts if name not in held]
-    bounds = {
-        "lower": _bounds(lower, "lower", starts, free),
-        "upper": _bounds(upper, "upper", starts, free),
-    }
-    if _is_number(lower) and lower < 0:  # a ratio is positive in any case
-        bounds["lower"] |= {name: 0.0 for name in free if name in by_ratios}
+    lowest, highest = _bounds(lower, "lower", starts, free), _bounds(upper, "upper", starts, free)
+    if _is_number(lower) and float(lower) < 0:  # a ratio is positive in any case
+        lowest |= dict.fromkeys(by_ratios, 0.0)
     variables = []
-    for name, value in starts.items():
-        fields = {side: given[name] for side, given in bounds.items() if name in given}
+    for name, given in starts.items():
         try:
-            variable = Variable(name=name, start=value, log=name in by_ratios - held, **fields)
+            bounds = given.bounds(lowest.get(name), highest.get(name))
+            variable = Variable(name=name, start=given.value, log=name in by_ratios, **bounds)
         except ValidationError as error:
             raise UsageError(first_fault(error)) from None
+        except ValueError as error:
+            raise UsageError(f"a bound of {name!r} cannot be used: {error}") from None
         variables.append(_held(variable) if name in held else variable)
-    return variables
+    return Parameters(variables, {name: s.unit for name, s in starts.items() if s.unit})
 
 
 def first_fault(error: ValidationError) -> str:
@@ -55,11 +91,11 @@ def _held(variable: Variable) -> Variable:
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool)
+    return isinstance(value, Real | Decimal) and not isinstance(value, bool)
 
 
 def _bounds(given: Any, side: str, names: Collection[str], free: list[str]) -> dict[str, Any]:
-    if _is_number(given):
+    if _is_number(given) or (isinstance(given, np.ndarray) and not given.ndim):
         return dict.fromkeys(free, given)
     bounds = _by_name(given, side)
     _check_known(bounds, side, names)
@@ -96,6 +132,16 @@ def _by_name(given: Any, argument: str) -> dict[str, Any]:
             f"{other}; got {given!r:.80}"
         )
     return dict(given)
+
+
+def _takes(model: Callable[..., Any]) -> Callable[[str], bool]:
+    """Whether the model may take an argument of a given name."""
+    try:
+        parameters = inspect.signature(model, follow_wrapped=False).parameters
+    except (TypeError, ValueError):
+        return lambda _: True
+    takes_any = any(p.kind is p.VAR_KEYWORD for p in parameters.values())
+    return lambda name: takes_any or name in parameters
 
 
 def _check_signature(model: Callable[..., Any], names: Collection[str]) -> None:

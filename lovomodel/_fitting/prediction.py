@@ -1,15 +1,17 @@
 """A fitted model at new predictors, with its standard error."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
 from lovomodel._arrays import Array
+from lovomodel._fitting.data.alignment import common_index
+from lovomodel._fitting.data.table import Table
 from lovomodel._fitting.labelling import like_y
 from lovomodel._fitting.misfit import Misfit
-from lovomodel._fitting.table import Table
+from lovomodel._fitting.parameters import Parameters
 from lovomodel._problem.flat_problem import FlatProblem
 
 # The step of the central differences, in standard errors. Curvature enters with its square, and
@@ -22,21 +24,20 @@ class Prediction:
     """What `FitReport.predict` calls.
 
     Attributes:
-        columns: The names of the columns of y, if it has any.
         best: The fitted parameters, as the flat vector that solvers see.
         root: A matrix whose outer product is their covariance; `None` if that is not known.
     """
 
     model: Callable[..., Any]
     table: Table
-    columns: list[Any] | None
+    parameters: Parameters
     problem: FlatProblem
     best: Array
     root: Array | None
 
     def __call__(self, x: Any) -> tuple[Any, Any]:
         table = self._table(x)
-        misfit = Misfit(self.model, table, self.columns)
+        misfit = Misfit(self.model, table, self.parameters)
 
         def values_at(point: Array) -> Array:
             return misfit(**self.problem.variables(point)).ravel()
@@ -45,7 +46,7 @@ class Prediction:
         errors = np.full_like(values, np.nan)
         if self.root is not None and len(values):
             errors = self._errors(values_at, self.root, len(values))
-        row = 0 if np.isscalar(x) else slice(None)
+        row = 0 if _is_one_value(x) else slice(None)
         return like_y(table, values)[row], like_y(table, errors)[row]
 
     def _table(self, x: Any) -> Table:
@@ -53,8 +54,9 @@ class Prediction:
         predictors, y = self.table.predictors.at(x), self.table.y
         zeros = np.zeros((len(predictors.is_whole), *y.shape[1:]), dtype=y.dtype)
         rows = np.flatnonzero(predictors.is_whole)
+        index = common_index(predictors.given, len(zeros))
         return replace(
-            self.table, predictors=predictors, y=zeros, sigma=np.array(1.0), index=None, rows=rows
+            self.table, predictors=predictors, y=zeros, sigma=np.array(1.0), index=index, rows=rows
         )
 
     def _errors(self, values_at: Callable[[Array], Array], root: Array, size: int) -> Array:
@@ -77,3 +79,10 @@ class Prediction:
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         return self
+
+
+def _is_one_value(x: Any) -> bool:
+    """Whether it is a lone number, date or quantity. An array of no axes gives one row."""
+    if isinstance(x, Mapping | tuple | list) or type(x) is np.ndarray:
+        return False
+    return not hasattr(x, "columns") and np.ndim(x) == 0

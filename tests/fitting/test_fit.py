@@ -240,7 +240,7 @@ def test_a_mistake_is_named_before_any_call(change, message):
         (lambda t, a, b: None, "return statement"),
         (lambda t, a, b: t[1:], r"shape \(11,\), but must return \(12,\)"),
         (lambda t, a, b: t + 1j, "complex values, but y is real"),
-        (lambda t, a, b: t + 1 / (a == b == 0), "ZeroDivisionError"),
+        (lambda t, a, b: t + 1 / bool(a == b == 0), "ZeroDivisionError"),
     ],
 )
 def test_a_faulty_model_is_named_and_leaves_a_labelled_result(model, message):

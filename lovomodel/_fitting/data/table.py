@@ -1,6 +1,5 @@
 """Reading x, y and sigma as rows of one table, some of which have gaps."""
 
-from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,8 +8,10 @@ from numpy.typing import NDArray
 
 from lovomodel._arrays import Indices
 from lovomodel._errors import UsageError
-from lovomodel._fitting.columns import has_index, names_of, numbers_of
-from lovomodel._fitting.predictors import Predictors
+from lovomodel._fitting.data.alignment import common_index, is_default
+from lovomodel._fitting.data.frames import has_index, names_of
+from lovomodel._fitting.data.predictors import Predictors
+from lovomodel._fitting.data.responses import Responses
 from lovomodel._solving.fit.labels import Labels
 from lovomodel._solving.fit.rows import FitData
 
@@ -22,7 +23,7 @@ class Table:
     Attributes:
         y: The responses, a row for each observation, with NaN in the gaps.
         sigma: One number, or one for each of y.
-        responses: The name of each column of y.
+        titles: What to call each column of y.
         index: The pandas index that the data came with, if any.
         rows: The positions of the rows without a gap.
     """
@@ -30,23 +31,26 @@ class Table:
     predictors: Predictors
     y: NDArray[Any]
     sigma: NDArray[Any]
-    responses: list[str]
+    responses: Responses
+    titles: list[str]
     index: Any
     rows: Indices
 
     @classmethod
     def read(cls, x: Any, y: Any, sigma: Any) -> "Table":
-        values = numbers_of(y, "y")
+        responses = Responses.of(y)
+        values = responses.read(y, "y")
         if not values.ndim or not values.size:
             raise UsageError(f"y must have a value for each observation, got {y!r:.80}")
         predictors = Predictors(x, values.shape)
-        index = _common_index([("y", y), *predictors.given, ("sigma", sigma)], len(values))
-        weights = _read_sigma(sigma, y, values)
+        sigma = _by_response(sigma, responses, len(values))
+        index = common_index([("y", y), *predictors.given, ("sigma", sigma)], len(values))
+        weights = _read_sigma(sigma, responses, values)
         is_whole = predictors.is_whole & _by_row(np.isfinite(values) & ~np.isnan(weights), np.all)
         if not is_whole.any():
             raise UsageError(f"each of the {len(values)} rows has a gap in x, y or sigma")
-        responses = _responses(y, values)
-        table = cls(predictors, values, weights, responses, index, np.flatnonzero(is_whole))
+        titles = _titles(y, values)
+        table = cls(predictors, values, weights, responses, titles, index, np.flatnonzero(is_whole))
         table._check_sigma()
         return table
 
@@ -58,7 +62,7 @@ class Table:
 
     def observations(self) -> FitData:
         name, x = self.predictors.lone()
-        return FitData(x=x, y=self.y, sigma=self.sigma, predictor=name, responses=self.responses)
+        return FitData(x=x, y=self.y, sigma=self.sigma, predictor=name, responses=self.titles)
 
     def _check_sigma(self) -> None:
         sigma = np.broadcast_to(self.sigma, self.y.shape)[self.rows]
@@ -79,18 +83,28 @@ def _by_row(flags: NDArray[np.bool_], combine: Any) -> NDArray[np.bool_]:
     return combined
 
 
-def _read_sigma(sigma: Any, y: Any, values: NDArray[Any]) -> NDArray[Any]:
+def _by_response(sigma: Any, responses: Responses, count: int) -> Any:
+    """A Series with an entry for each column of y, as a mapping."""
+    names = responses.names or []
+    if not (has_index(sigma) and sigma.shape == (len(names),) and sigma.index.is_unique):
+        return sigma
+    is_named = set(sigma.index) == set(names) and not is_default(sigma.index)
+    return dict(sigma.items()) if is_named or len(names) != count else sigma
+
+
+def _read_sigma(sigma: Any, responses: Responses, values: NDArray[Any]) -> NDArray[Any]:
     """By preference one for each row; else one for each response."""
     if sigma is None:
         return np.array(1.0)
-    array = numbers_of(sigma, "sigma", names_of(y))
+    array = responses.read(sigma, "sigma", is_difference=True)
     if np.iscomplexobj(array) and not np.iscomplexobj(values):
         raise UsageError("sigma is complex, but y is not")
     if not array.ndim:
         if np.isnan(array):
             raise UsageError("sigma is NaN; leave it out to weight all rows alike")
         return array
-    if array.shape in (values.shape[:1], (len(values), 1)):
+    is_by_response = bool(names_of(sigma)) and array.ndim == 1
+    if array.shape in (values.shape[:1], (len(values), 1)) and not is_by_response:
         array = array.reshape(-1, *[1] * (values.ndim - 1))
     elif array.shape not in (values.shape, values.shape[1:]):
         size = f"length {len(array)}" if array.ndim == 1 else f"shape {array.shape}"
@@ -101,30 +115,7 @@ def _read_sigma(sigma: Any, y: Any, values: NDArray[Any]) -> NDArray[Any]:
     return np.broadcast_to(array, values.shape).copy()
 
 
-def _common_index(given: list[tuple[str, Any]], count: int) -> Any:
-    """Rows are paired by position, which is only safe if every index agrees."""
-    indexed = [pair for pair in _parts(given) if has_index(pair[1]) and len(pair[1]) == count]
-    if not indexed:
-        return None
-    first, index = indexed[0][0], indexed[0][1].index
-    for name, other in indexed:
-        if not other.index.equals(index):
-            raise UsageError(
-                f"{name} and {first} have different indexes, so their rows may not match. Take "
-                "both from one table, or pass .to_numpy() of one to pair the rows by position."
-            )
-    return index
-
-
-def _parts(given: list[tuple[str, Any]]) -> Iterator[tuple[str, Any]]:
-    for name, value in given:
-        if isinstance(value, Mapping):
-            yield from ((f"{name}[{key!r}]", part) for key, part in value.items())
-        else:
-            yield name, value
-
-
-def _responses(y: Any, values: NDArray[Any]) -> list[str]:
+def _titles(y: Any, values: NDArray[Any]) -> list[str]:
     if values.ndim == 1:
         name = getattr(y, "name", None)
         return ["y" if name is None else str(name)]

@@ -1,0 +1,1 @@
+"""Reading data as users hold them, by a rule for each kind and without importing its package."""
