@@ -4,13 +4,10 @@ import numpy as np
 
 from lovomodel import Status
 from lovomodel.adapter import Capabilities, Task
-from lovomodel_adapters._radii import RadiusOptions
+from lovomodel_adapters._radii import RadiusOptions, fair_steps
 
 # NLopt's SUCCESS and XTOL_REACHED. No other limit is set, and its errors are exceptions.
 _STATUS = {1: Status.CONVERGED, 4: Status.CONVERGED}
-# NLopt sizes its first steps by the distance to a bound or to zero, and takes them for the units.
-# They are kept if they lie between these multiples of the scale.
-_FAIR_STEPS = 0.1, 2.0
 
 
 class Bobyqa(RadiusOptions):
@@ -36,9 +33,8 @@ class Bobyqa(RadiusOptions):
         optimizer.set_lower_bounds(task.lower)
         optimizer.set_upper_bounds(task.upper)
         optimizer.set_xtol_abs(self.final_radius)
-        step = optimizer.get_initial_step(task.start)
-        is_fair = (_FAIR_STEPS[0] * task.scale <= step) & (step <= _FAIR_STEPS[1] * task.scale)
-        step = self.initial_radius or np.where(is_fair, step, task.scale / 2)
+        # NLopt sizes its steps by the distance to a bound or to zero, and takes them for units.
+        step = self.initial_radius or fair_steps(task, optimizer.get_initial_step(task.start), 0.5)
         # BOBYQA refuses a step above half the width of the bounds.
         optimizer.set_initial_step(np.minimum(step, 0.49 * (task.upper - task.lower)))
         try:

@@ -6,16 +6,22 @@ from contextlib import suppress
 from types import ModuleType
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from lovomodel import Status
 from lovomodel.adapter import Capabilities, Task
 from lovomodel_adapters._magnification import reduction
-from lovomodel_adapters._radii import RadiusOptions
+from lovomodel_adapters._radii import RadiusOptions, fair_steps
 
 _STATUS = {
     0: Status.CONVERGED,  # the final radius was reached
     2: Status.CONVERGED,  # the bounds fix every variable
     -2: Status.STALLED,  # the interpolation system became singular
 }
+# A first step in scales. COBYQA moves a start that lies within a step of a bound, so 1 loses every
+# start in a box. Of 1, 0.5, 0.25 and 0.1, this did best on HS.
+_STEP = 0.25
 
 
 class Cobyqa(RadiusOptions):
@@ -23,7 +29,7 @@ class Cobyqa(RadiusOptions):
 
     Attributes:
         initial_radius: The length of the first steps, relative to the variables' scales.
-            By default 1.
+            By default SciPy's choice if that is from 0.1 to 2, and otherwise about 0.25.
         final_radius: It has converged once its trust region is this small.
     """
 
@@ -35,32 +41,46 @@ class Cobyqa(RadiusOptions):
         from scipy.optimize import Bounds, LinearConstraint, minimize
 
         factor = reduction(task)
+        first, stretch = self._first_steps(task)
+        start, final = task.start / stretch, min(self.final_radius / stretch.max(), first)
 
         def objective(x: Any) -> float:
-            return factor * task.objective(x)
+            return factor * task.objective(x * stretch)
 
-        bounds = Bounds(task.lower, task.upper)
+        bounds = Bounds(task.lower / stretch, task.upper / stretch)
         # Its samples ignore constraints, so the penalty stays.
         # On bowls, linear constraints saved it 6% of its calls, and curved ones made it stall.
-        constraints: Any = [c for c in task.constraints if isinstance(c, LinearConstraint)]
-        first = self.initial_radius or max(1.0, self.final_radius)
+        constraints: Any = [
+            LinearConstraint(np.asarray(c.A) * stretch, c.lb, c.ub)
+            for c in task.constraints
+            if isinstance(c, LinearConstraint)
+        ]
         options: Any = {"maxfev": sys.maxsize, "maxiter": sys.maxsize}
         if cobyqa := _bundled_cobyqa():
-            options |= {"radius_init": first, "radius_final": self.final_radius}
+            options |= {"radius_init": first, "radius_final": final}
             outcome = cobyqa.minimize(
-                objective, task.start, bounds=bounds, constraints=constraints, options=options
+                objective, start, bounds=bounds, constraints=constraints, options=options
             )
         else:
-            options |= {"initial_tr_radius": first, "final_tr_radius": self.final_radius}
+            options |= {"initial_tr_radius": first, "final_tr_radius": final}
             outcome = minimize(
                 objective,
-                task.start,
+                start,
                 method="COBYQA",
                 bounds=bounds,
                 constraints=constraints,
                 options=options,
             )
         return _STATUS.get(outcome.status, Status.FAILED)
+
+    def _first_steps(self, task: Task) -> tuple[float, NDArray[np.float64]]:
+        """COBYQA's one radius, and its factor for each variable: a power of two, to be exact."""
+        if self.initial_radius:
+            return self.initial_radius, np.ones(task.n)
+        # SciPy takes 1 in the user's units, or half the narrowest range.
+        own = min(1.0, float(np.min((task.upper - task.lower) * task.unit)) / 2)
+        steps, radius = fair_steps(task, own / task.unit, _STEP), own / 2 ** round(np.log2(own))
+        return radius, np.exp2(np.round(np.log2(steps / radius)))
 
 
 def _bundled_cobyqa() -> ModuleType | None:

@@ -91,6 +91,7 @@ class Oracle:
             lower=coordinates.lower.copy(),
             upper=coordinates.upper.copy(),
             scale=coordinates.scale.copy(),
+            unit=coordinates.unit.copy(),
             keep=evaluator.problem.keep,
             evaluations=1 + calls // len(self._black_boxes),
             workers=math.ceil(evaluator.width / len(self._black_boxes)),

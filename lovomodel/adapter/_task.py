@@ -33,6 +33,7 @@ class Task:
         seed: The seed for the solver's random choices, below 2³¹.
         constraints: The sets beyond the bounds, as SciPy's `LinearConstraint` and
             `NonlinearConstraint`. Empty if those cannot state them all. They need not be used.
+        unit: What 1 in each variable is in the user's units, for a package's own defaults.
     """
 
     start: Array
@@ -45,6 +46,7 @@ class Task:
     seed: int
     _ask: Ask = field(repr=False)
     constraints: tuple[Any, ...] = ()
+    unit: Array | float = 1.0
 
     @property
     def n(self) -> int:

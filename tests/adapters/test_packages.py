@@ -10,6 +10,7 @@ import nlopt
 import numpy as np
 import pytest
 from pydantic import ValidationError
+from scipy import optimize
 
 import lovomodel as lm
 import lovomodel_adapters as adapters
@@ -215,3 +216,35 @@ def test_nevergrad_keeps_all_workers_busy():
             "nevergrad:RandomSearch", budget=13, executor=pool, workers=4
         )
     assert (result.status, result.nfev) == ("budget", 13)
+
+
+def points_of(run, start, lower, upper):
+    """The first samples of a solver, whatever their order."""
+    points = []
+
+    def function(x):
+        points.append(tuple(x.tolist()))
+        return np.sum((x - 3) ** 2)
+
+    run(function, start, optimize.Bounds(lower, upper))
+    return set(points)
+
+
+def our_cobyqa(function, start, bounds):
+    lm.minimize(function, start, method="cobyqa", bounds=bounds, budget=5)
+
+
+@pytest.mark.parametrize(
+    "box", [([9, 9], 2, 10), ([1, 2], 0, [1, 5]), ([2, -1], [1, -np.inf], np.inf)]
+)
+def test_cobyqa_takes_the_first_steps_of_scipy_in_ordinary_units(box):
+    def theirs(function, start, bounds):
+        optimize.minimize(function, start, method="COBYQA", bounds=bounds, options={"maxfev": 5})
+
+    assert points_of(our_cobyqa, *box) == points_of(theirs, *box)
+
+
+def test_cobyqa_stays_near_its_start_in_large_units():
+    start = np.array([7e3, 7e6])
+    steps = np.array(list(points_of(our_cobyqa, start, 0, [1e4, 1e7]))) / start - 1
+    assert np.abs(steps).max(axis=0) == pytest.approx([0.2, 0.2], abs=0.1)
