@@ -1,6 +1,6 @@
 """Measure trimmed fits, their errors, and `choose_keep`.
 
-Usage: python scripts/measure_fitting.py {trim,size,choice,coverage,uneven}
+Usage: python scripts/measure_fitting.py {trim,size,choice,coverage,uneven,ties,cautions}
        python scripts/measure_fitting.py {lts,nist,errors,protein,raff} FOLDER
 
 The last five read public data sets that are not part of lovomodel. FOLDER holds:
@@ -30,7 +30,7 @@ from scipy.special import stdtrit
 import lovomodel as lm
 from lovomodel.benchmarks import suite
 
-SOLVED = 1.001
+SOLVED, CAUTION = 1.001, "Caution:"
 # The solver was tuned on draws 0 to 9, and on seeds 0 and 1 of the suite.
 DRAWS, SUITE_SEED = range(100, 106), 2
 
@@ -332,9 +332,93 @@ def uneven(seeds=range(100, 120)):
         print(f"{label:19}", *cells, flush=True)
 
 
+def counted(rng, signal):
+    return rng.poisson(signal).astype(float)
+
+
+def rounded(noise, step):
+    return lambda rng, signal: step * np.round(rng.normal(signal, noise) / step)
+
+
+def clipped(noise, decimals):
+    return lambda rng, signal: rng.normal(signal, noise).round(decimals).clip(0)
+
+
+def tail(t, height, rate):
+    return height * np.exp(-rate * t)
+
+
+def spot(t, height, centre, width):
+    return peak(t, height, centre, width, 0)
+
+
+# The rules for ties were tuned on seeds 0 to 7 of these.
+TIED = {
+    "counts of a decay": (tail, {"height": 30, "rate": 1 / 6}, counted),
+    "counts of a peak": (spot, {"height": 40, "centre": 30, "width": 4}, counted),
+    "rare counts": (line, {"intercept": 0.3, "slope": 0.002}, counted),
+    "steady, whole degrees": (line, {"intercept": 20.2, "slope": 0.001}, rounded(0.4, 1)),
+    "steep, whole degrees": (line, {"intercept": 3, "slope": 2}, rounded(0.5, 1)),
+    "a converter's steps": (tail, {"height": 0.1, "rate": 0.2}, rounded(0.002, 5 / 1023)),
+    "clipped at zero": (spot, {"height": 10, "centre": 30, "width": 3}, clipped(0.3, 3)),
+    "clipped and rounded": (spot, {"height": 100, "centre": 30, "width": 3}, clipped(3, 0)),
+}
+
+
+def ties(seeds=range(100, 120)):
+    """60 tied values, with 0 and 3 outliers. Each cell: good rows lost, and outliers found."""
+    t = np.arange(60.0)
+    for label, (model, truth, draw) in TIED.items():
+        cells, signal = [], model(t, **truth)
+        for count in 0, 3:
+            lost, found = [], []
+            for seed in seeds:
+                rng = np.random.default_rng(seed)
+                y, wrong = draw(rng, signal), rng.choice(60, count, replace=False)
+                y[wrong] += np.abs(y - signal).max() * rng.uniform(6, 10, count)
+                start = {name: 0.9 * value for name, value in truth.items()}
+                dropped = lm.fit(model, t, y, start=start, keep="auto").dropped
+                lost.append(len(np.setdiff1d(dropped, wrong)) / (60 - count))
+                found += np.isin(wrong, dropped).tolist()
+            share = f"{np.mean(found):.0%}" if found else "-"
+            cells.append(f"{np.mean(lost):.1%} (at most {max(lost):.0%}) {share}".rjust(26))
+        print(f"{label:22}", *cells, flush=True)
+
+
+def cautions(seeds=range(100, 120)):
+    """How often "auto" gives a caution, and how often its curve is off by the noise without one."""
+
+    def spoilt_by(spoil, model, seed):
+        (truth, places), rng = CURVES[model], np.random.default_rng(seed)
+        x = places(np.linspace(0, 1, 100))
+        y = spoil(rng, model(x, **truth) + rng.normal(0, 0.1, 100))
+        result = lm.fit(model, x, y, start={k: 0.9 * v for k, v in truth.items()}, keep="auto")
+        error = np.sqrt(np.mean((model(x, **result.variables) - model(x, **truth)) ** 2))
+        is_told = CAUTION in result.message
+        return is_told, result.success and not is_told and error > 0.1
+
+    def some(rng, count):
+        return rng.permutation(100) < count
+
+    spoils = {
+        "clean": lambda rng, y: y,
+        "20% outliers": lambda rng, y: y + some(rng, 20) * rng.uniform(1, 3, 100),
+        "a missing peak": lambda rng, y: y + spot(np.arange(100), 2, rng.uniform(20, 80), 3),
+        "75% clutter": lambda rng, y: np.where(some(rng, 75), rng.uniform(-10, 20, 100), y),
+        "60% near clutter": lambda rng, y: y + some(rng, 60) * rng.uniform(-5, 5, 100),
+    }
+    models = line, decay, growth
+    print(" " * 17, *(model.__name__.rjust(10) for model in models))
+    for label, spoil in spoils.items():
+        cells = (np.mean([spoilt_by(spoil, m, seed) for seed in seeds], axis=0) for m in models)
+        print(
+            f"{label:17}", *(f"{told:.0%} {off:.0%}".rjust(10) for told, off in cells), flush=True
+        )
+
+
 if __name__ == "__main__":
     match sys.argv[1:]:
-        case ["trim" | "size" | "choice" | "coverage" | "uneven" as name]:
+        case ["trim" | "size" | "choice" | "coverage" | "uneven" | "ties" | "cautions" as name]:
             globals()[name]()
         case ["lts" | "nist" | "errors" | "protein" | "raff" as name, folder]:
             globals()[name](Path(folder))

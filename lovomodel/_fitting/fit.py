@@ -12,10 +12,11 @@ from lovomodel._declaration import choices
 from lovomodel._errors import BlackBoxError, UsageError
 from lovomodel._evaluation.settings import Settings
 from lovomodel._fitting.choosing.choose_keep import choose
+from lovomodel._fitting.choosing.observed import Observed
 from lovomodel._fitting.data.table import Table
 from lovomodel._fitting.kept_rows import count_kept
 from lovomodel._fitting.labelling import in_terms_of
-from lovomodel._fitting.misfit import Misfit, weighted
+from lovomodel._fitting.misfit import Misfit
 from lovomodel._fitting.parameters import first_fault, read_parameters
 from lovomodel._fitting.prediction import Prediction
 from lovomodel._fitting.remarks import suspects
@@ -23,12 +24,11 @@ from lovomodel._lowder.geometry.choice import coordinates_for
 from lovomodel._modelling.components import Residuals
 from lovomodel._modelling.problem import Problem
 from lovomodel._sets import ConvexSet
-from lovomodel._solving.fit.rows import as_columns
 from lovomodel._solving.misplaced import option_advice
 from lovomodel._solving.result import Result
 from lovomodel._solving.run import run
 from lovomodel._solving.settings import describing_settings
-from lovomodel._solving.solver import Solver
+from lovomodel._solving.solver import Report, Solver
 
 
 @describing_settings
@@ -112,16 +112,20 @@ def fit(
 
     try:
         if isinstance(keep, str) and keep == "auto":
-            signal = as_columns(weighted(table.y, table.sigma)[table.rows])
             result = choose(
                 problem,
                 checked,
                 solver=solver,
-                observed=signal,
+                observed=Observed.of(table),
                 absolute_sigma=bool(absolute_sigma),
             ).result
         else:
-            result = run(replace(flat, keep=count), solver, checked, bool(absolute_sigma))
+            result = run(
+                replace(flat, keep=count),
+                solver,
+                checked,
+                Report(absolute_sigma=bool(absolute_sigma)),
+            )
     except Exception as error:
         if isinstance(error, BlackBoxError):
             error.args = ("\n".join([str(error), *suspects(table, parameters)]),)

@@ -31,7 +31,7 @@ class Misfit:
         self._shape = (int(is_given.sum()), *table.y.shape[1:])
         self._rows = (np.cumsum(is_given) - 1)[table.rows]
         index = None if table.index is None else table.index[is_given]
-        self._order = RowOrder(index, table.predictors.keys(), table.predictors.has_labels)
+        self._order = RowOrder(index, table.predictors.by_row(), table.predictors.has_labels)
 
     @property
     def _lovomodel_args(self) -> tuple[object, ...]:

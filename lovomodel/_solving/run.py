@@ -28,11 +28,11 @@ _DEFAULT_GRADIENTS = 100
 
 
 def run(
-    problem: FlatProblem, solver: str | Solver, settings: Settings, absolute_sigma: bool = False
+    problem: FlatProblem, solver: str | Solver, settings: Settings, report: Report | None = None
 ) -> Result:
     solver = resolve(solver, problem)
     with open_evaluator(problem, settings, solver.label) as evaluator:
-        return run_to_end(solver, evaluator, settings.seed, Report(absolute_sigma=absolute_sigma))
+        return run_to_end(solver, evaluator, settings.seed, report or Report())
 
 
 def run_to_end(solver: Solver, evaluator: Evaluator, seed: int, report: Report) -> Result:

@@ -8,12 +8,14 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import PrivateAttr
 
-from lovomodel._arrays import Array
 from lovomodel._errors import UsageError
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._evaluation.settings import Settings
+from lovomodel._fitting.choosing.cautions import cautions
 from lovomodel._fitting.choosing.keep_choice import KeepChoice, KeepRow
+from lovomodel._fitting.choosing.observed import Observed
 from lovomodel._fitting.choosing.residual_search import ResidualSearch
+from lovomodel._fitting.choosing.ties import Ties
 from lovomodel._fitting.choosing.value_search import ValueSearch
 from lovomodel._lowder import Lowder
 from lovomodel._lowder.fit.jacobian_completion import complete_jacobian
@@ -47,7 +49,8 @@ def choose_keep(
 
     All values of `keep` share their calls. The choice is the value under which the residuals are
     likeliest, as Gaussian noise plus outliers that stand clear of it. The noise may be even, or
-    grow with the signal; the result's message says if the data favour the latter.
+    grow with the signal; the result's message says if the data favour the latter. It also warns if
+    the dropped rows lie together, or if most rows may be clutter.
 
     The arguments from `budget` on are the settings of a run.
 
@@ -81,13 +84,13 @@ def choose(
     *,
     at_least: int | None = None,
     solver: str | Solver = "lowder",
-    observed: Array | None = None,
+    observed: Observed | None = None,
     absolute_sigma: bool = False,
 ) -> KeepChoice:
     """`choose_keep`, with any settings.
 
     Args:
-        observed: What the residuals were subtracted from, if that is known.
+        observed: The data behind the residuals, if they are known.
     """
     flat = problem._flat()
     # The declared `keep` is ignored, and so are the size limits that come with `keep=1`.
@@ -95,8 +98,16 @@ def choose(
     if settings.target is not None:
         raise UsageError("a target holds for one value of keep, so give keep as a count")
     settings = replace(settings, budget=budget_for(flat, settings, _DEFAULT_GRADIENTS))
-    chooser = _Chooser(solver=resolve(solver, flat), at_least=at_least, observed=observed)
-    result = run(flat, chooser, settings, absolute_sigma)
+    chooser = _Chooser(
+        solver=resolve(solver, flat),
+        at_least=at_least,
+        observed=None if observed is None else observed.y / observed.sigma,
+        ties=Ties.none(flat.r) if observed is None else observed.ties,
+    )
+    report = Report(absolute_sigma=absolute_sigma)
+    result = run(flat, chooser, settings, report)
+    message = " ".join([result.message, *cautions(result, report, observed, at_least)])
+    result = result.model_copy(update={"message": message})
     return KeepChoice(keep=len(result.active), result=result, rows=chooser._rows)
 
 
@@ -113,6 +124,7 @@ class _Chooser(Solver):
     solver: Solver
     at_least: int | None
     observed: Any
+    ties: Any
     _rows: list[KeepRow] = PrivateAttr(default_factory=list)
 
     @property
@@ -130,6 +142,7 @@ class _Chooser(Solver):
             if is_fit(evaluator.problem)
             else ValueSearch(*arguments)
         )
+        search.ranking.ties = self.ties
         try:
             search.run()
         finally:

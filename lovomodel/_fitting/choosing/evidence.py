@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from scipy.special import chdtri, gammaln
 
 from lovomodel._arrays import Array, Indices
+from lovomodel._fitting.choosing.ties import Ties
 from lovomodel._solving.fit.inliers import efficiency
 
 # The width, in natural logarithms, of the range in which the outliers' typical size may lie.
@@ -70,6 +71,7 @@ def weigh(
     width: int,
     unknowns: int,
     resolution: float,
+    ties: Ties,
     fits: Iterable[UnevenFit | None],
 ) -> Iterator[Evidence]:
     """Weigh each of `keeps`, given the finite squared norms of the rows in ascending order.
@@ -77,13 +79,17 @@ def weigh(
     Args:
         width: The number of residuals in a row.
         resolution: Residuals below this are rounding errors.
+        ties: Those of the same rows.
         fits: One for each `Evidence` to give: the same rows under uneven noise, or `None` for even.
     """
     count, dropped = len(squares), len(squares) - keeps
-    floor = max(width * resolution**2, 1e-300)
+    floor = max(width * resolution**2, 1e-300) + ties.hidden(squares)
+    drops_rounding = np.append(False, np.logical_or.accumulate(ties.is_next_level(squares)[::-1]))
     squares = squares + floor
     freedom = np.maximum(keeps * width - unknowns, 1)
-    common = gammaln(freedom / 2) + _of_outliers(squares, width)[dropped] - _subsets(count, dropped)
+    common = (
+        gammaln(freedom / 2) + _of_outliers(squares, width)[dropped] - log_subsets(count, dropped)
+    )
     scale = np.sqrt(np.cumsum(squares)[keeps - 1] / freedom)
     rare, shrinkage = chdtri(width, _RARE), _shrinkage(keeps / count, width)
     for fit in fits:
@@ -103,15 +109,14 @@ def weigh(
             log_evidence=evidence,
             scale=scale,
             gap=np.sqrt(following / width),
-            is_clear=~(following < rare) & ~is_tail,
+            is_clear=~(following < rare) & ~is_tail & ~drops_rounding[dropped],
             log_cluster=cluster,
         )
 
 
-def _subsets(count: int | Indices, size: Indices) -> Array:
-    """The logarithm of their number."""
-    logs: Array = gammaln(count + 1) - gammaln(size + 1) - gammaln(count - size + 1)
-    return logs
+def log_subsets(count: int | Indices, size: int | Indices) -> Array:
+    """The logarithm of the number of subsets of this size."""
+    return np.asarray(gammaln(count + 1) - gammaln(size + 1) - gammaln(count - size + 1))
 
 
 def _of_cluster(variances: Array, dropped: Indices) -> Array:
@@ -122,7 +127,7 @@ def _of_cluster(variances: Array, dropped: Indices) -> Array:
     gains, is_cluster = np.zeros(len(dropped)), spans <= _CLUSTER * dropped
     sizes = dropped[is_cluster]
     gains[is_cluster] = (
-        _subsets(count, sizes) - _subsets(spans[is_cluster], sizes) - np.log(sizes + 1)
+        log_subsets(count, sizes) - log_subsets(spans[is_cluster], sizes) - np.log(sizes + 1)
     )
     return gains.clip(0)
 

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import model_validator
 
 from lovomodel._declaration import upgrade
+from lovomodel._fitting.choosing.cautions import CAUTION
 from lovomodel._fitting.choosing.uneven import UNEVEN
 from lovomodel._optional import require
 from lovomodel._solving.plotting import new_figure
@@ -124,7 +125,9 @@ class KeepChoice(Record):
         text = f"Keep {self.keep} of {len(result.values)} ({result.status}, {result.nfev} calls)."
         if not result.success:
             return f"{text} {result.message}"
-        return f"{text} {UNEVEN}" if UNEVEN in result.message else text
+        uneven = [UNEVEN] if UNEVEN in result.message else []
+        cautions = (f"{CAUTION} {part.strip()}" for part in result.message.split(CAUTION)[1:])
+        return " ".join([text, *uneven, *cautions])
 
     def __str__(self) -> str:
         return f"{as_text(_HEADER, self._cells(), left=())}\n{self._summary()}"

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from lovomodel._arrays import Array, Indices
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._fitting.choosing.evidence import Evidence, UnevenFit, weigh
+from lovomodel._fitting.choosing.ties import Ties
 from lovomodel._fitting.choosing.uneven import NoiseProfile
 from lovomodel._solving.fit.outcome import known_rows
 
@@ -26,11 +27,13 @@ class KeepRanking:
         width: The number of residuals in a row.
         unknowns: The number of variables that can move.
         resolution: Residuals below this are rounding errors.
+        ties: How the data were rounded or clipped, if that is known.
     """
 
     def __init__(self, evaluator: Evaluator, at_least: int | None) -> None:
         self._at_least = at_least
         self.width, self.unknowns, self.resolution = 1, evaluator.problem.n, 0.0
+        self.ties = Ties.none(evaluator.problem.r)
         self._evaluator = evaluator
         self._profile: NoiseProfile | None = None
         self._points: dict[bytes, Array] = {}
@@ -139,7 +142,7 @@ class KeepRanking:
             squares = values[order].clip(0, max(values[values < np.inf].max(), 0))
             fits = self._weighted_fits(points[position], order, int(keeps[own].min()), profiles)
             with np.errstate(all="ignore"):
-                parts = list(weigh(squares, keeps[own], *terms, fits))
+                parts = list(weigh(squares, keeps[own], *terms, self.ties.take(order), fits))
             for whole, part in zip(merged, parts, strict=True):
                 for column, entries in zip(whole, part, strict=True):
                     column[own] = entries

@@ -82,7 +82,7 @@ class Predictors:
         """What to give the model, best first: integers overflow, but only they serve as indices."""
         return [self._form(largest, with_units) for largest in (_NO_INTEGERS, *self._integers)]
 
-    def keys(self) -> list[NDArray[Any]]:
+    def by_row(self) -> list[NDArray[Any]]:
         """The values of each predictor that has one for each row, in the rows without a gap."""
         arrays = (column.values for part in self._parts for column in part.columns)
         return [values[self.is_whole] for values in arrays if values.ndim == 1]
