@@ -9,6 +9,8 @@ from lovomodel._errors import JournalError
 
 # How `flock` fails on Lustre mounted without it, on NFS without its lock daemon, and on some FUSE.
 _NO_FLOCK = errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP
+# filelock 3 removes a dead process's file on one try, and takes the lock only on the next.
+_RETRY_SECONDS = 1.0
 
 
 def lock_file(journal: Path) -> Path:
@@ -38,9 +40,9 @@ def locked(journal: Path, shown: Path, wait: float) -> Iterator[None]:
             if error.errno not in _NO_FLOCK:
                 raise
             # This file names its process, so the same machine can see that it has died.
-            marker = f"{journal}.pid"
+            marker, patience = f"{journal}.pid", max(wait, _RETRY_SECONDS)
             try:
-                stack.enter_context(filelock.SoftFileLock(marker, wait, thread_local=False))
+                stack.enter_context(filelock.SoftFileLock(marker, patience, thread_local=False))
             except filelock.Timeout:
                 raise JournalError(
                     f"{in_use}, or that run was killed on another machine; this file system has "
