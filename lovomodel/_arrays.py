@@ -10,6 +10,8 @@ Array: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
 
 EPS = float(np.finfo(float).eps)
+# Stand-ins for zero and infinity that leave room for a few more operations.
+TINY, HUGE = 1e-300, 1e300
 
 
 def norm(vector: Array) -> float:

@@ -15,6 +15,13 @@ from lovomodel._problem.black_box import BlackBox
 # Inside a black box, the event that is set once its run no longer waits for it. Else `None`.
 ENCLOSING_CALL: ContextVar[Event | None] = ContextVar("enclosing_call", default=None)
 
+# A point, and the index of the black box to call there.
+Request = tuple[Array, int]
+
+
+class Tentative(tuple[Array, int]):
+    """A request far from all others, made only to test the units. If it raises, it just fails."""
+
 
 class Call(NamedTuple):
     """A black box at a searched point. `key` is the point as its cache and journal know it."""

@@ -13,19 +13,12 @@ from lovomodel._arrays import Array
 from lovomodel._errors import BlackBoxError
 from lovomodel._evaluation.batch import Batch
 from lovomodel._evaluation.budget import count_affordable, unpaid
-from lovomodel._evaluation.call import ENCLOSING_CALL, Call, Outcome, attempt
+from lovomodel._evaluation.call import ENCLOSING_CALL, Call, Outcome, Request, Tentative, attempt
 from lovomodel._evaluation.journal.journal import Journal
 from lovomodel._evaluation.rules import Rules
 from lovomodel._evaluation.run_record import RunRecord
-from lovomodel._problem.flat_problem import FlatProblem, trimmed_sum
+from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._problem.status import Status, Stop
-
-# A point, and the index of the black box to call there.
-Request = tuple[Array, int]
-
-
-class Tentative(tuple[Array, int]):
-    """A request far from all others, made only to test the units. If it raises, it just fails."""
 
 
 class Evaluator(RunRecord):
@@ -68,7 +61,7 @@ class Evaluator(RunRecord):
     def begin(self) -> None:
         """Evaluate the start whole, and the nearest point to a better known one outside the set."""
         self._check_target()
-        at_start = trimmed_sum(self.values(self.problem.start), self.problem.keep)
+        at_start = self.problem.objective.value(self.values(self.problem.start))
         if self.known is None:
             return
         if at_start < math.inf:
@@ -189,7 +182,7 @@ class Evaluator(RunRecord):
         """Black boxes with `inputs` can complete a point with values paid for at others."""
         left = self.rules.budget - self.nfev
         for x in {id(call.x): call.x for call in asked}.values():
-            bound = trimmed_sum(self.known_values(x), self.problem.keep)
+            bound = self.problem.objective.value(self.known_values(x))
             if (
                 bound < self.best.fun
                 and len(unpaid(x, self.problem.black_boxes, self._cache)) <= left

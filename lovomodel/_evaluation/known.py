@@ -3,26 +3,18 @@
 import logging
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
-from lovomodel._arrays import Array, Indices
+from lovomodel._arrays import Array
 from lovomodel._errors import JournalError
 from lovomodel._evaluation.cache import OutputCache
 from lovomodel._evaluation.journal.agreement import check_problem
 from lovomodel._evaluation.journal.format import Entry, Reader
 from lovomodel._evaluation.lowest_points import LowestPoints
-from lovomodel._problem.flat_problem import FlatProblem, trimmed_sum
+from lovomodel._problem.flat_problem import FlatProblem
 
 _log = logging.getLogger("lovomodel")
-
-
-class Samples(NamedTuple):
-    """Points as they are searched, a row each and oldest first, with +inf where a call failed."""
-
-    points: Array
-    values: Array
 
 
 class Known:
@@ -66,22 +58,6 @@ class Known:
     def __len__(self) -> int:
         return self._count
 
-    def samples(self, components: Indices) -> Samples:
-        """The sum of these components, wherever in the set all of them are known."""
-        problem, owners = self.problem, self.problem.owner[components]
-        rows = {
-            index: components[owners == index] - problem.black_boxes[index].first
-            for index in np.unique(owners).tolist()
-        }
-        points, values = [], []
-        for x in {x.tobytes(): x for index in rows for x in self.points[index]}.values():
-            own = problem.transform.user_point(x)
-            if all(self._cache.has(i, problem.black_boxes[i].user_key(own)) for i in rows):
-                terms = np.concatenate([self._values(index, own)[rows[index]] for index in rows])
-                points.append(x)
-                values.append(trimmed_sum(terms, len(terms)))
-        return Samples(np.reshape(points, (-1, problem.n)), np.array(values))
-
     def nearest_to_lower(self, component: int, value: float) -> Array | None:
         """The set's nearest point to where a component was lowest outside, if below `value`."""
         x = self._outside_lowest[component]
@@ -120,7 +96,7 @@ class Known:
 
     def _bound(self, x: Array) -> float:
         values = [self._values(index, x) for index in range(len(self.points))]
-        return trimmed_sum(np.concatenate(values), self.problem.keep)
+        return self.problem.objective.value(np.concatenate(values))
 
     def _values(self, index: int, x: Array) -> Array:
         """The components at a user's point; +inf if they are not known there."""

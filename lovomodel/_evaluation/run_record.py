@@ -17,7 +17,8 @@ from lovomodel._evaluation.gaps import Gaps
 from lovomodel._evaluation.incumbent import Estimate, Incumbent
 from lovomodel._evaluation.known import Known
 from lovomodel._evaluation.lowest_points import LowestPoints
-from lovomodel._problem.flat_problem import FlatProblem, trimmed_sum
+from lovomodel._evaluation.samples import Samples
+from lovomodel._problem.flat_problem import FlatProblem
 
 _log = logging.getLogger("lovomodel")
 _log.addHandler(logging.NullHandler())
@@ -32,6 +33,7 @@ class RunRecord:
         failures: The calls that raised or gave a non-finite value, other than in gaps in the data.
         first_failure: The cause of the first, in words.
         lowest_points: Where each component had its `lowest` value.
+        samples: The points of all calls, by which their outputs can be found.
         known: The calls of other runs, if any. They are among those seen, and in no count.
     """
 
@@ -44,6 +46,7 @@ class RunRecord:
         self.lowest_points = LowestPoints(problem.r)
         self.known: Known | None = None
         self._cache = OutputCache(len(problem.black_boxes))
+        self.samples = Samples(problem.black_boxes, self._cache)
         self._gaps: dict[int, Gaps] = {}
         # The point of the latest call in this batch, and every value known there.
         self._latest: tuple[Array, Array] | None = None
@@ -83,7 +86,7 @@ class RunRecord:
         for x, nfev in best.offers():
             # No calls were reserved to complete the other points.
             if not np.isnan(values := self.known_values(x)).any():
-                best.offer(x, trimmed_sum(values, keep), nfev)
+                best.offer(x, self.problem.objective.value(values), nfev)
 
     def allow_for_noise(self, deviation: float) -> None:
         """From now on a value reaches the target only if it passes it by more than such noise."""
@@ -91,7 +94,7 @@ class RunRecord:
 
     def adopt(self, estimate: Estimate) -> None:
         """From now on the best point is a solver's estimate, and no single call moves it."""
-        self.best.adopt(estimate, trimmed_sum(estimate.values, self.problem.keep), self.nfev)
+        self.best.adopt(estimate, self.problem.objective.value(estimate.values), self.nfev)
 
     def remember_points(self) -> None:
         """From now on, note every point that `change_keep` may choose from."""
@@ -103,6 +106,7 @@ class RunRecord:
         other.best = replace(self.best, history=list(self.best.history), seen=None)
         other.calls, other.lowest_points = list(self.calls), self.lowest_points.copy()
         other._cache, other._gaps = self._cache.branch(), dict(self._gaps)
+        other.samples = Samples(self.problem.black_boxes, other._cache)  # a copy has no solver
         other._latest, other._row_shapes = None, dict(self._row_shapes)
         return other
 
@@ -110,16 +114,18 @@ class RunRecord:
         """Take in the calls of other runs, as if they had been made before the first."""
         known = Known(journals, self.problem, self._cache, keeps_errors)
         problem = self.problem = known.problem
+        self.samples = Samples(problem.black_boxes, self._cache)
         for index, black_box in enumerate(problem.black_boxes):
             for x in known.points[index]:
                 output = self._cache.get(index, black_box.key(x))
                 assert output is not None
+                self.samples.add(index, x, is_known=True)
                 values = self._note(index, x, output)
                 if problem.keep == 1:
                     self.best.offer(x, float(values.min()), 0)
         if problem.keep > 1:
             for x in {x.tobytes(): x for points in known.points for x in points}.values():
-                self.best.offer(x, trimmed_sum(self.known_values(x), problem.keep), 0)
+                self.best.offer(x, problem.objective.value(self.known_values(x)), 0)
         self.best.known_first = known.first
         self.known = known if len(known) else None
 
@@ -139,6 +145,7 @@ class RunRecord:
         black_box = self.problem.black_boxes[call.black_box]
         output = black_box.failure() if outcome.output is None else outcome.output
         self._cache.put(call.black_box, call.key, output)
+        self.samples.add(call.black_box, call.x)
         values = self._note(call.black_box, call.x, output)
         least = int(values.argmin())
         if failures := self._failures(call.black_box, values):
@@ -163,12 +170,12 @@ class RunRecord:
     def _bound(self, call: Call, values: Array) -> float:
         """With keep > 1 a point's bound needs all that is known there, not just the new values."""
         if len(values) == self.problem.r:
-            return trimmed_sum(values, self.problem.keep)
+            return self.problem.objective.value(values)
         if self._latest is None or self._latest[0] is not call.x:
             self._latest = call.x, self.known_values(call.x)
         known = self._latest[1]
         known[self.problem.black_boxes[call.black_box].components] = values
-        return trimmed_sum(known, self.problem.keep)
+        return self.problem.objective.value(known)
 
     def _failures(self, index: int, values: Array) -> int:
         """How many calls these values show to have failed."""

@@ -1,32 +1,17 @@
-"""Work that pauses for calls, and the ways to run it. The engine makes no calls elsewhere."""
+"""Work that pauses for calls, and the ways to combine it. Only the race serves it."""
 
 from collections.abc import Generator, Sequence
-from contextlib import closing
 from typing import Any, Generic, TypeAlias, TypeVar
 
 from lovomodel._arrays import Array
-from lovomodel._evaluation.evaluator import Evaluator, Request, Tentative
-from lovomodel._lowder.arithmetic import engine_arithmetic
+from lovomodel._evaluation.call import Request, Tentative
+from lovomodel._problem.objective.base import Objective, Outputs, Sample
 
 T = TypeVar("T")
 
 # Work yields a batch of requests and is sent their outputs. Written so, a descent reads as a plain
 # loop, yet a race can set it aside or batch it with others.
 Calls: TypeAlias = Generator[list[Request], list[Array], T]
-
-
-def drive(evaluator: Evaluator, work: Calls[T]) -> T:
-    """Answer the work's requests until it ends."""
-    outputs: Any = None
-    with closing(work):
-        while True:
-            try:
-                with engine_arithmetic():
-                    requests = work.send(outputs)
-            except StopIteration as end:
-                result: T = end.value
-                return result
-            outputs = evaluator.evaluate(requests)
 
 
 def gather(works: Sequence[Calls[T]]) -> Calls[list[T]]:
@@ -46,10 +31,16 @@ def gather(works: Sequence[Calls[T]]) -> Calls[list[T]]:
         replies = {index: [next(outputs) for _ in requests] for index, requests in asked.items()}
 
 
-def full_evaluations(evaluator: Evaluator, points: Sequence[Array]) -> Calls[list[Array]]:
-    """The values of all components at each point."""
-    yield [(x, index) for x in points for index in range(len(evaluator.problem.black_boxes))]
-    return [evaluator.known_values(x) for x in points]
+def observe(reads: Outputs, points: Sequence[Array]) -> Calls[list[Sample]]:
+    """These components at each point, from one batch."""
+    black_boxes = reads.black_boxes
+    outputs = iter((yield [(x, index) for x in points for index in black_boxes]))
+    return [reads.sample(x, [next(outputs) for _ in black_boxes]) for x in points]
+
+
+def values_at(objective: Objective, points: Sequence[Array]) -> Calls[list[float]]:
+    """Its value at each point; +inf where calls failed."""
+    return [objective.value(s.values) for s in (yield from observe(objective.reads, points))]
 
 
 def tentatively(work: Calls[T]) -> Calls[T]:

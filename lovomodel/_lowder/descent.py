@@ -1,18 +1,18 @@
 """Algorithm 1 of Schwertner and Sobral: the one trust-region loop of every native solver."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from enum import Enum, auto
 from logging import DEBUG
-from typing import Generic, Protocol, TypeVar
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from lovomodel._arrays import EPS, Array
-from lovomodel._lowder.calls import Calls
+from lovomodel._lowder.calls import Calls, observe
 from lovomodel._lowder.log import log
 from lovomodel._lowder.measure.optimality import Precision
-from lovomodel._lowder.models.model import Model, Trial
+from lovomodel._lowder.models.model import AT_RADIUS, Model, Trial
 from lovomodel._lowder.parameters import Parameters
 from lovomodel._lowder.radii import Radii
 
@@ -21,15 +21,38 @@ M = TypeVar("M", bound=Model)
 # The objective counts as unbounded once the steps are this many units long, or once the values are
 # about to overflow.
 ENDLESS_RADIUS, _BOTTOMLESS = 1e13, -1e200
+# Powell's test in BOBYQA: errors below this share of the curvature times δ² hide no step of δ.
+_HARMLESS = 1 / 8
+# δ stays above so many roundings of x, or the samples would share no digits of their offsets.
+_ROUNDINGS = 8
 
 
 class Ending(Enum):
     """Why a descent has stopped. Only a measurement can say whether it has converged."""
 
     SETTLED = auto()
+    UNFINISHED = auto()  # it has had the calls that its goal allows
     UNBOUNDED = auto()
     IN_DOUBT = auto()  # of its units, or of whether there is noise
     NOISY = auto()
+
+
+class Goal(NamedTuple):
+    """Where a descent may end before δmin.
+
+    Attributes:
+        share: A step that promises less than this share of f is not worth its call.
+        gradients: The most calls, per n + 1.
+        radius: The smallest δ.
+        reach: How long its first step may need to be.
+        is_relative: Whether its objective has other units than the tolerance and the noise.
+    """
+
+    share: float | None = None
+    gradients: float = math.inf
+    radius: float = 0.0
+    reach: float = 0.0
+    is_relative: bool = False
 
 
 class IndexSwaps(Protocol[M]):
@@ -42,34 +65,57 @@ class IndexSwaps(Protocol[M]):
         """A sampled model of the lowest piece at x, if it beats all that `model` has seen."""
 
 
+def learn(model: Model, points: Sequence[Array], trial: Trial | None = None) -> Calls[list[float]]:
+    """Call at these points and tell the model. Returns its objective there."""
+    return model.update((yield from observe(model.objective.reads, points)), trial)
+
+
 class Descent(Generic[M]):
-    """Follows one piece downhill. With `swaps` it changes to any piece that becomes lower.
+    """Follows one model downhill. With `swaps` it changes to any piece that becomes lower.
 
     Attributes:
-        is_expanding: Whether the latest step reached the radius, and kept its promise.
+        decrease: What the latest step promised.
+        is_expanding: Whether that step reached the radius, and kept its promise.
         has_met_curvature: Whether any step did not.
         width: How many points it may ask for at once.
         precision: Lets it end before δmin, once the model promises next to nothing.
     """
 
     def __init__(
-        self, model: M, radii: Radii, parameters: Parameters, precision: Precision | None = None
+        self,
+        model: M,
+        step: Callable[[M, float], Trial],
+        radii: Radii,
+        parameters: Parameters,
+        precision: Precision | None = None,
     ) -> None:
         self.model, self.radii, self.precision = model, radii, precision
         self.swaps: IndexSwaps[M] | None = None
-        self.width = 1
-        self.iterations = 0
+        self.width, self.iterations, self.decrease = 1, 0, 0.0
         self.has_met_curvature = self.is_expanding = False
-        self._parameters = parameters
-        self._cheap_steps = self._geometry_steps = self._critical_steps = 0
+        self._propose, self._parameters = step, parameters
+        self._cheap_steps = self._geometry_steps = self._critical_steps = self._points = 0
 
-    def run(self, has_doubts: Callable[[], bool] | None = None) -> Calls[Ending]:
-        """Descend from a sampled model. After each poor step, `has_doubts` may end that."""
+    def run(
+        self, goal: Goal, least: float = 0.0, has_doubts: Callable[[], bool] | None = None
+    ) -> Calls[Ending]:
+        """Descend from a sampled model.
+
+        Args:
+            least: With a goal's `share`, the decrease that is not worth a call in any case.
+            has_doubts: May end the descent after each poor step.
+        """
         p, radii = self._parameters, self.radii
-        self._geometry_steps = self._critical_steps = 0
+        self._geometry_steps = self._critical_steps = self._points = 0
+        radii.begin(goal.reach)
         while radii.trust < ENDLESS_RADIUS and self.model.fun > _BOTTOMLESS:
+            if self._points >= goal.gradients * (self.model.coordinates.dimension + 1):
+                return Ending.UNFINISHED
             self.iterations += 1
-            trial = self.model.propose(radii.trust)
+            trial = self._propose(self.model, radii.trust)
+            self.decrease = trial.decrease
+            if self._meets(goal, least, trial):
+                return Ending.SETTLED
             is_critical = radii.sample > p.beta * trial.stationarity or not trial.decrease > 0
             is_tight = radii.trust <= radii.sample
 
@@ -89,12 +135,22 @@ class Descent(Generic[M]):
                 or (is_critical and self._needs_no_geometry())
                 or not (yield from self._improve_geometry(trial))
             )
-            if is_done or (is_poised and is_tight and not self._refine(trial, is_critical)):
+            if is_done or (is_poised and is_tight and not self._refine(trial, is_critical, goal)):
                 if (lower := (yield from self._lower_piece(self.model.x))) is None:
                     return Ending.SETTLED
                 self.model = lower
                 radii.reset(p.initial_sample_radius)
         return Ending.UNBOUNDED
+
+    def step_once(self, radius: float) -> Calls[None]:
+        """Take the model's step, however little it promises."""
+        trial = self._propose(self.model, radius)
+        yield from learn(self.model, [trial.x], trial)
+
+    def _meets(self, goal: Goal, least: float, trial: Trial) -> bool:
+        if goal.share is None or trial.is_held_back:
+            return False
+        return trial.decrease <= max(goal.share * self.model.fun, least)
 
     def _step(self, trial: Trial) -> Calls[bool]:
         """Step acceptance, then the radii adjustment or update. Returns whether it made progress.
@@ -102,7 +158,9 @@ class Descent(Generic[M]):
         Between full evaluations the ratio is the paper's ρ̂, which calls the followed piece alone.
         """
         p, model, before = self._parameters, self.model, self.model.fun
-        value, *_ = yield from model.learn([trial.x, *model.companions(trial, self.width - 1)])
+        points = [trial.x, *model.speculative_points(trial, self.width - 1)]
+        value, *_ = yield from learn(model, points, trial)
+        self._points += len(points)
         self._critical_steps = 0
         self._cheap_steps += 1
         lower = None
@@ -110,13 +168,13 @@ class Descent(Generic[M]):
             lower = yield from self._lower_piece(trial.x)
         ratio = (before - (value if lower is None else lower.fun)) / trial.decrease
         ratio = -math.inf if math.isnan(ratio) else ratio
-        self.is_expanding = ratio > p.eta2 and trial.length >= 0.9 * self.radii.trust
+        self.is_expanding = ratio > p.eta2 and trial.length >= AT_RADIUS * self.radii.trust
         self.has_met_curvature |= not self.is_expanding
         self._log("trust region" if lower is None else "index swap", trial, ratio)
         if lower is not None and ratio >= p.eta:
             self.radii.adjust(ratio, trial.length)
         else:
-            self.radii.update(ratio, trial.length)
+            self.radii.update(ratio, trial.length, model.relative_error)
         if lower is not None:
             self.model = lower
         return lower is not None or ratio >= p.eta1
@@ -133,7 +191,8 @@ class Descent(Generic[M]):
         points = self.model.geometry(self.radii.trust, min(allowed, self.width))
         if points:
             self._geometry_steps += len(points)
-            yield from self.model.learn(points)
+            self._points += len(points)
+            yield from learn(self.model, points, trial)
             self._log("geometry", trial)
         return bool(points)
 
@@ -150,13 +209,15 @@ class Descent(Generic[M]):
         if self.precision is None:
             return False
         least = float(np.linalg.eigvalsh(self.model.expansion().hessian).min(initial=np.inf))
-        return self.model.is_accurate(least * self.radii.sample**2 / 8)
+        return self.model.is_accurate(_HARMLESS * least * self.radii.sample**2)
 
-    def _refine(self, trial: Trial, is_critical: bool) -> bool:
+    def _refine(self, trial: Trial, is_critical: bool, goal: Goal) -> bool:
         """Nothing more is to be had at this δ. Shrink it, if a smaller one can teach anything."""
         radii, model = self.radii, self.model
-        spacing = np.abs(model.coordinates.offset(np.diag(8 * EPS * model.x))).max(initial=0.0)
-        smallest = max(self._parameters.delta_min, float(spacing), radii.floor)
+        spacing = np.abs(model.coordinates.offset(np.diag(_ROUNDINGS * EPS * model.x)))
+        smallest = max(
+            self._parameters.delta_min, spacing.max(initial=0.0), radii.floor, goal.radius
+        )
         if radii.sample <= smallest or not model.coordinates.dimension:
             return False
         if self.precision and trial.decrease <= self.precision.error(model.expansion()):
@@ -174,5 +235,5 @@ class Descent(Generic[M]):
             numbers = self.radii.sample, self.radii.trust, ratio, trial.stationarity, self.model.fun
             log.debug(
                 "%s iteration %d: %s, δ=%.3g Δ=%.3g ρ=%.3g π=%.3g f=%.12g",
-                *(self.model.function, self.iterations, kind, *numbers),
+                *(self.model.piece, self.iterations, kind, *numbers),
             )

@@ -1,28 +1,58 @@
 """The two native solvers, as their options."""
 
+from abc import abstractmethod
 from typing import Annotated, Literal
 
 from pydantic import Field
 
 from lovomodel._evaluation.evaluator import Evaluator
-from lovomodel._lowder.calls import drive
-from lovomodel._lowder.conclusion import CUT_SHORT
-from lovomodel._lowder.fit.first_stage import FitStage
-from lovomodel._lowder.fit.fitter import Fitter
-from lovomodel._lowder.fit.jacobian_completion import complete_jacobian
-from lovomodel._lowder.fit.search import FitSearch
-from lovomodel._lowder.noisy.search import FirstStage, NoisySearch
+from lovomodel._lowder.descent import Goal
+from lovomodel._lowder.jacobian.from_calls import from_test
 from lovomodel._lowder.parameters import Parameters
-from lovomodel._lowder.search.engine import Engine
-from lovomodel._lowder.search.search import Search
+from lovomodel._lowder.race.driver import complete_jacobian
+from lovomodel._lowder.race.passes import EXACT, ONE_BY_ONE, RESTARTS_ONLY, TOLERANT
+from lovomodel._lowder.race.solve import Plan
+from lovomodel._lowder.radii import GaussNewtonRadii, Radii, StepRadii
+from lovomodel._lowder.run.context import Goals, Method
+from lovomodel._lowder.run.first_model import linear_model, quadratic_model, residual_model
+from lovomodel._lowder.starts.alternatives import AlternativeStarts
+from lovomodel._lowder.starts.residuals import SLIGHT, ResidualStarts
+from lovomodel._lowder.starts.source import Starts
+from lovomodel._lowder.starts.subsets import SubsetStarts
+from lovomodel._lowder.steps.smooth import linear_step, quadratic_step
+from lovomodel._lowder.steps.trimmed import trimmed_step
 from lovomodel._problem.flat_problem import FlatProblem
-from lovomodel._problem.status import Status, Stop
+from lovomodel._problem.objective.squares import ResidualRows
+from lovomodel._problem.objective.values import Values
 from lovomodel._solving.fit.outcome import is_fit
 from lovomodel._solving.solver import Capabilities, Report, Solver
 
+# Each step factorises dense matrices, so beyond this it takes longer than most black boxes.
 _MOST_VARIABLES = 500
 # A race keeps an n × n Hessian per component: 160 MB of them at most.
 _MOST_HESSIAN_ENTRIES = 20_000_000
+
+# Descents on residuals are rough while basins compete, and short between tests, which renew the
+# Jacobian. Set with NIST's regressions and seeds 0 and 1 of TRIM in view.
+_GAUSS_NEWTON_GOALS = Goals(
+    first=Goal(SLIGHT, gradients=15),
+    renewed=Goal(SLIGHT / 10, gradients=15),
+    final=Goal(1e-9, gradients=2),
+    resumed=Goal(1e-13, gradients=3),
+    resumed_with_noise=Goal(1e-13, gradients=10),
+)
+
+_LINEAR = Method(Values, linear_model, linear_step, Radii)
+_QUADRATIC = Method(Values, quadratic_model, quadratic_step, StepRadii, watches_model=True)
+_GAUSS_NEWTON = Method(
+    ResidualRows,
+    residual_model,
+    trimmed_step,
+    GaussNewtonRadii,
+    _GAUSS_NEWTON_GOALS,
+    models_all_outputs=True,
+    jacobian=from_test,
+)
 
 
 class _Native(Parameters, Solver):
@@ -33,6 +63,14 @@ class _Native(Parameters, Solver):
                 "lower == upper, or describe the design with fewer parameters"
             )
         return super()._refusal(problem)
+
+    @abstractmethod
+    def _plan(self, problem: FlatProblem) -> Plan: ...
+
+    def _run(self, evaluator: Evaluator, seed: int, report: Report) -> None:
+        self._plan(evaluator.problem).solve(evaluator, seed, report)
+        if is_fit(evaluator.problem):
+            complete_jacobian(evaluator, report)
 
 
 class LowderLinear(_Native):
@@ -47,10 +85,8 @@ class LowderLinear(_Native):
         summary="The paper's LOWDER: linear models, local", convex_sets=True, batches=True
     )
 
-    def _run(self, evaluator: Evaluator, seed: int, report: Report) -> None:
-        engine = Engine(evaluator, self, is_quadratic=False)
-        Search(engine, seed, report).run(explore=False, restarts=0)
-        complete_jacobian(evaluator, report)
+    def _plan(self, problem: FlatProblem) -> Plan:
+        return Plan(self, _LINEAR, Starts, ONE_BY_ONE)
 
 
 class Lowder(_Native):
@@ -102,22 +138,15 @@ class Lowder(_Native):
             )
         return super()._refusal(problem)
 
-    def _run(self, evaluator: Evaluator, seed: int, report: Report) -> None:
-        try:
-            self._search(evaluator, seed, report)
-        except Stop as stop:
-            if stop.status is Status.BUDGET and report.status is not None:
-                report.notes.append(CUT_SHORT)
-            raise
-        complete_jacobian(evaluator, report)
-
-    def _search(self, evaluator: Evaluator, seed: int, report: Report) -> None:
-        first: FirstStage
-        if is_fit(evaluator.problem):
-            fitter = Fitter(evaluator, self, seed, report, self.tolerance)
-            first = FitStage(evaluator, FitSearch(evaluator, fitter, report), self.noise)
+    def _plan(self, problem: FlatProblem) -> Plan:
+        starts: type[Starts]
+        if is_fit(problem):
+            method, starts, passes = _GAUSS_NEWTON, ResidualStarts, ONE_BY_ONE
+        elif problem.keep > 1:
+            method, starts, passes = _QUADRATIC, SubsetStarts, RESTARTS_ONLY
         else:
-            engine = Engine(evaluator, self, is_quadratic=True, tolerance=self.tolerance)
-            first = Search(engine, seed, report)
-        search = NoisySearch(evaluator, first, self, self.noise, self.tolerance, seed, report)
-        drive(evaluator, search.work(self.explore, self.restarts))
+            method, starts = _QUADRATIC, AlternativeStarts
+            passes = EXACT if self.tolerance is None else TOLERANT
+        if not self.explore:
+            starts, passes = Starts, ONE_BY_ONE
+        return Plan(self, method, starts, passes, self.restarts, self.tolerance, self.noise)

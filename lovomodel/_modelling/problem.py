@@ -26,7 +26,7 @@ from lovomodel._modelling.keep import Keep
 from lovomodel._modelling.points import Point, read_point
 from lovomodel._modelling.variable import Entries, Variable, check_unknowns
 from lovomodel._problem.black_box import BlackBox
-from lovomodel._problem.flat_problem import FlatProblem, Slot, trimmed_sum
+from lovomodel._problem.flat_problem import FlatProblem, Slot
 from lovomodel._problem.transform import SMALLEST
 from lovomodel._sets import Box
 from lovomodel._sets.base import AnySet, ConvexSet, Part
@@ -197,7 +197,7 @@ class Problem(Declaration):
             )
         flat = compiled.flat(point, is_given=True)
         with closing(Evaluator(flat, Rules(budget=2 * len(flat.black_boxes)))) as evaluator:
-            return flat.transform.signed(trimmed_sum(evaluator.values(flat.start), flat.keep))
+            return flat.transform.signed(flat.objective.value(evaluator.values(flat.start)))
 
     def __copy__(self) -> Self:
         return self._with_own_sets(super().__copy__())

@@ -51,6 +51,10 @@ class BlackBox:
         """The digest of each template that its program is given, by the name of the file."""
         return {t.target: t.digest for t in self.program.templates} if self.program else {}
 
+    def component_name(self, index: int) -> str:
+        """That of one of its components, by its index among all of the problem's."""
+        return self.name if self.kind == "scalar" else f"{self.name}[{index - self.first}]"
+
     def transformed(self, transform: Transform) -> "BlackBox":
         """This black box of the user's, as a solver is to see it under this one transform."""
         if not transform.maximize and transform.log is None:

@@ -8,6 +8,8 @@ import numpy as np
 
 from lovomodel._arrays import Array, Indices
 from lovomodel._problem.black_box import BlackBox
+from lovomodel._problem.objective.lowest import LowestSum
+from lovomodel._problem.objective.values import Values
 from lovomodel._problem.transform import IDENTITY, Transform
 from lovomodel._problem.units import infer_scale
 from lovomodel._sets.extent import fit_scale
@@ -74,12 +76,15 @@ class FlatProblem:
         inferred = fit_scale(self.region, self.start, infer_scale)
         return np.where(np.isnan(self.declared_scale), inferred, self.declared_scale)
 
-    @cached_property
+    @property
     def owner(self) -> Indices:
         """For each component, the index of its black box."""
-        return np.repeat(
-            np.arange(len(self.black_boxes)), [black_box.size for black_box in self.black_boxes]
-        )
+        return self.objective.reads.owners
+
+    @cached_property
+    def objective(self) -> LowestSum:
+        """What points are ranked by, as a function of all components."""
+        return LowestSum(Values.of(self.black_boxes), self.keep)
 
     def through(self, points: Sequence[Array]) -> "FlatProblem":
         """The same problem, in which a solver can ask for exactly these points of the user's."""
@@ -96,12 +101,7 @@ class FlatProblem:
         return moved
 
     def component_name(self, index: int) -> str:
-        black_box = self.black_boxes[self.owner[index]]
-        return (
-            black_box.name
-            if black_box.kind == "scalar"
-            else f"{black_box.name}[{index - black_box.first}]"
-        )
+        return self.black_boxes[int(self.owner[index])].component_name(index)
 
     def entry_name(self, entry: int) -> str:
         """What the user calls an entry of x, such as `feed[1]`, fit for a message."""
@@ -113,17 +113,3 @@ class FlatProblem:
         """A searched point by name, in the user's units."""
         point = self.transform.user_point(x)
         return {name: slot.take(point) for name, slot in self.slots.items()}
-
-
-def trimmed_sum(values: Array, keep: int) -> float:
-    """The objective. NaN marks a value that is not known, and makes this an upper bound."""
-    lowest = np.partition(values, keep - 1)[:keep]
-    with np.errstate(over="ignore"):
-        # Sorted, so that the rounding does not depend on the order of the components.
-        total = float(np.sort(lowest).sum())
-    return np.inf if np.isnan(total) else total
-
-
-def kept_indices(values: Array, keep: int) -> Indices:
-    """The `keep` smallest components in ascending order of index; the first wins a tie."""
-    return np.sort(np.argsort(values, kind="stable")[:keep])

@@ -9,7 +9,8 @@ from lovomodel._arrays import Array
 from lovomodel._declaration import expand_home
 from lovomodel._errors import JournalError, UsageError
 from lovomodel._evaluation.journal.format import Entry, Reader
-from lovomodel._problem.flat_problem import trimmed_sum
+from lovomodel._problem.objective.lowest import LowestSum
+from lovomodel._problem.objective.values import Values
 from lovomodel._problem.transform import Transform
 from lovomodel._solving.result import Snapshot
 
@@ -64,13 +65,14 @@ def _bounds(
     points: dict[bytes, tuple[float, Array]],
     keep: int,
 ) -> Iterator[tuple[float, Array]]:
+    objective = LowestSum(Values.of(reader.black_boxes), keep)
     for _, x in points.values():
-        values = np.full(reader.black_boxes[-1].components.stop, np.nan)
+        values = np.full(len(objective.reads), np.nan)
         for index, black_box in enumerate(reader.black_boxes):
             position = positions.get((index, black_box.key(x)))
             if position is not None:
                 values[black_box.components] = _values(reader, reader.entry_at(position))
-        yield trimmed_sum(values, keep), x
+        yield objective.value(values), x
 
 
 def _values(reader: Reader, entry: Entry) -> Array:

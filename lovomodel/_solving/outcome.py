@@ -7,7 +7,6 @@ import numpy as np
 
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._problem.black_box import BlackBox
-from lovomodel._problem.flat_problem import kept_indices, trimmed_sum
 from lovomodel._problem.program_files import kept_folders
 from lovomodel._problem.status import Status
 from lovomodel._solving.fit.outcome import build_fit, is_fit, remarks_on
@@ -47,9 +46,9 @@ def build_result(evaluator: Evaluator, report: Report, solver: str, seed: int) -
     values, signed = evaluator.known_values(x), problem.transform.signed
     estimate = evaluator.best.estimate
     ranked = values if estimate is None else estimate.values
-    values, fun = np.where(np.isnan(ranked), values, ranked), trimmed_sum(ranked, problem.keep)
+    values, fun = np.where(np.isnan(ranked), values, ranked), problem.objective.value(ranked)
     is_kept = np.zeros(problem.r, dtype=bool)
-    is_kept[kept_indices(ranked, problem.keep)] = True
+    is_kept[problem.objective.active(ranked)] = True
     is_complete = not np.isnan(values).any()
     status, message = _verdict(evaluator, report, fun)
     fit = build_fit(evaluator, report, status, np.flatnonzero(is_kept)) if is_fit(problem) else None

@@ -11,9 +11,10 @@ from lovomodel._arrays import Array
 from lovomodel._errors import SolverUnavailableError
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._limits import MOST_DENSE
-from lovomodel._lowder.fit.jacobian_completion import complete_jacobian
+from lovomodel._lowder.race.driver import complete_jacobian
 from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._problem.status import Status
+from lovomodel._solving.fit.outcome import is_fit
 from lovomodel._solving.solver import Report, Solver
 from lovomodel.adapter._confirmation import Claim
 from lovomodel.adapter._hosting import Gate, muted, random_state_kept
@@ -87,7 +88,8 @@ class Adapter(Solver):
         outcome = self._search(oracle, seed)
         claim = self._claim(evaluator, oracle.scale)
         claim.settle(outcome, report)
-        complete_jacobian(evaluator, report)
+        if is_fit(evaluator.problem):
+            complete_jacobian(evaluator, report)
         claim.review_fit(report)
 
     def _claim(self, evaluator: Evaluator, scale: Array) -> Claim:

@@ -8,17 +8,17 @@ import numpy as np
 from lovomodel._arrays import Array
 from lovomodel._errors import ProjectionError
 from lovomodel._evaluation.evaluator import Evaluator
-from lovomodel._lowder.calls import Calls, drive, tentatively
-from lovomodel._lowder.fit.jacobian import from_measurement, rough_if_dependent
+from lovomodel._lowder.calls import Calls, tentatively, values_at
 from lovomodel._lowder.geometry.choice import coordinates_for
+from lovomodel._lowder.jacobian.from_calls import from_measurement, rough_if_dependent
 from lovomodel._lowder.measure.expansion import Expansion
-from lovomodel._lowder.measure.inspection import inspect
 from lovomodel._lowder.measure.measurement import Measurement
-from lovomodel._lowder.measure.noise import noise_in_outputs
 from lovomodel._lowder.measure.optimality import Precision, assess
-from lovomodel._lowder.measure.stencil import stencil_at
-from lovomodel._lowder.piece import Piece
-from lovomodel._problem.flat_problem import kept_indices
+from lovomodel._lowder.measure.optimality_test import optimality_test
+from lovomodel._lowder.race.driver import drive
+from lovomodel._lowder.verdict import UNCHECKED, Verdict, refuted
+from lovomodel._problem.objective.base import Piece
+from lovomodel._problem.objective.squares import ResidualRows
 from lovomodel._problem.status import Status, Stop
 from lovomodel._solving.fit.covariance import invert
 from lovomodel._solving.fit.jacobian import Jacobian
@@ -41,12 +41,6 @@ _SURROUNDINGS = 0.1
 # The search along the measured step tries so many lengths, each this many times the last.
 _LENGTHS, _GROWTH = 6, 4.0
 
-_UNCHECKED = (
-    "The solver's own test passed, but the budget ran out while that was being checked. "
-    "Raise budget to go on; with a journal, no call is paid for twice."
-)
-_ADVICE = "Start again from this point, try another solver, or give each variable a scale."
-
 
 class Claim:
     """That the best point so far is a local minimiser, as far as steps of `final_radius` show."""
@@ -65,19 +59,21 @@ class Claim:
 
         Only a call that is clearly lower refutes it, so a minimum at a kink passes.
         """
-        status, message = outcome.status, outcome.message
+        verdict = Verdict(outcome.status, message=outcome.message)
         # If no call succeeded, the result says so.
-        if status is Status.CONVERGED and math.isfinite(self._fun):
+        if verdict.status is Status.CONVERGED and math.isfinite(self._fun):
             try:
                 drive(self._evaluator, self._test())
-                report.jacobian = drive(self._evaluator, self._jacobian())
+                report.jacobian = self._jacobian()
             except Stop as stop:
                 if stop.status is not Status.BUDGET:
                     raise
-                status, message = Status.BUDGET, _UNCHECKED
+                verdict = UNCHECKED
             if self._is_refuted():
-                status, message = Status.STALLED, self._refutation()
-        report.status, report.message = status, message
+                decrease = self._fun - self._evaluator.best.fun
+                finding = f"a check found a point nearby that is better by {decrease:.3g}"
+                verdict = refuted(self._label, finding)
+        verdict.write(report)
 
     def review_fit(self, report: Report) -> None:
         """Withdraw a `converged` that a fit's final Jacobian contradicts. This makes no call.
@@ -89,16 +85,13 @@ class Claim:
             return
         with suppress(ProjectionError, np.linalg.LinAlgError), np.errstate(all="ignore"):
             if decrease := self._predicted_decrease(report.jacobian):
-                report.status = Status.STALLED
-                report.message = (
-                    f"{self._label!r} ended as converged, but the Jacobian shows that the sum of "
-                    f"squares can still fall by about {decrease:.3g}. {_ADVICE}"
-                )
+                finding = "the Jacobian shows that the sum of squares can still fall by about"
+                refuted(self._label, f"{finding} {decrease:.3g}").write(report)
 
     def _predicted_decrease(self, jacobian: Jacobian) -> float:
         """That of a projected Gauss-Newton step, if it is clear and over one standard error."""
         x, fun = self._evaluator.best.x, self._evaluator.best.fun
-        kept = kept_indices(self._evaluator.known_values(x), self._problem.keep)
+        kept = self._problem.objective.active(self._evaluator.known_values(x))
         rows, widths = known_rows(self._evaluator, x)
         count, moves = len(jacobian.errors), jacobian.coordinates.moves
         freedom = int(widths[kept].sum()) - count
@@ -111,12 +104,6 @@ class Claim:
         left = residuals + jacobian.coordinates.offset(point - x) @ slopes
         decrease = fun - float(left @ left)
         return decrease if decrease > fun / freedom and self._is_clear(decrease, point) else 0.0
-
-    def _refutation(self) -> str:
-        return (
-            f"{self._label!r} ended as converged, but a check found a point nearby that is better "
-            f"by {self._fun - self._evaluator.best.fun:.3g}. {_ADVICE}"
-        )
 
     def _is_refuted(self) -> bool:
         best = self._evaluator.best
@@ -135,13 +122,13 @@ class Claim:
     def _test(self) -> Calls[None]:
         """Measure the objective's slope and curvature, and search where they lead down."""
         problem, x = self._problem, self._x
-        piece = Piece(problem, kept_indices(self._evaluator.known_values(x), problem.keep))
-        coordinates = coordinates_for(problem, piece.support, self._scale)
+        piece = problem.objective.piece_at(self._evaluator.samples.at(x, problem.objective.reads))
+        coordinates = coordinates_for(problem, piece.reads.support, self._scale)
         if not (n := coordinates.dimension):
             return
         step = _SURROUNDINGS * np.linspace(1.0, 0.5, n) / math.sqrt(n)
         values = yield from tentatively(
-            piece.values([coordinates.nearest(x, d) for d in (step, -step)])
+            values_at(piece, [coordinates.nearest(x, d) for d in (step, -step)])
         )
         rise = min((abs(v - self._fun) for v in values if v != self._fun), default=math.inf)
         if self._gain > abs(self._fun):
@@ -151,11 +138,10 @@ class Claim:
         # The measurement sizes its steps by the gain, of which a start at the answer has none.
         size = max(self._gain, min(rise, abs(self._fun))) or min(rise, 1.0)
         precision = Precision(problem, self._radius, top=self._fun + max(size, math.ulp(self._fun)))
-        stencil = yield from stencil_at(piece, coordinates, x)
         curvature = 2 * rise / (step @ step) if rise < math.inf else 0.0
-        guess = Expansion(coordinates, x, self._fun, np.zeros(n), curvature * np.eye(n))
-        measurement, has_kink = yield from inspect(stencil, guess, precision)
-        self._measurement, found = measurement, assess(measurement, precision)
+        guess = Expansion(piece, coordinates, x, self._fun, np.zeros(n), curvature * np.eye(n))
+        measurement, has_kink, found = yield from optimality_test(guess, precision)
+        self._measurement = measurement
         self._accuracy = max(self._accuracy, found.accuracy)
         if found.is_passed or self._is_refuted():
             return
@@ -165,26 +151,27 @@ class Claim:
             measurement = yield from measurement.with_cross_terms(0.0)
             yield from tentatively(self._follow(piece, assess(measurement, precision).point - x))
 
-    def _jacobian(self) -> Calls[Jacobian | None]:
+    def _jacobian(self) -> Jacobian | None:
         """In a fit, the calls of the test also give the slopes of the residuals."""
         problem, measurement = self._problem, self._measurement
         if measurement is None or not is_fit(problem) or problem.keep == 1:
             return None
         # A black box without a kept row has not been called along the lines.
-        kept = kept_indices(self._evaluator.known_values(self._x), problem.keep)
-        if len(Piece(problem, kept).black_boxes) < len(problem.black_boxes):
+        piece = measurement.stencil.piece
+        if len(piece.reads.black_boxes) < len(problem.black_boxes):
             return None
-        at = measurement.guess._replace(squares=len(kept))
-        noise = noise_in_outputs(measurement.stencil.noise or 0.0, at)
-        jacobian = yield from from_measurement(problem, measurement, kept, noise)
+        kept, weights = piece.components, np.isin(np.arange(problem.r), piece.components)
+        squares = ResidualRows.of(problem.black_boxes).piece(weights.astype(float))
+        noise = squares.deviation(measurement.stencil.noise or 0.0, self._fun)
+        jacobian = from_measurement(self._evaluator, measurement, kept, noise)
         return rough_if_dependent(jacobian, kept)
 
     def _follow(self, piece: Piece, step: Array) -> Calls[None]:
         """Lengthen a step while that pays, or shorten one that does not."""
         lowest, length = self._fun, 1.0
         for _ in range(_LENGTHS):
-            (value,) = yield from piece.values(
-                [self._problem.region.project(self._x + length * step)]
+            (value,) = yield from values_at(
+                piece, [self._problem.region.project(self._x + length * step)]
             )
             has_paid = lowest < self._fun
             if self._is_refuted() or (has_paid and value >= lowest):

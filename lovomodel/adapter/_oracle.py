@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from lovomodel._arrays import Array
-from lovomodel._evaluation.evaluator import Evaluator, Tentative
-from lovomodel._problem.flat_problem import kept_indices, trimmed_sum
+from lovomodel._evaluation.call import Tentative
+from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._problem.status import Status, Stop
 from lovomodel._solving.solver import Report
 from lovomodel.adapter._constraints import scipy_constraints
@@ -67,7 +67,7 @@ class Oracle:
         start_values = self._values(
             evaluator.evaluate([(problem.start, b) for b in self._black_boxes])
         )
-        self.lowest = first = trimmed_sum(start_values, problem.keep)
+        self.lowest = first = problem.objective.value(start_values)
         free = free_entries(problem, support)
         self.scale = revised_scale(problem, free, self._try)
         self.coordinates = Coordinates(problem, free, self.scale)
@@ -155,7 +155,7 @@ class Oracle:
         if self._evaluator.nfev + len(self._black_boxes) >= self._last_call:
             return math.inf
         outputs = self._evaluator.evaluate([Tentative((x, index)) for index in self._black_boxes])
-        value = trimmed_sum(self._values(outputs), self._evaluator.problem.keep)
+        value = self._evaluator.problem.objective.value(self._values(outputs))
         self.lowest = min(self.lowest, value)
         return value
 
@@ -168,9 +168,8 @@ class Oracle:
         return np.concatenate(parts)[self._rows]
 
     def _answer(self, quantity: Quantity, point: Array, x: Array, outputs: list[Array]) -> Array:
-        keep = self._evaluator.problem.keep
         values, nearest = self._values(outputs), self.coordinates.reduce(x)
-        value = trimmed_sum(values, keep)
+        value = self._evaluator.problem.objective.value(values)
         if value < self.lowest:
             self.lowest = value
             self._check_runaway(nearest)
@@ -180,7 +179,7 @@ class Oracle:
         with np.errstate(over="ignore"):
             penalty = self._penalty(point, nearest, value)
         if quantity == "components":
-            return self._components.fill(values) + penalty / keep
+            return self._components.fill(values) + penalty / self._evaluator.problem.keep
         finite = self._objective.fill(np.array([value]))
         if quantity == "residuals":
             residuals = self._residuals(outputs, values, float(finite[0]))
@@ -197,7 +196,7 @@ class Oracle:
         blocks = [output.reshape(len(output), -1)[self._rows] for output in outputs]
         # A failed call does not show its row length, so the first answer fixes the shape.
         self._widths = [w or block.shape[1] for w, block in zip(self._widths, blocks, strict=True)]
-        kept = kept_indices(values, self._evaluator.problem.keep)
+        kept = self._evaluator.problem.objective.active(values)
         failed = kept[values[kept] > objective]
         sound = np.setdiff1d(kept, failed, assume_unique=True)
         rows = np.zeros((len(values), max(self._widths)))

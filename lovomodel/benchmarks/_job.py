@@ -10,7 +10,7 @@ import numpy as np
 
 from lovomodel._comparison.contestants import Choice, describe, load
 from lovomodel._evaluation.settings import Settings
-from lovomodel._problem.flat_problem import FlatProblem, trimmed_sum
+from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._problem.status import Status
 from lovomodel._solving.result import Result
 from lovomodel._solving.run import run
@@ -121,7 +121,7 @@ class Job:
             return {}
         problem = self._rewritten(Recorder(self.case.problem._flat()).problem)
         values = [b.values(b.read(b.function(result.x))) for b in problem.black_boxes]
-        true_value = trimmed_sum(np.concatenate(values), problem.keep)
+        true_value = problem.objective.value(np.concatenate(values))
         return {
             "true_value": true_value,
             "estimate": result.fun,

@@ -8,7 +8,7 @@ import numpy as np
 
 from lovomodel._arrays import Array
 from lovomodel._comparison.convergence import solved_level
-from lovomodel._problem.flat_problem import FlatProblem, trimmed_sum
+from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._problem.transform import IDENTITY
 
 
@@ -59,9 +59,9 @@ class Recorder:
         if keep == 1:
             return float(values.min())
         if len(black_boxes) == 1:
-            return trimmed_sum(values, keep)
+            return self._original.objective.value(values)
         self._known[index][black_boxes[index].key(x)] = values
         known = np.full(self._original.r, np.inf)
         for black_box, seen in zip(black_boxes, self._known, strict=True):
             known[black_box.components] = seen.get(black_box.key(x), np.inf)
-        return trimmed_sum(known, keep)
+        return self._original.objective.value(known)

@@ -13,12 +13,11 @@ from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._evaluation.settings import Settings
 from lovomodel._fitting.choosing.cautions import cautions
 from lovomodel._fitting.choosing.keep_choice import KeepChoice, KeepRow
+from lovomodel._fitting.choosing.keep_search import KeepSearch
 from lovomodel._fitting.choosing.observed import Observed
-from lovomodel._fitting.choosing.residual_search import ResidualSearch
 from lovomodel._fitting.choosing.ties import Ties
-from lovomodel._fitting.choosing.value_search import ValueSearch
 from lovomodel._lowder import Lowder
-from lovomodel._lowder.fit.jacobian_completion import complete_jacobian
+from lovomodel._lowder.race.driver import complete_jacobian
 from lovomodel._modelling.problem import Problem, check_problem
 from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._problem.status import Status
@@ -136,26 +135,22 @@ class _Chooser(Solver):
 
     def _run(self, evaluator: Evaluator, seed: int, report: Report) -> None:
         options = self.solver if isinstance(self.solver, Lowder) else Lowder()
-        arguments = evaluator, options, seed, report, self.at_least
-        search = (
-            ResidualSearch(*arguments, self.observed)
-            if is_fit(evaluator.problem)
-            else ValueSearch(*arguments)
-        )
+        search = KeepSearch(evaluator, options, seed, report, self.at_least, self.observed)
         search.ranking.ties = self.ties
         try:
             search.run()
         finally:
             self._rows.extend(_tabulate(search, evaluator.problem.keep))
         if (options is self.solver and options.noise is None) or report.status is Status.FAILED:
-            complete_jacobian(evaluator, report)
+            if is_fit(evaluator.problem):
+                complete_jacobian(evaluator, report)
             return
         report.status = report.stationarity = report.criticality = None
         report.message = ""
         self.solver._run(evaluator, seed, report)
 
 
-def _tabulate(search: ResidualSearch | ValueSearch, chosen: int) -> list[KeepRow]:
+def _tabulate(search: KeepSearch, chosen: int) -> list[KeepRow]:
     ranking = search.ranking
     if chosen > ranking.finite:
         return []

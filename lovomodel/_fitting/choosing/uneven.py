@@ -13,8 +13,9 @@ from scipy.linalg import orth
 
 from lovomodel._arrays import Array, Indices
 from lovomodel._fitting.choosing.evidence import UnevenFit
-from lovomodel._lowder.models.gauss_newton import GaussNewton
-from lovomodel._lowder.models.samples import squares
+from lovomodel._lowder.models.residual import ResidualModel
+from lovomodel._problem.flat_problem import FlatProblem
+from lovomodel._problem.objective.squares import squares
 
 # The variance goes as a power of the signal: 1 for counts, 2 for a constant relative error.
 _POWERS = 1, 2
@@ -65,7 +66,9 @@ class NoiseProfile(NamedTuple):
         return UnevenFit(variances, refitted[order], float(log_volume))
 
 
-def profiles(model: GaussNewton, rows: Array, observed: Array | None) -> Iterator[NoiseProfile]:
+def profiles(
+    problem: FlatProblem, model: ResidualModel, rows: Array, observed: Array | None
+) -> Iterator[NoiseProfile]:
     """Ways in which the noise may grow. Together they are as likely beforehand as even noise.
 
     Args:
@@ -79,7 +82,9 @@ def profiles(model: GaussNewton, rows: Array, observed: Array | None) -> Iterato
     basis = orth((slopes / _sizes(slopes).clip(1e-300)[:, None]).T, _SINGULAR).T
     basis = basis.reshape(len(basis), *model.centre.rows.shape)
     signals = [] if observed is None else [_sizes(observed + rows)]
-    signals = [signal for signal in (*signals, *_columns(model)) if signal.max() > signal.min()]
+    signals = [
+        signal for signal in (*signals, *_columns(problem, model)) if signal.max() > signal.min()
+    ]
     scores = np.array([_rank_correlation(signal, sizes) for signal in signals])
     for signal in (signals[i] for i in np.argsort(-scores)[:_SIGNALS] if scores[i] > 1):
         for power in _POWERS:
@@ -88,9 +93,9 @@ def profiles(model: GaussNewton, rows: Array, observed: Array | None) -> Iterato
                 yield NoiseProfile((signal / signal.max()) ** power + floor, log_prior, basis)
 
 
-def _columns(model: GaussNewton) -> Iterator[Array]:
+def _columns(problem: FlatProblem, model: ResidualModel) -> Iterator[Array]:
     """Candidate signals: the size of each row of Jx, and then of each column of J."""
-    problem, slopes, shape = model.problem, model.surrogate.slopes, model.centre.rows.shape
+    slopes, shape = model.surrogate.slopes, model.centre.rows.shape
     entries = model.x.copy()
     if problem.transform.log is not None:
         entries[problem.transform.log.indices] = 1.0  # these columns already hold that factor

@@ -76,7 +76,7 @@ class Measurement:
         stencil, count = self.stencil, len(self.lines)
         if count > _MOST_CROSSED:
             return self
-        slopes, bends = np.array([(line.slope[0], line.bend[0]) for line in self.lines]).T
+        slopes, bends = np.array([(line.first[0], line.second[0]) for line in self.lines]).T
         free = [index for index, line in enumerate(self.lines) if line.is_central]
         pairs = list(combinations(free, 2))
         points = [
@@ -104,7 +104,7 @@ class Measurement:
             return False
         point = stencil.coordinates.nearest(stencil.x, step)
         (change,) = yield from stencil.changes([point])
-        slopes, bends = np.array([(line.slope[0], line.bend[0]) for line in self.lines]).T
+        slopes, bends = np.array([(line.first[0], line.second[0]) for line in self.lines]).T
         t = stencil.coordinates.offset(point - stencil.x) @ np.linalg.inv(self.steps)
         scaled = t * np.sqrt(np.abs(bends))
         crossed = scaled @ self._coupling @ scaled - scaled @ scaled
@@ -129,7 +129,7 @@ class Measurement:
         """
         measurement = self
         lengths = np.ones(len(self.lines))  # of each step, in those that it was combined from
-        for _ in range(2 if self.stencil.function.is_sum_of_squares else 1):
+        for _ in range(2 if self.stencil.piece.has_curvature else 1):
             values, weak = measurement._weak_directions(least)
             if not len(weak):
                 break
@@ -159,7 +159,7 @@ class Measurement:
         if is_free.sum() < 2:
             return np.zeros(0), np.zeros((0, len(is_free)))
         values, vectors = np.linalg.eigh(self._coupling[np.ix_(is_free, is_free)])
-        if self.stencil.function.is_sum_of_squares:
+        if self.stencil.piece.has_curvature:
             # Singular values keep the digits that squaring would lose.
             slopes = self._directions[is_free]
             padded = np.pad(slopes, ((0, 0), (0, max(len(slopes) - slopes.shape[1], 0))))
@@ -177,13 +177,13 @@ class Measurement:
     def _directions(self) -> Array:
         """The slopes of the residuals, each over the root of its line's curvature."""
         sizes = np.sqrt([terms(self.stencil, line)[1] for line in self.lines])
-        slopes: Array = np.array([line.slope for line in self.lines])
+        slopes: Array = np.array([line.first for line in self.lines])
         return slopes / np.where(sizes > 0, sizes, 1.0)[:, None]
 
     @cached_property
     def _coupling(self) -> Array:
         """The Hessian in steps, scaled to a diagonal of ones."""
-        if self.stencil.function.is_sum_of_squares:
+        if self.stencil.piece.has_curvature:
             coupling = self._directions @ self._directions.T
         else:
             steps = self.steps / np.abs(self.steps).max(axis=1, keepdims=True)
@@ -197,7 +197,7 @@ class Measurement:
     @cached_property
     def _correlation(self) -> Array:
         """The coupling, kept from promising what no line has shown."""
-        if self.stencil.function.is_sum_of_squares:
+        if self.stencil.piece.has_curvature:
             return self._coupling
         values, vectors = np.linalg.eigh(self._coupling)
         correlation: Array = (vectors * np.abs(values).clip(self.dependence)) @ vectors.T
@@ -206,7 +206,5 @@ class Measurement:
 
 def terms(stencil: Stencil, line: Line) -> tuple[float, float]:
     """How much slope changes f over the line's step, and how much curvature does, unsigned."""
-    if not stencil.function.is_sum_of_squares:
-        return float(line.slope[0]), abs(float(line.bend[0]))
-    centre, slope, bend = stencil.centre, line.slope, line.bend
-    return 2 * float(centre @ slope), abs(float(slope @ slope + 2 * centre @ bend + bend @ bend))
+    slope, curvature = stencil.piece.along(stencil.centre, line.first, line.second)
+    return slope, abs(curvature)

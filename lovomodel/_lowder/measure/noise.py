@@ -10,7 +10,6 @@ import numpy as np
 from lovomodel._arrays import EPS, Array, norm
 from lovomodel._lowder.calls import Calls
 from lovomodel._lowder.geometry.poisedness import mirror
-from lovomodel._lowder.measure.expansion import Expansion
 from lovomodel._lowder.measure.stencil import Stencil, magnitude
 
 # Places along the line. Uneven ones keep rounded values from falling into a pattern.
@@ -44,7 +43,7 @@ def estimate_noise(stencil: Stencil, step: Array, negligible: float = 0.0) -> Ca
 
     Rounding counts as noise. A `negligible` scatter is not looked into any further.
     """
-    glance, full = _FOR_RESIDUALS if stencil.function.is_sum_of_squares else _FOR_VALUES
+    glance, full = _FOR_RESIDUALS if stencil.piece.has_curvature else _FOR_VALUES
     while norm(step) * _GROWTH <= _LONGEST and (yield from _repeats(stencil, step, glance[0])):
         step = _GROWTH * step
     # Lines that the set cuts to one length would have one scatter, as noise has.
@@ -62,16 +61,14 @@ def estimate_noise(stencil: Stencil, step: Array, negligible: float = 0.0) -> Ca
     if far <= _KINK[0] * near:
         return NoiseEstimate(math.hypot(near, far) / math.sqrt(2))
     # On the longer line the shape may have outgrown the noise, which a shorter one still shows.
-    if not stencil.function.is_sum_of_squares:
+    if not stencil.piece.has_curvature:
         short = yield from _scatter(stencil, step / _GROWTH, *full)
         if near <= _KINK[0] * short:
             return NoiseEstimate(math.hypot(near, short) / math.sqrt(2))
     if far >= _KINK[1] * near:
         return NoiseEstimate(0.0)
     # In residuals, the jumps of an adaptive integrator look like kinks, and both count as noise.
-    return (
-        NoiseEstimate(near) if stencil.function.is_sum_of_squares else NoiseEstimate(0.0, kink=near)
-    )
+    return NoiseEstimate(near) if stencil.piece.has_curvature else NoiseEstimate(0.0, kink=near)
 
 
 def noise_at(stencil: Stencil, negligible: float, length: float = LINE) -> Calls[float]:
@@ -95,23 +92,6 @@ def deviation(places: Array, rows: Array, degree: int) -> float:
         return 0.0
     rest = np.linalg.svd(np.vander(places, degree + 1))[0][:, -freedom:]
     return magnitude((rest.T @ rows).ravel()) / math.sqrt(freedom * rows.shape[1])
-
-
-def noise_in_f(noise: float, at: Expansion) -> float:
-    """The standard deviation that noisy outputs give f, which is a value or a sum of squares."""
-    return noise_in_squares(noise, at.fun, at.squares) if at.squares else noise
-
-
-def noise_in_squares(noise: float, total: float, count: int) -> float:
-    """The same for a `total` of `count` squares: Σ(r + ε)² − Σr² is 2 r·ε + ε·ε."""
-    return noise * (2 * math.sqrt(total) + math.sqrt(2 * count) * noise)
-
-
-def noise_in_outputs(error: float, at: Expansion) -> float:
-    """The inverse of `noise_in_f`."""
-    if not (at.squares and error):
-        return error
-    return error / (math.sqrt(at.fun) + math.sqrt(at.fun + math.sqrt(2 * at.squares) * error))
 
 
 def _points(stencil: Stencil, step: Array) -> Iterator[Array]:

@@ -9,7 +9,6 @@ import numpy as np
 from lovomodel._arrays import EPS, Array
 from lovomodel._lowder.measure.expansion import Expansion
 from lovomodel._lowder.measure.measurement import Measurement
-from lovomodel._lowder.measure.noise import noise_in_f
 from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._sets.cones import FLOOR, ROUNDING
 
@@ -27,6 +26,8 @@ _SLIGHT = 1e-5
 _TRUSTED_STEPS = 100.0
 # A fit that fails the test steps up to this many times farther.
 _FARTHER = 30.0
+# A model knows less than a measurement, so it must promise an order of magnitude below a tolerance.
+_SHARE_OF_TOLERANCE = 0.1
 # Smaller values have lost digits to underflow.
 _UNDERFLOW = 1e-290
 
@@ -37,20 +38,33 @@ class Precision:
 
     Attributes:
         top: The value from which the descent's gain is counted.
-        first_rise: The most that f changed over the first samples, which lay at `first_radius`.
+        first_difference: The most that f changed over the first samples, at `first_radius`.
         noise: The standard deviation of an output, as last estimated.
+        resolution: The distance in units over which the outputs change by that, if it is known.
     """
 
     problem: FlatProblem
     delta_min: float
     tolerance: float | None = None
     top: float = -math.inf
-    first_rise: float = 0.0
+    first_difference: float = 0.0
     first_radius: float = 1.0
     noise: float = 0.0
+    resolution: float = 0.0
+
+    def note_first_samples(self, difference: float, radius: float) -> None:
+        self.first_difference, self.first_radius = difference, radius
+
+    def is_at_floor(self, at: Expansion) -> bool:
+        """Whether f is so near the least that it can be that nothing is lower to speak of."""
+        return at.piece.floor > -math.inf and at.fun - at.piece.floor <= self.wanted(at)
+
+    def worthless(self, at: Expansion) -> float:
+        """A decrease that the tolerance or the noise makes not worth a call."""
+        return max(_SHARE_OF_TOLERANCE * (self.tolerance or 0.0), at.noise(self.noise))
 
     def gain(self, at: Expansion) -> float:
-        return max(self.top - (0.0 if at.squares else at.fun), 0.0)
+        return max(self.top - (at.piece.floor if at.piece.floor > -math.inf else at.fun), 0.0)
 
     def size(self, at: Expansion) -> float:
         """S, the size of f: its gain or its magnitude, whichever is less.
@@ -58,7 +72,7 @@ class Precision:
         The gain alone would pass anything after a very poor start, and the magnitude alone would
         depend on a constant that is added to f.
         """
-        gain = self.gain(at) or self.first_rise
+        gain = self.gain(at) or self.first_difference
         share, move = (max(least, 10 * self.delta_min) for least in (_NEAR_ZERO, _NEARBY))
         if abs(at.fun) >= share * gain:
             return min(gain, abs(at.fun))
@@ -73,20 +87,23 @@ class Precision:
     def allowed_error(self, at: Expansion) -> float:
         """The most noise or rounding at which a point may still be called converged."""
         gain = self.gain(at)
-        if gain < self.first_rise:  # it began at the answer, so the rise over a unit stands in
-            gain = self.first_rise / min(self.first_radius, 1.0) ** 2
+        if (
+            gain < self.first_difference
+        ):  # it began at the answer, so the rise over a unit stands in
+            gain = self.first_difference / min(self.first_radius, 1.0) ** 2
         around = np.maximum(self.problem.scale, np.abs(at.x - self.problem.start))
         sloped, curved = (float(change.sum()) for change in at.changes(around))
         gain = gain or sloped + curved
-        if not at.squares:  # after a very poor start, it counts only as far as f rises around x
+        if (
+            at.piece.floor == -math.inf
+        ):  # after a very poor start, it counts only as far as f rises around x
             gain = min(gain, max(10 * abs(at.fun), sloped + curved))
-        # In a fit, one unit of χ² is lost in the scatter of the data anyway.
-        scatter = at.fun / at.squares if at.squares else 0.0
+        scatter = at.piece.scatter(at.fun)
         return max(_SLIGHT * gain, max(self.tolerance or 0.0, scatter) / _HIDDEN)
 
-    def is_loud(self, at: Expansion) -> bool:
+    def is_noisy(self, at: Expansion) -> bool:
         """Whether the noise is too large for the point to be called converged."""
-        return noise_in_f(self.noise, at) > self.allowed_error(at)
+        return at.noise(self.noise) > self.allowed_error(at)
 
     def error(self, at: Expansion) -> float:
         """The standard deviation of f from noise, and from the rounding of both f and x."""
@@ -94,9 +111,11 @@ class Precision:
         for block in self.problem.region.blocks:
             spacing[block.indices] = ROUNDING * np.maximum(np.abs(at.x[block.indices]), FLOOR)
         sloped, curved = (float(change.sum()) for change in at.changes(spacing))
-        noise = max(self.noise, math.sqrt(curved / at.squares)) if at.squares else self.noise
+        noise = self.noise
+        if at.piece.has_curvature:  # the rounding of x is then noise in each response
+            noise = max(noise, math.sqrt(curved / at.piece.size))
         rounding = math.ulp(max(abs(at.fun), _UNDERFLOW)) / 2 + sloped + curved
-        return max(rounding, noise_in_f(noise, at))
+        return max(rounding, at.noise(noise))
 
     def wanted(self, at: Expansion) -> float:
         """The accuracy that the options ask for."""
@@ -111,7 +130,7 @@ class Precision:
     def negligible(self, at: Expansion) -> float:
         """The promise that ends a descent: far less, as a model knows less than a measurement."""
         wanted = (10 * self.delta_min) ** 2 * self.size(at)
-        return max(wanted, 0.1 * (self.tolerance or 0.0), self.error(at) / _HIDDEN)
+        return max(wanted, _SHARE_OF_TOLERANCE * (self.tolerance or 0.0), self.error(at) / _HIDDEN)
 
 
 class Assessment(NamedTuple):
@@ -143,7 +162,9 @@ def assess(measurement: Measurement, precision: Precision) -> Assessment:
     typical = float(np.median(np.abs(at.gradient) + curvatures)) or accuracy
     radius = _TRUSTED_STEPS * math.sqrt(max(accuracy / typical, 1.0))
     point, decrease = at.minimise(radius)
-    if decrease > accuracy and at.squares:  # Gauss-Newton's model holds far beyond its steps
+    if (
+        decrease > accuracy and at.piece.has_curvature
+    ):  # Gauss-Newton's model holds far beyond its steps
         point, decrease = at.minimise(_FARTHER * radius)
     if measurement.stencil.lowest[1] > decrease:
         point, decrease = measurement.stencil.lowest

@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple, Protocol, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from lovomodel._arrays import EPS, Array, norm
-from lovomodel._lowder.calls import Calls, gather, tentatively
+from lovomodel._lowder.calls import Calls, gather, observe, tentatively
 from lovomodel._lowder.geometry.coordinates import ScaledCoordinates
 from lovomodel._lowder.geometry.poisedness import mirror, stencil
+from lovomodel._problem.objective.base import Piece
 
 # One try changes the length of a step by at most this factor, and there are so many tries.
 LEAP, _TRIES = 1e4, 12
@@ -21,20 +22,13 @@ _IGNORED = 1e9
 _CHANCE = 6.0
 
 
-class Function(Protocol):
-    """What is measured: a value, as an array of length one, or residuals whose squares sum to f."""
-
-    is_sum_of_squares: bool
-
-    def outputs(self, points: Sequence[Array]) -> Calls[list[Array]]:
-        """The outputs at each point, of which some are not finite if a call failed."""
-
-
 class Line(NamedTuple):
-    """The outputs at x + t·step, less those at x, are about t·slope + t²·bend.
+    """The responses at x + t·step, less those at x, are about t·first + t²·second.
 
     Attributes:
-        points: One point, which leaves `bend` zero, or two.
+        first: The first difference.
+        second: Half the second difference.
+        points: One point, which leaves `second` zero, or two.
         is_central: Whether they lie on both sides of x.
         has_failures: Whether calls failed on this line.
         is_longest: Whether no longer step is to be had.
@@ -43,8 +37,8 @@ class Line(NamedTuple):
     """
 
     step: Array
-    slope: Array
-    bend: Array
+    first: Array
+    second: Array
     points: tuple[Array, ...] = ()
     is_central: bool = False
     has_failures: bool = False
@@ -54,7 +48,7 @@ class Line(NamedTuple):
 
     @property
     def change(self) -> float:
-        return magnitude(self.slope) + magnitude(self.bend)
+        return magnitude(self.first) + magnitude(self.second)
 
 
 # By what factor a line's step should change, given the line tried before it. 1 accepts it.
@@ -62,7 +56,7 @@ Correction: TypeAlias = Callable[[Line, Line | None], float]
 
 
 class Stencil:
-    """Takes differences of a function around one point.
+    """Takes differences of a piece's responses around one point.
 
     Attributes:
         noise: The standard deviation of an output; `None` while that has not been estimated.
@@ -72,13 +66,17 @@ class Stencil:
     """
 
     def __init__(
-        self, function: Function, coordinates: ScaledCoordinates, x: Array, centre: Array
+        self, piece: Piece, coordinates: ScaledCoordinates, x: Array, centre: Array
     ) -> None:
-        self.function, self.coordinates, self.x, self.centre = function, coordinates, x, centre
+        self.piece, self.coordinates, self.x, self.centre = piece, coordinates, x, centre
         self.noise: float | None = None
         self.is_erratic = False
         self.lowest = x, 0.0
         self.called: list[Array] = []
+
+    @property
+    def fun(self) -> float:
+        return self.piece.outer(self.centre)
 
     def axes(self, lengths: Array) -> Array:
         """A step within the region for each coordinate, of about these lengths, a row each."""
@@ -119,13 +117,12 @@ class Stencil:
         """The outputs at each point less those at x; `None` where a call failed."""
         changes: list[Array | None] = []
         self.called += points
-        for point, outputs in zip(points, (yield from self.function.outputs(points)), strict=True):
-            change = outputs - self.centre
-            is_squares = self.function.is_sum_of_squares
-            rise = float(change @ (outputs + self.centre) if is_squares else change[0])
-            if -math.inf < rise < -self.lowest[1]:
-                self.lowest = point, -rise
-            changes.append(change if math.isfinite(rise) else None)
+        for sample in (yield from observe(self.piece.reads, points)):
+            responses = self.piece.responses(sample)
+            difference = self.piece.difference(self.centre, responses)
+            if -math.inf < difference < -self.lowest[1]:
+                self.lowest = sample.x, -difference
+            changes.append(responses - self.centre if math.isfinite(difference) else None)
         return changes
 
     def search(
@@ -211,20 +208,20 @@ class Stencil:
         t = float(offset(points[-1] - self.x) @ step) / float(step @ step)
         if t in (0, 1):
             return Line(step, changes[0], 0 * changes[0], points[:1])
-        bend = (changes[0] - changes[1] / t) / (1 - t)
+        second = (changes[0] - changes[1] / t) / (1 - t)
         # Level on one side and higher on the other is the edge of a flat minimum, not a slope.
-        is_edge = t < 0 and len(bend) == 1 and min(changes[0][0], changes[1][0]) == 0
+        is_edge = t < 0 and len(second) == 1 and min(changes[0][0], changes[1][0]) == 0
         is_edge &= (self.noise or 0.0) <= 4 * math.ulp(self.centre[0])
-        is_edge &= not self.function.is_sum_of_squares
-        return Line(step, 0 * bend if is_edge else changes[0] - bend, bend, points, t < 0)
+        is_edge &= not self.piece.has_curvature
+        return Line(step, 0 * second if is_edge else changes[0] - second, second, points, t < 0)
 
     def _distance(self, point: Array) -> float:
         return norm(self.coordinates.offset(point - self.x))
 
 
-def stencil_at(function: Function, coordinates: ScaledCoordinates, x: Array) -> Calls[Stencil]:
-    (centre,) = yield from function.outputs([x])
-    return Stencil(function, coordinates, x, centre)
+def stencil_at(piece: Piece, coordinates: ScaledCoordinates, x: Array) -> Calls[Stencil]:
+    (centre,) = yield from observe(piece.reads, [x])
+    return Stencil(piece, coordinates, x, piece.responses(centre))
 
 
 def _disagree(one: Line, other: Line) -> bool:

@@ -48,14 +48,20 @@ _SHARE_OF_FALL = 0.06
 _STRAIGHT_UNIT = 100.0
 # In a fit, a unit changes the residuals by between these multiples of a typical amount.
 _WEAKEST, _STRONGEST = 0.3, 10.0
+# These were chosen on seed 0 of MIX, with added and relative noise.
+# A regression's first samples lie where curvature has raised f by so many times its noise. The
+# lines that find them start between these many units, and may overshoot by the given factor.
+_ABOVE_NOISE, _NOISY_STEPS, _NOISY_LEEWAY = 10.0, (0.01, 0.1), 15.0
+# One try changes such a line by at most these factors, as a huge value may be a mere penalty.
+_NOISY_SHORTEST, _NOISY_GROWTH = 0.05, 3.0
 
 
-def check_first_steps(stencil: Stencil, steps: Array, rises: Array) -> Calls[Array | None]:
+def check_first_steps(stencil: Stencil, steps: Array, differences: Array) -> Calls[Array | None]:
     """Check the first samples with two calls. Returns better steps, or `None` if these will do.
 
     The step that showed least must not be too short, nor the one that showed most too long.
     """
-    sizes = np.abs(rises)
+    sizes = np.abs(differences)
     if not sizes.any():
         return steps
 
@@ -69,9 +75,11 @@ def check_first_steps(stencil: Stencil, steps: Array, rises: Array) -> Calls[Arr
         return None
     # A step that rose far more than a fair one would is shortened before its second call.
     fair = max(
-        magnitude(faint.slope) * _FAIR / max(ratio, EPS), magnitude(faint.bend) / max(ratio, 1.0)
+        magnitude(faint.first) * _FAIR / max(ratio, EPS), magnitude(faint.second) / max(ratio, 1.0)
     )
-    factors = np.where((rises > _EXCESS * fair) & (fair > 0), (fair / rises) ** _SHORTENING, 1.0)
+    factors = np.where(
+        (differences > _EXCESS * fair) & (fair > 0), (fair / differences) ** _SHORTENING, 1.0
+    )
     shortened: Array = steps * np.nan_to_num(factors, nan=1.0).clip(_SHORTEST)[:, None]
     return shortened
 
@@ -88,7 +96,7 @@ def off_the_boundary(stencil: Stencil, steps: Array) -> Calls[tuple[Stencil, Arr
         return stencil, steps
     coordinates, weight = stencil.coordinates, 1 / (len(steps) + 1)
     centroid = coordinates.nearest(stencil.x, weight * steps.sum(axis=0))
-    inner = yield from stencil_at(stencil.function, coordinates, centroid)
+    inner = yield from stencil_at(stencil.piece, coordinates, centroid)
     if not np.isfinite(inner.centre).all():
         return stencil, steps
     # How fast each axis changes the barycentric coordinates, none of which may fall below zero.
@@ -97,7 +105,7 @@ def off_the_boundary(stencil: Stencil, steps: Array) -> Calls[tuple[Stencil, Arr
     return inner, inner.axes(weight / fastest)
 
 
-def survey(
+def measure_for_scaling(
     stencil: Stencil, guess: Expansion, steps: Array, seeks_flat: bool, is_two_sided: bool = True
 ) -> Calls[Measurement]:
     """Measure with steps that the shape of each line decides, as no size of f is known yet.
@@ -114,10 +122,21 @@ def survey(
     return Measurement(stencil, lines, guess)
 
 
+def axes_for_noise(stencil: Stencil, guess: Expansion, noise: float) -> Calls[Array]:
+    """The unit vectors, a row each, over which f curves clear of its noise."""
+    stencil.noise, level = noise, _ABOVE_NOISE * noise
+    steps = stencil.axes(np.sqrt(2 * level / np.abs(guess.hessian.diagonal())).clip(*_NOISY_STEPS))
+    lines = yield from stencil.lines(steps, partial(_to_noise, level), is_two_sided=True)
+    for step, line in zip(steps, lines, strict=True):
+        length = np.linalg.norm(line.step) / np.linalg.norm(step) or 1.0
+        step *= length * math.sqrt(level / max(abs(float(line.second[0])), 2 * noise))
+    return steps
+
+
 def with_weak_directions(measurement: Measurement) -> Calls[Measurement]:
     correction = partial(_to_local, measurement.stencil, measurement.guess, True)
     return measurement.with_weak_directions(
-        correction, not measurement.guess.squares, EXACTLY_DEPENDENT
+        correction, not measurement.guess.piece.has_curvature, EXACTLY_DEPENDENT
     )
 
 
@@ -164,7 +183,7 @@ def measured_units(measurement: Measurement, size: float | None = None) -> Array
     """
     stencil, lines = measurement.stencil, measurement.lines
     slopes, curvatures = np.array([terms(stencil, line) for line in lines]).T
-    if size is None and measurement.guess.squares:
+    if size is None and measurement.guess.piece.has_curvature:
         units = np.array([0.5 / _nonlinearity(stencil, line) for line in lines])
     else:
         if size is None:
@@ -207,18 +226,20 @@ def _to_local(
     if line.change <= error:
         return LEAP if not stencil.noise else 10.0
     ratio = _nonlinearity(stencil, line)
-    is_one_sided = len(line.points) == 1 and guess.squares
+    is_one_sided = len(line.points) == 1 and guess.piece.has_curvature
     if ratio > (_SATURATED if is_one_sided else _CURVED):
         # Where the slope vanishes, the same curvature at two lengths shows that both are local.
-        expected = 0.0 if guess.squares else float(line.step @ guess.hessian @ line.step) / 2
+        expected = (
+            0.0 if guess.piece.has_curvature else float(line.step @ guess.hessian @ line.step) / 2
+        )
         if previous is not None:
-            expected = magnitude(previous.bend) * (norm(line.step) / norm(previous.step)) ** 2
-        if expected / 3 < magnitude(line.bend) < 3 * expected:
+            expected = magnitude(previous.second) * (norm(line.step) / norm(previous.step)) ** 2
+        if expected / 3 < magnitude(line.second) < 3 * expected:
             return 1.0
         return (_STRAIGHT if is_one_sided else _FAIR) / ratio
-    if guess.squares:
+    if guess.piece.has_curvature:
         return 1.0 if ratio >= _SHORT_FOR_RESIDUALS else _FAIR / ratio
-    if (bend := magnitude(line.bend)) <= error:  # its curvature is lost in noise or rounding
+    if (bend := magnitude(line.second)) <= error:  # its curvature is lost in noise or rounding
         return (
             3 * math.sqrt(error / max(bend, error / _RESOLVED))
             if stencil.noise
@@ -227,10 +248,17 @@ def _to_local(
     return 1.0 if ratio >= _SHORT_FOR_VALUES else _FAIR / ratio
 
 
+def _to_noise(level: float, line: Line, _: Line | None) -> float:
+    if line.change < level:
+        return _NOISY_GROWTH
+    excess = abs(float(line.second[0])) / level
+    return max(1 / math.sqrt(excess), _NOISY_SHORTEST) if excess > _NOISY_LEEWAY else 1.0
+
+
 def _nonlinearity(stencil: Stencil, line: Line) -> float:
     """The line's bend over its slope. Squaring bends even residuals that are straight."""
-    slope, bend = np.float64(magnitude(line.slope)), magnitude(line.bend)
-    if stencil.function.is_sum_of_squares:
+    slope, bend = np.float64(magnitude(line.first)), magnitude(line.second)
+    if stencil.piece.has_curvature:
         return float(max(bend / slope, slope / (2 * magnitude(stencil.centre))))
     return float(bend / slope)
 

@@ -17,7 +17,7 @@ from lovomodel._arrays import Array
 _JITTER = 1e-12
 # The prior variance of a change in proportion to the Hessian.
 _RESCALING = 20.0
-# The same for a lent Hessian, and for the diagonal of a separable one.
+# The same for another component's Hessian, and for the diagonal of a separable one.
 _SHARED, _CERTAIN = 1e3, 1e6
 
 

@@ -15,11 +15,11 @@ class Priors:
     """Fits a model under the priors still in play, and keeps the one with the most evidence.
 
     Args:
-        lent: The Hessian of another component, which this one may turn out to share.
+        prior_hessian: The Hessian of another component, which this one may turn out to share.
     """
 
-    def __init__(self, lent: Array | None = None) -> None:
-        self._lent = lent
+    def __init__(self, prior_hessian: Array | None = None) -> None:
+        self._prior_hessian = prior_hessian
         self._may_be_separable = True
         self._level = 2
         self._fits = 0
@@ -38,13 +38,13 @@ class Priors:
         if noise:
             return best
         special = []
-        if self._lent is not None:
-            fit = Interpolation(offsets, rises, curvature_metric(self._lent)).proportional(
-                self._lent
+        if self._prior_hessian is not None:
+            fit = Interpolation(offsets, rises, curvature_metric(self._prior_hessian)).proportional(
+                self._prior_hessian
             )
             special.append(fit)
             if fit.evidence < best.evidence - _LAG or p > 2 * n + 4:
-                self._lent = None
+                self._prior_hessian = None
         if self._may_be_separable and p > 2 * n and n > 1:
             fit = Interpolation(offsets, rises, np.eye(n)).separable()
             special.append(fit)

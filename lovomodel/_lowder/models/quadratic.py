@@ -1,115 +1,128 @@
 """The default model: a quadratic whose Hessian changes as little as the samples allow."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from lovomodel._arrays import Array, norm
-from lovomodel._lowder.calls import Calls
+from lovomodel._arrays import Array
 from lovomodel._lowder.geometry.coordinates import ScaledCoordinates
-from lovomodel._lowder.geometry.hidden_constraint import REACH, HiddenConstraint
+from lovomodel._lowder.geometry.hidden_constraint import HiddenConstraint
 from lovomodel._lowder.geometry.poisedness import mirror, stencil
-from lovomodel._lowder.models.model import Trial
+from lovomodel._lowder.measure.units import UNEVEN
+from lovomodel._lowder.models.interpolating import InterpolatingModel
+from lovomodel._lowder.models.model import PENALTY, Trial
 from lovomodel._lowder.models.priors import Priors
-from lovomodel._lowder.models.sampled import SampledModel
-from lovomodel._lowder.piece import Piece
+from lovomodel._lowder.parameters import Parameters
+from lovomodel._problem.flat_problem import FlatProblem
+from lovomodel._problem.objective.base import Piece, Sample
 
+# The following were set with MW, HS, QD and seeds 0 and 2 of MIX in view.
+# It keeps a spare sample for every so many that a quadratic needs, but at most so many beyond 2n.
+_ONE_SPARE_IN, _MOST_EXTRA = 5, 100
+# Samples count within so many radii, and geometry points lie at this share of one.
+_NEAR, _GEOMETRY_SHARE = 8.0, 0.3
 # A sample this many times farther than the nearest 2n is dropped.
 _FAR = 1e5
-# A rise this many times above all earlier ones is a penalty value or a blow-up.
-CLIFF = 1e6
 # From this dimension on, steps reveal curvature so slowly that measuring its diagonal first pays.
 _MANY = 14
+# Speculative points lie at this share of the step's length from its end.
+_SPECULATIVE = 0.1
+# Products with a larger Hessian could overflow.
+_LARGEST_HESSIAN = 1e280
+# These were chosen on seed 0 of MIX, plain and rewritten, from the journals of half a run.
+# It learns from so many times the samples that it holds; the Hessian remembers those it drops.
+_MEMORY = 3
+# Known points take the place of the first samples if those within so many units span every
+# direction: the least singular value of their unit offsets is at least the given one.
+_REACH, _SPANNING = 1.0, 0.1
 
 
 def capacity(n: int) -> int:
-    """A fifth more samples than a quadratic needs, while that stays cheap to factorise."""
-    return min(3 * n * (n + 3) // 5 + 1, 2 * n + 100)
+    """Somewhat more samples than a quadratic needs, while that stays cheap to factorise."""
+    needed = math.comb(n + 2, 2) - 1
+    return min(needed + needed // _ONE_SPARE_IN + 1, 2 * n + _MOST_EXTRA)
 
 
-class QuadraticModel(SampledModel):
+class QuadraticModel(InterpolatingModel):
     """m(x + d) = f(x) + g·d + ½ d·Hd. It steps after few samples, and then keeps the nearest.
 
     Args:
-        known: Points at which the piece is already paid for, or nearly so.
-        lent: The Hessian of another piece in the same coordinates.
+        shared: Points at which the piece is already paid for, or nearly so.
+        prior_hessian: That of another piece in the same coordinates.
+
+    Attributes:
+        hidden: What its failed calls suggest.
     """
 
-    _near = 8.0
-    _geometry_share = 0.3
+    _near, _geometry_share = _NEAR, _GEOMETRY_SHARE
 
     def __init__(
         self,
+        problem: FlatProblem,
         piece: Piece,
         coordinates: ScaledCoordinates,
-        x: Array,
-        fun: float,
-        known: Sequence[Array] = (),
-        lent: Array | None = None,
+        centre: Sample,
+        shared: Sequence[Array] = (),
+        prior_hessian: Array | None = None,
     ) -> None:
-        super().__init__(piece, coordinates, x, fun)
-        self._known = list(known)
-        self._priors = Priors(lent)
-        self._hidden = HiddenConstraint()
-        self._companions_asked = 0
+        super().__init__(problem, piece, coordinates, centre)
+        self._shared = list(shared)
+        self._priors = Priors(prior_hessian)
+        self.hidden = HiddenConstraint()
+        self._speculated = 0
 
     @property
     def size(self) -> int:
         return 2 * self.coordinates.dimension
 
-    def restart(self, coordinates: ScaledCoordinates, hessian: Array | None = None) -> None:
-        super().restart(coordinates, hessian)
-        self._priors = Priors()
-        self._largest_rise = 0.0
-        self._is_fitted = True
+    @property
+    def memory(self) -> int:
+        return _MEMORY * capacity(self.coordinates.dimension)
 
-    def sample(self, radius: float) -> Calls[None]:
-        known, self._known, x = self._known, [], self.x
-        if len(known) >= self.coordinates.dimension:
-            yield from self.learn(known)
+    def first_points(self, radius: float) -> Iterator[list[Array]]:
+        shared, self._shared, x, self._is_sampled = self._shared, [], self.x, True
+        if len(shared) >= self.coordinates.dimension:
+            yield shared
             return
-        yield from super().sample(radius)
+        yield from super().first_points(radius)
         if self.coordinates.dimension >= _MANY:
             images = (mirror(self.coordinates, x, p) for p in stencil(self.coordinates, x, radius))
-            yield from self.learn([image for image in images if image is not None])
+            yield [image for image in images if image is not None]
 
-    def propose(self, radius: float) -> Trial:
-        self._fit()
-        x = self._step(radius)
-        d = self.coordinates.offset(x - self.x)
-        length = norm(d)
-        self.decrease = -float(d @ (self.gradient + 0.5 * self.hessian @ d))
-        # ‖d‖ is π in the model's own metric, where the projected gradient step is Newton's.
-        return Trial(x, length, self.decrease, length)
+    def recall(self, samples: Sequence[Sample], parameters: Parameters) -> bool:
+        """One by one and the farthest first, as a descent would have met them."""
+        for sample in reversed(samples):
+            self.update([sample])
+            if len(self.points) >= self.coordinates.dimension:
+                self._fit()
+        offsets = self.offsets()
+        changes = self.expansion().changes_along_axes(parameters.initial_sample_radius)
+        is_spanned = _spans(offsets[np.linalg.norm(offsets, axis=1) <= _REACH])
+        self._is_sampled = is_spanned and bool(changes.max() < UNEVEN * changes.min())
+        return self._is_sampled
 
-    def _step(self, radius: float) -> Array:
-        if not (self.gradient.any() or self.hessian.any()):
-            return self.x
-        x = self.coordinates.step(self.x, self.gradient, self.hessian, radius)
-        if not self._hidden.is_suspected:
-            return x
-        d, failures = self.coordinates.offset(x - self.x), self._failures_within(REACH * radius)
-        turned = self._hidden.turn(
-            d, self._offsets(), failures, self.gradient, self.hessian, radius
-        )
-        return x if turned is None else self.coordinates.step(self.x, *turned, radius)
-
-    def companions(self, trial: Trial, count: int) -> list[Array]:
+    def speculative_points(self, trial: Trial, count: int) -> list[Array]:
         """Points that give the gradient at the next iterate a round early, each axis in turn."""
-        points = stencil(self.coordinates, trial.x, 0.1 * trial.length) if count else []
-        first, count = self._companions_asked, min(count, len(points))
-        self._companions_asked += count
+        points = stencil(self.coordinates, trial.x, _SPECULATIVE * trial.length) if count else []
+        first, count = self._speculated, min(count, len(points))
+        self._speculated += count
         return [points[index % len(points)] for index in range(first, first + count)]
 
+    def _restart(self, coordinates: ScaledCoordinates, hessian: Array | None = None) -> None:
+        super()._restart(coordinates, hessian)
+        self._priors = Priors()
+        self._largest_difference = 0.0
+        self._is_fitted = True
+
     def _note(self, x: Array, value: float) -> None:
-        rise = value - self.fun
-        is_sampled = len(self.points) >= self.coordinates.dimension
-        if is_sampled and rise > CLIFF * max(self._largest_rise, abs(self.fun)) > 0:
+        difference = value - self.fun
+        is_spanned = len(self.points) >= self.coordinates.dimension
+        if is_spanned and difference > PENALTY * max(self._largest_difference, abs(self.fun)) > 0:
             value = math.inf  # it would swamp every other sample
         elif value < math.inf:
-            self._largest_rise = max(self._largest_rise, abs(rise))
-        self._hidden.observe(failed=not math.isfinite(value))
+            self._largest_difference = max(self._largest_difference, abs(difference))
+        self.hidden.observe(failed=not math.isfinite(value))
         super()._note(x, value)
 
     def _admit(self, x: Array, value: float) -> None:
@@ -122,21 +135,21 @@ class QuadraticModel(SampledModel):
         self._is_fitted = True
         n = self.coordinates.dimension
         offsets = self._drop_far_samples()
-        rises = self._values - self.fun
+        differences = self._values - self.fun
         previous, self.gradient, self.hessian = self.hessian, np.zeros(n), np.zeros((n, n))
         # Values are fitted in units of their spread, so that no square over- or underflows.
-        size = float(np.abs(rises).max(initial=0.0))
+        size = float(np.abs(differences).max(initial=0.0))
         if 0 < size < math.inf:
-            fit = self._priors.fit(offsets, rises / size, previous / size, self.noise / size)
+            fit = self._priors.fit(offsets, differences / size, previous / size, self.noise / size)
             gradient, hessian = size * fit.gradient, size * fit.hessian
-            if np.isfinite(gradient).all() and np.abs(hessian).max() < 1e280:
+            if np.isfinite(gradient).all() and np.abs(hessian).max() < _LARGEST_HESSIAN:
                 self.gradient = gradient
-                if len(rises) > n:
+                if len(differences) > n:
                     self.hessian = hessian
 
     def _drop_far_samples(self) -> Array:
         """Returns the offsets of those that are left."""
-        n, offsets = self.coordinates.dimension, self._offsets()
+        n, offsets = self.coordinates.dimension, self.offsets()
         squares = np.einsum("ij,ij->i", offsets, offsets)
         order = np.argsort(squares, kind="stable")[: capacity(n)]
         squares = squares[order]
@@ -144,3 +157,9 @@ class QuadraticModel(SampledModel):
         self._keep(order)
         kept: Array = offsets[order]
         return kept
+
+
+def _spans(offsets: Array) -> bool:
+    count, n = offsets.shape
+    directions = offsets / np.linalg.norm(offsets, axis=1)[:, None]
+    return count >= n and bool(np.linalg.svd(directions, compute_uv=False)[-1] >= _SPANNING)

@@ -6,61 +6,79 @@ from collections.abc import Sequence
 import numpy as np
 
 from lovomodel._arrays import Array, norm
-from lovomodel._lowder.calls import Calls
-from lovomodel._lowder.geometry.coordinates import ScaledCoordinates
+from lovomodel._lowder.geometry.coordinates import units_of
 from lovomodel._lowder.measure.expansion import Expansion
 from lovomodel._lowder.models.design import draw, reshaped_axes
-from lovomodel._lowder.models.model import Trial
-from lovomodel._lowder.models.observations import Responses
-from lovomodel._lowder.models.quadratic import CLIFF
+from lovomodel._lowder.models.model import PENALTY, Model, Trial
 from lovomodel._lowder.models.regression import NEAR, regress, size
-from lovomodel._lowder.models.samples import widened
-from lovomodel._lowder.piece import Piece
+from lovomodel._problem.flat_problem import FlatProblem
+from lovomodel._problem.objective.base import Objective, Piece, Sample
+from lovomodel._problem.objective.squares import widened
 
+# A difference of so many standard deviations is not put down to chance: the usual 95%.
+SIGNIFICANT = 2.0
+# A regression takes at most so many samples, and so many numbers in all, which bounds its memory.
+_MOST_SAMPLES, _MOST_NUMBERS = 10_000, 20_000_000
+# The rest were chosen on seed 0 of MIX, with added and relative noise.
 # Samples within so many units take part in the regression.
 _REACH = 2.5
 # A slope without curvature is taken to go on for so many.
 _BEYOND = 10.0
 # Units are not yet right while one batch lengthens them by this factor.
 _GROWING = 1.8
-# A difference of so many standard deviations is not put down to chance.
-_SIGNIFICANT = 2.0
-# A regression takes at most so many samples, and so many numbers in all.
-_MOST_SAMPLES, _MOST_NUMBERS = 10_000, 20_000_000
+# They grow to at most so many times those that were measured, or else to the first guess.
+_MOST_GROWTH = 10.0
+# Each round wants this many times the samples of the last.
+_GROWTH = 1.25
 
 
-class ResponseSurface:
-    """Smooths each response, and follows the sum of the lowest components that this gives.
+class ResponseSurface(Model):
+    """Smooths each output, and follows the piece of the objective that this gives.
 
     One unit of its coordinates is the radius of its samples. Its iterate is a point that has been
     called, but it is chosen by the model and not by that one value.
 
+    Args:
+        guess: What is known at the point, which stands in until it is told of samples.
+
     Attributes:
         fun: The estimate of the true value at x.
-        values: The same for each of its components; NaN for one that has failed nearby.
+        values: The same for each component that it reads; +inf for one that has failed nearby.
         noise: The standard deviation of an observed value of f.
+        gap: How far above its minimum x is expected to be; inf until a round has ended.
         wanted: How many samples near x make it well poised.
-        is_full: Whether it should take no more, for their memory.
+        is_exhausted: Whether it is full, or floating point has no new points near x.
     """
 
     def __init__(
-        self,
-        responses: Responses,
-        coordinates: ScaledCoordinates,
-        x: Array,
-        noise: float,
-        least_noise: float,
-        longest: Array,
-        rng: np.random.Generator,
+        self, objective: Objective, guess: Expansion, noise: float, rng: np.random.Generator
     ) -> None:
-        self.responses, self.coordinates, self.x = responses, coordinates, x
+        self.objective, self._expansion, self.noise, self._rng = objective, guess, noise, rng
+        self.coordinates, self.x, self.fun = guess.coordinates, guess.x, guess.fun
+        self.wanted = size(self.coordinates.dimension) + self.coordinates.dimension + 4
+        self.gap = self._ceiling = math.inf
+        self.is_exhausted = self._is_too_small = self._has_news = False
+        self._asked: set[bytes] = set()
+        self._samples: list[Sample] = []
+
+    def begin(
+        self, problem: FlatProblem, axes: Array, noise: float, least_noise: float, centre: Sample
+    ) -> None:
+        """Go on along these axes, over which f bends clear of its noise."""
+        self.coordinates = self.coordinates.along(axes)
         self.noise, self._least_noise, self._misfit = noise, least_noise, noise / 2
-        self._longest, self._rng = longest, rng
-        self.wanted = size(coordinates.dimension) + coordinates.dimension + 4
-        self._points: dict[bytes, Array] = {}
-        self._rows: list[Array] = []
-        self._trial: Trial | None = None
-        self._is_too_small = False
+        longest = np.maximum(problem.scale, _MOST_GROWTH * units_of(self.coordinates))
+        widths = problem.region.upper - problem.region.lower
+        self._longest = np.where(widths > 0, np.minimum(longest, widths), 1.0)
+        self._kept = self.objective.weights(centre.values) > 0
+
+    @property
+    def is_fitted(self) -> bool:
+        return bool(self._samples)
+
+    @property
+    def piece(self) -> Piece:
+        return self._expansion.piece
 
     @property
     def size(self) -> int:
@@ -69,26 +87,14 @@ class ResponseSurface:
     @property
     def error(self) -> float:
         """The standard error of `fun`."""
+        if not self.is_fitted:
+            return self.noise
         return max(math.sqrt(self.regression.covariance[0, 0]), self._rounding)
-
-    def is_accurate(self, error: float) -> bool:
-        return self.error <= error
 
     def expansion(self) -> Expansion:
         return self._expansion
 
-    def propose(self, radius: float) -> Trial:
-        """A decrease that chance would explain counts as none, which calls for more samples."""
-        for length in (radius, 1.0) if radius > 1 else (radius,):
-            point, decrease = self._expansion.minimise(length)
-            offset = self.coordinates.offset(point - self.x)
-            doubt = _SIGNIFICANT * self.regression.error(offset, is_change=True)
-            if is_clear := decrease > max(doubt, self.noise / 3):
-                break
-        self._trial = Trial(point, norm(offset), decrease, math.inf if is_clear else 0.0)
-        return self._trial
-
-    def companions(self, trial: Trial, count: int) -> list[Array]:
+    def speculative_points(self, trial: Trial, count: int) -> list[Array]:
         return draw(self.coordinates, trial.x, count, self._rng)
 
     def geometry(self, radius: float, count: int) -> list[Array]:
@@ -99,30 +105,32 @@ class ResponseSurface:
             return []
         return draw(self.coordinates, self.x, count * math.ceil(batch / count), self._rng)
 
-    def learn(self, points: Sequence[Array]) -> Calls[list[float]]:
+    def update(self, samples: Sequence[Sample], trial: Trial | None = None) -> list[float]:
         """A step is taken unless its value is higher than noise can explain.
 
         Returns the values, that of a step with the benefit of this doubt.
         """
-        trial, self._trial = self._trial, None
-        observed = yield from self._observe(points)
-        values = [self._total(rows) for rows in observed]
-        if trial is not None and points[0] is trial.x:
-            slack = _SIGNIFICANT * math.hypot(self.noise, self.error)
+        was_fitted, values = self.is_fitted, [float(s.values[self._kept].sum()) for s in samples]
+        self._take(samples)
+        if trial is not None and samples[0].x is trial.x:
+            slack = SIGNIFICANT * math.hypot(self.noise, self.error)
             rise = values[0] - self._observed_mean
             values[0] = self.fun + max(rise - slack, min(rise, -trial.decrease))
             self.x = trial.x if rise <= slack else self.x
-        else:
+        elif was_fitted:
             self._fit()
             self._reshape()
         self._fit()
         return values
 
-    def begin(self, points: Sequence[Array]) -> Calls[None]:
-        """Take in x and points that are paid for."""
-        centre, *_ = yield from self._observe([self.x, *points])
-        self.kept = self.responses.kept(centre)
-        self._fit()
+    def end_round(self) -> None:
+        """Estimate the gap, and ask for more samples."""
+        # A round that gained much shows that the model did not see all that is to be had.
+        doubt = SIGNIFICANT * self.error
+        self.gap = max(self._expected_gap(), self._ceiling - self.fun - doubt)
+        self._ceiling = self.fun + doubt
+        self.is_exhausted, self._has_news = self._is_full or not self._has_news, False
+        self.wanted = math.ceil(_GROWTH * self.samples_nearby()) + 1
 
     def samples_nearby(self) -> int:
         return int((self._distances <= NEAR).sum())
@@ -130,9 +138,10 @@ class ResponseSurface:
     def values_at(self, x: Array) -> Array | None:
         """The estimates of its components at another point, if its samples reach there."""
         offset = self.coordinates.offset(x - self.x)
-        return self.responses.values(self._smooth(offset)) if norm(offset) <= NEAR else None
+        is_reached = self.is_fitted and norm(offset) <= NEAR
+        return self.objective.reads.values(self._smooth(offset)) if is_reached else None
 
-    def gap(self) -> float:
+    def _expected_gap(self) -> float:
         """How far f at x is expected to lie above its minimum: what the model still promises, and
         what the errors in its gradient hide. Along an axis with curvature λ that is var(g)/2λ.
         """
@@ -146,43 +155,46 @@ class ResponseSurface:
         hidden = np.fmin(variances / (2 * np.abs(curvatures)), np.sqrt(variances) * room)
         # Where no curvature shows, a clear slope may go on far beyond the samples.
         slopes, is_straight = at.gradient @ axes, curvatures <= 2 * self._curvature_error
-        clear = np.sign(slopes) * (np.abs(slopes) - _SIGNIFICANT * np.sqrt(variances)).clip(0.0)
+        clear = np.sign(slopes) * (np.abs(slopes) - SIGNIFICANT * np.sqrt(variances)).clip(0.0)
         hopeful = at._replace(
             gradient=axes @ np.where(is_straight, clear, slopes),
             hessian=(axes * np.where(is_straight, 0.0, curvatures)) @ axes.T,
         )
         return max(at.minimise(NEAR)[1], hopeful.minimise(_BEYOND)[1]) + float(hidden.sum())
 
-    def _observe(self, points: Sequence[Array]) -> Calls[list[Array]]:
-        observed = yield from self.responses.observe(points)
+    def _take(self, samples: Sequence[Sample]) -> None:
         is_moving = self.coordinates.moves.any(axis=0)
-        for x, rows in zip(points, observed, strict=True):
-            key = (is_moving * x + 0.0).tobytes()
-            if key not in self._points and not np.isnan(rows).all():
-                self._points[key] = x
-                self._rows.append(rows)
-        return observed
-
-    def _total(self, rows: Array) -> float:
-        return float(self.responses.values(rows[self.kept]).sum())
+        for sample in samples:
+            if (key := (is_moving * sample.x + 0.0).tobytes()) not in self._asked:
+                self._asked.add(key)
+                self._has_news = True
+                if sample.values.min() < np.inf:
+                    self._samples.append(sample)
 
     def _select(self) -> Array:
         """Choose the nearest samples, in the order of their calls, and return their f."""
-        offsets = self.coordinates.offset(np.array(list(self._points.values())) - self.x)
-        distances, width = np.linalg.norm(offsets, axis=1), max(r.shape[1] for r in self._rows)
-        most = min(_MOST_SAMPLES, _MOST_NUMBERS // (len(self._rows[0]) * width))
+        samples, reads = self._samples, self.objective.reads
+        offsets = self.coordinates.offset(np.array([sample.x for sample in samples]) - self.x)
+        distances, width = np.linalg.norm(offsets, axis=1), max(s.rows.shape[1] for s in samples)
+        most = min(_MOST_SAMPLES, _MOST_NUMBERS // (len(reads) * width))
         count = max(min(int((distances <= _REACH).sum()), most), self.wanted)
-        self.is_full = self.wanted > max(most, 2 * size(self.coordinates.dimension))
+        self._is_full = self.wanted > max(most, 2 * size(self.coordinates.dimension))
         chosen = np.sort(np.argsort(distances, kind="stable")[:count])
-        rows = np.array([widened(self._rows[index], width) for index in chosen])
-        kept = rows[:, self.kept]
-        totals: Array = (kept * kept if self.responses.is_fit else kept).sum(axis=(1, 2))
+        rows = np.array([widened(samples[index].rows, width) for index in chosen])
+        totals = self._totals(rows)
         is_finite = np.isfinite(totals)
         rises = totals - totals[is_finite].min()
-        is_finite &= rises <= CLIFF * (np.median(rises[is_finite]) + self.noise)
+        is_finite &= rises <= PENALTY * (np.median(rises[is_finite]) + self.noise)
         self._offsets, self._distances = offsets[chosen][is_finite], distances[chosen][is_finite]
-        self._shape, self._columns = rows.shape[1:], rows[is_finite].reshape(is_finite.sum(), -1)
+        self._rows = rows[is_finite]
         return totals[is_finite]
+
+    def _totals(self, rows: Array) -> Array:
+        """The sum of the kept components, for the rows of each sample."""
+        kept = rows[:, self._kept]
+        values = self.objective.reads.values(kept.reshape(-1, kept.shape[2]))
+        totals: Array = values.reshape(len(rows), -1).sum(axis=1)
+        return totals
 
     def _fit(self) -> None:
         totals = self._select()
@@ -193,34 +205,28 @@ class ResponseSurface:
         self.noise, self._misfit = fit.noise, fit.misfit
         # Rounding that no noise blurs does not average out.
         self._rounding = rounding if fit.noise <= 1.01 * rounding else 0.0
-        n, is_fit = self.coordinates.dimension, self.responses.is_fit
+        n = self.coordinates.dimension
         rows = self._smooth(np.zeros(n))
-        self.kept = self.responses.kept(rows)
-        is_kept = np.zeros(self._shape, dtype=bool)
-        is_kept[self.kept] = True
-        columns, centre = self._columns[:, is_kept.ravel()], rows[is_kept]
-        totals = (columns * columns if is_fit else columns).sum(axis=1)
-        self._observed_mean = float(fit.predict(np.zeros(n), totals))
-        self.values = self.responses.values(rows)
-        self.fun = float(self.values[self.kept].sum())
-        # The chain rule, for f = Σ y² or Σ y.
-        weights = 2 * centre if is_fit else np.ones(len(centre))
+        self.values = self.objective.reads.values(rows)
+        self._kept = self.objective.weights(self.values) > 0
+        piece = self.objective.piece_at(Sample(self.x, rows, self.values))
+        self._observed_mean = float(fit.predict(np.zeros(n), self._totals(self._rows)))
+        self.fun = float(self.values[self._kept].sum())
+        columns = self._rows[:, self._kept].reshape(len(self._rows), -1)
         slopes = fit.gains[1 : n + 1] @ (columns - columns[0])
-        hessian = fit.hessian(columns @ weights) + (2 * slopes @ slopes.T if is_fit else 0.0)
-        if is_fit:
+        weights, own_curvature = piece.combine(rows[self._kept].ravel(), slopes)
+        self._fitted_hessian = hessian = fit.hessian(columns @ weights) + own_curvature
+        if piece.has_curvature:
             self._remove_bias()
-        self._fitted_hessian = hessian
-        self.function = Piece(self.responses.problem, self.responses.components[self.kept])
-        self._expansion = Expansion(
-            self.coordinates, self.x, self.fun, slopes @ weights, self._resolved(hessian)
-        )
+        terms = self.fun, slopes @ weights, self._resolved(hessian)
+        self._expansion = Expansion(piece, self.coordinates, self.x, *terms)
 
     def _remove_bias(self) -> None:
         """The square of an estimate exceeds the true square by the estimate's variance."""
         leverage = min((self.error / self.noise) ** 2, 0.5)
         bias = max(self._observed_mean - self.fun, 0.0) * leverage / (1 - leverage)
         share = max(1 - bias / self.fun, 0.0) if self.fun else 1.0
-        self.values[self.kept] *= share
+        self.values[self._kept] *= share
         self.fun *= share
 
     def _resolved(self, hessian: Array) -> Array:
@@ -232,7 +238,8 @@ class ResponseSurface:
         return resolved
 
     def _smooth(self, offset: Array) -> Array:
-        return self.regression.predict(offset, self._columns).reshape(self._shape)
+        columns = self._rows.reshape(len(self._rows), -1)
+        return self.regression.predict(offset, columns).reshape(self._rows.shape[1:])
 
     def _reshape(self) -> None:
         facts = self.noise, self.regression.distortion, max(self.samples_nearby(), 1)

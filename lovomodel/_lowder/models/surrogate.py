@@ -26,22 +26,22 @@ class InterpolationMaps:
 
     Args:
         offsets: One row for each sample but the centre.
-        noise_level: The distance over which the residuals change by as much as their noise.
+        resolution: The distance over which the residuals change by as much as their noise.
         metric: M, which says how much curvature to expect in each direction.
 
     Attributes:
         slope: The map to g.
-        bend: The map to μ.
+        curvature: The map to μ.
         leverage: Near 1 for a sample that alone tells of some direction.
     """
 
-    def __init__(self, offsets: Array, noise_level: float, metric: Array | None = None) -> None:
+    def __init__(self, offsets: Array, resolution: float, metric: Array | None = None) -> None:
         lengths = np.linalg.norm(offsets, axis=1)
         units = offsets / lengths[:, None]
         self.directions = units if metric is None else units @ metric
         overlap = self.directions @ units.T
         own = overlap.diagonal()
-        nugget = _RIDGE * own**2 + _CUBIC * lengths**2 * own**3 + (noise_level / lengths**2) ** 2
+        nugget = _RIDGE * own**2 + _CUBIC * lengths**2 * own**3 + (resolution / lengths**2) ** 2
         kernel = overlap**2 + np.diag(nugget)
         whiten = solve_triangular(np.linalg.cholesky(kernel), np.eye(len(kernel)), lower=True)
         design = whiten @ (units / lengths[:, None])
@@ -52,12 +52,12 @@ class InterpolationMaps:
         self.slope: Array = (right.T / singular) @ (left.T @ data)
         # Projecting on the complement, rather than subtracting, leaves no curvature of rounding.
         rest = np.linalg.qr(left, mode="complete")[0][:, rank:] if rank else np.eye(len(left))
-        self.bend: Array = (whiten.T @ rest) @ (rest.T @ data)
+        self.curvature: Array = (whiten.T @ rest) @ (rest.T @ data)
         self.leverage: Array = np.einsum("ij,ji->i", offsets, self.slope)
 
     def weights(self, steps: Array) -> Array:
         """What each difference contributes to the model at a step, or at one step per row."""
-        weights: Array = steps @ self.slope + (steps @ self.directions.T) ** 2 @ self.bend
+        weights: Array = steps @ self.slope + (steps @ self.directions.T) ** 2 @ self.curvature
         return weights
 
 
@@ -68,7 +68,7 @@ class Surrogate:
         rows: The residuals at the centre, of shape `(r, d)`.
         weights: How much each row counts there.
         differences: Those of each other sample less `rows`, flat; NaN where either failed.
-        is_wary: Whether to look for curvature where the Jacobian does not suggest any.
+        is_second_order: Whether to look for curvature where the Jacobian does not suggest any.
 
     Attributes:
         slopes: The Jacobian's transpose at the centre, of shape `(n, r·d)`.
@@ -80,20 +80,22 @@ class Surrogate:
         weights: Array,
         offsets: Array,
         differences: Array,
-        noise_level: float,
-        is_wary: bool,
+        resolution: float,
+        is_second_order: bool,
     ) -> None:
         self.rows = rows
-        self.interpolation = InterpolationMaps(offsets, noise_level)
+        self.interpolation = InterpolationMaps(offsets, resolution)
         differences[:, np.isnan(rows.ravel())] = 0.0
-        _fill_gaps(differences, offsets, noise_level)
+        _fill_gaps(differences, offsets, resolution)
         self._differences = differences
         if len(offsets) > offsets.shape[1] > 1:
             weighted = differences * self.roots(weights)
             if (metric := _slope_metric(self.interpolation.slope @ weighted)) is not None:
-                for _ in range(3 if is_wary else 1):
-                    extra = _bend_metric(self.interpolation, weighted) if is_wary else 0.0
-                    self.interpolation = InterpolationMaps(offsets, noise_level, metric + extra)
+                for _ in range(3 if is_second_order else 1):
+                    extra = (
+                        _curvature_metric(self.interpolation, weighted) if is_second_order else 0.0
+                    )
+                    self.interpolation = InterpolationMaps(offsets, resolution, metric + extra)
         self.slopes: Array = self.interpolation.slope @ differences
 
     def at(self, step: Array) -> Array:
@@ -116,11 +118,13 @@ class Surrogate:
         residuals = np.where(roots > 0, rows.ravel(), 0.0) * roots
         slopes = self.slopes
         if step.any():
-            tangent = maps.slope + 2 * (maps.directions.T * (maps.directions @ step)) @ maps.bend
+            tangent = (
+                maps.slope + 2 * (maps.directions.T * (maps.directions @ step)) @ maps.curvature
+            )
             slopes = tangent @ self._differences
         slopes = slopes * roots
-        bends = maps.bend @ (self._differences @ (residuals * roots))
-        curvature = 2 * (maps.directions.T * bends) @ maps.directions
+        curvatures = maps.curvature @ (self._differences @ (residuals * roots))
+        curvature = 2 * (maps.directions.T * curvatures) @ maps.directions
         return slopes @ residuals, slopes @ slopes.T, curvature
 
 
@@ -134,14 +138,16 @@ def _slope_metric(slopes: Array) -> Array | None:
     return metric
 
 
-def _bend_metric(guess: InterpolationMaps, differences: Array) -> Array:
+def _curvature_metric(guess: InterpolationMaps, differences: Array) -> Array:
     """The exception: a variable at a turning point, which shows in its second derivatives."""
-    bends, squared = guess.bend @ differences, guess.directions**2
-    own = np.nan_to_num(np.abs(np.einsum("ij,ij->j", squared, (bends @ bends.T) @ squared)))
+    curvatures, squared = guess.curvature @ differences, guess.directions**2
+    own = np.nan_to_num(
+        np.abs(np.einsum("ij,ij->j", squared, (curvatures @ curvatures.T) @ squared))
+    )
     return np.diag(3.0 * own / (own.max() or 1.0))
 
 
-def _fill_gaps(differences: Array, offsets: Array, noise_level: float) -> None:
+def _fill_gaps(differences: Array, offsets: Array, resolution: float) -> None:
     """Give each failed entry the value that its row's other samples predict."""
     is_missing = np.isnan(differences)
     (entries,) = np.nonzero(is_missing.any(axis=0))
@@ -154,7 +160,7 @@ def _fill_gaps(differences: Array, offsets: Array, noise_level: float) -> None:
         columns = entries[group == pattern]
         gaps = is_missing[:, columns[0]]
         if not gaps.all():
-            weights = InterpolationMaps(offsets[~gaps], noise_level).weights(offsets[gaps])
+            weights = InterpolationMaps(offsets[~gaps], resolution).weights(offsets[gaps])
             differences[np.ix_(gaps, columns)] = weights @ differences[np.ix_(~gaps, columns)]
     # The rest are modelled as constant.
     differences[:, entries[np.isnan(differences[:, entries]).any(axis=0)]] = 0.0

@@ -12,6 +12,7 @@ from scipy.special import chdtrc
 from lovomodel._arrays import Array, Indices
 from lovomodel._errors import ProjectionError
 from lovomodel._evaluation.evaluator import Evaluator
+from lovomodel._evaluation.run_record import RunRecord
 from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._problem.status import Status
 from lovomodel._solving.fit.covariance import sizes_of
@@ -48,7 +49,7 @@ def why_no_errors(problem: FlatProblem, status: Status | None, spare: int) -> st
     return _TOO_FEW if spare < 1 or problem.keep == 1 < problem.r else ""
 
 
-def known_rows(evaluator: Evaluator, x: Array) -> tuple[Array, Indices]:
+def known_rows(evaluator: RunRecord, x: Array) -> tuple[Array, Indices]:
     """The residuals at x, padded with zeros to the widest row, and the width of each row."""
     black_boxes = evaluator.problem.black_boxes
     blocks = [

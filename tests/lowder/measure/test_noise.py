@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from lovomodel._evaluation.settings import Settings
-from lovomodel._lowder.calls import drive
 from lovomodel._lowder.geometry.choice import coordinates_for
 from lovomodel._lowder.measure.noise import estimate_noise
 from lovomodel._lowder.measure.stencil import stencil_at
-from lovomodel._lowder.piece import Piece
+from lovomodel._lowder.race.driver import drive
+from lovomodel._problem.objective.values import Sum
 from lovomodel._solving.run import open_evaluator
 
 
@@ -17,7 +17,7 @@ def estimate(problem):
 
         def work():
             coordinates = coordinates_for(flat, None, flat.scale)
-            stencil = yield from stencil_at(Piece(flat, np.array([0])), coordinates, flat.start)
+            stencil = yield from stencil_at(Sum(flat.objective.reads), coordinates, flat.start)
             return (yield from estimate_noise(stencil, np.array([1e-4, 7e-5, 5e-5]), 1e-13))
 
         with open_evaluator(flat, Settings(), "") as evaluator:

@@ -13,7 +13,7 @@ def quadratic(offsets):
 
 
 def surrogate(offsets, differences):
-    return Surrogate(ROWS, np.ones(6), offsets, differences, 1e-15, is_wary=False)
+    return Surrogate(ROWS, np.ones(6), offsets, differences, 1e-15, is_second_order=False)
 
 
 def test_enough_samples_recover_quadratic_residuals():

@@ -1,1 +1,0 @@
-"""The search when every black box gives residuals: descents, subsets, restarts, the Jacobian."""

@@ -1,1 +1,0 @@
-"""The search on noisy values: regressions that go on from an ordinary search, and their ranking."""

@@ -1,0 +1,323 @@
+"""The race: it gives calls to the runs that could still win, and tests the one that does."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import closing
+from typing import Any, TypeVar
+
+import numpy as np
+
+from lovomodel._arrays import Array
+from lovomodel._lowder.calls import Calls, gather, observe
+from lovomodel._lowder.descent import Ending
+from lovomodel._lowder.log import log
+from lovomodel._lowder.models.response_surface import SIGNIFICANT
+from lovomodel._lowder.race.contention import Standard, has_joined
+from lovomodel._lowder.race.passes import NOISY, TO_THE_END, Pass, Passes, least_served_first
+from lovomodel._lowder.run.context import Context, Start
+from lovomodel._lowder.run.outlook import Outlook
+from lovomodel._lowder.run.regression import Noise
+from lovomodel._lowder.run.run import Run
+from lovomodel._lowder.starts.scatter import finite_start
+from lovomodel._lowder.starts.source import Enter, Finish, Incumbent, Proposals, Starts
+from lovomodel._lowder.verdict import FAILED, UNDECIDED, Verdict, criticality
+from lovomodel._problem.objective.base import Objective
+from lovomodel._problem.status import Status
+
+T = TypeVar("T")
+
+# The rounds, per n + 1, that a run gets before the others have their turn. Chosen on MW and HS.
+_TURN = 20
+# The simplex gradients that are spent on finding any finite objective: 30% of the default budget.
+_FINITE_GRADIENTS = 30
+# Two values whose heights above their floor differ by this share are equal. It is ten times what
+# the optimality test lets pass.
+_TIE = 1e-9
+
+
+class Race:
+    """Its calls do not depend on the budget, except for where they stop.
+
+    Attributes:
+        objective: What it minimises.
+        runs: Those that may win, by the objective that they began with.
+        starts: The source of its latest search.
+        has_searched: Whether that search has come to its end.
+        tested: The run that was last finished, though its verdict may no longer stand.
+        noise: What is known of it, once the runs have changed to regression.
+    """
+
+    def __init__(self, context: Context, objective: Objective, passes: Passes) -> None:
+        self.context, self.objective, self._passes = context, objective, passes
+        self.runs: dict[Objective, list[Run]] = defaultdict(list)
+        self.starts, self.has_searched = Starts(context, objective), False
+        self.tested: Incumbent | None = None
+        self.noise: Noise | None = None
+        self._best = context.record.best
+        self._tested_at: tuple[Array, float] = self._best.x, math.inf
+        self._overruling: Verdict | None = None
+        self._helpers: list[Run] = []
+        self._regressions: list[Run] = []
+        self._iterations, self._first_value = 0, math.inf
+
+    @property
+    def contenders(self) -> list[Run]:
+        return [run for runs in self.runs.values() for run in runs]
+
+    @property
+    def all_runs(self) -> list[Run]:
+        return [*self.contenders, *self._helpers]
+
+    @property
+    def iterations(self) -> int:
+        return self._iterations + sum(run.iterations for run in self.all_runs)
+
+    @property
+    def verdict(self) -> Verdict:
+        """That of a test holds only for the point that was tested."""
+        if self._overruling is not None:
+            return self._overruling
+        return self.tested.verdict if self.tested and self._stands(self.tested) else UNDECIDED
+
+    def overrule(self, verdict: Verdict) -> None:
+        """From now on this is the verdict, whatever has been tested."""
+        self._overruling = verdict
+
+    def lowest(self) -> Run | None:
+        return min(self.contenders, key=lambda run: run.model.fun, default=None)
+
+    def ranked(self) -> list[Run]:
+        """The regressions, the incumbent first. One on few samples must be lower by more."""
+
+        def rank(run: Run) -> tuple[bool, float]:
+            surface = run.surface
+            assert surface is not None
+            return not surface.is_fitted, surface.fun + SIGNIFICANT * surface.error
+
+        return sorted(self._regressions, key=rank)
+
+    def rivals(self) -> list[Run]:
+        """The regressions that could still be lower than the incumbent."""
+        ranked, standard = self.ranked(), self.standard()
+        return [run for run in ranked[1:] if not self._reason_to_suspend(run, NOISY, standard)]
+
+    def standard(self) -> Standard:
+        tolerance, best = self.context.tolerance or 0.0, self._best.fun
+        if self.noise is None:
+            return Standard(None, Outlook(best, 0.0), self._first_value - best, tolerance)
+        incumbent = self.ranked()[0]
+        outlook = incumbent.outlook()
+        if not self.noise.is_reported:  # then the answer is a single value, and no better than that
+            tolerance = max(tolerance, SIGNIFICANT * outlook.noise)
+        return Standard(incumbent, outlook, 0.0, tolerance, self.noise)
+
+    def find_finite_start(self) -> Calls[bool]:
+        """Look for a finite objective if no point has had one. Returns whether there is one."""
+        problem = self.context.problem
+        if self._best.fun == math.inf:
+            log.info("the objective is not finite at the start, so other points are tried")
+            tries = _FINITE_GRADIENTS * (problem.n + 1)
+            yield from finite_start(problem, self.objective, self.context.rng, tries)
+        if self._best.fun == math.inf:
+            self.overrule(FAILED)
+        self._first_value = max(self._best.fun, self._best.known_first)
+        return self._best.fun < math.inf
+
+    def search(self, starts: Starts) -> Calls[None]:
+        """Run from all that a source proposes, and finish the best point."""
+        self.starts = starts
+        yield from self.follow(starts.first())
+        for rules in self._passes.opening:
+            yield from self.share(rules, starts=starts)
+        final = self._passes.final
+        if final and (yield from self.finish()).verdict.status is not Status.UNBOUNDED:
+            yield from self.share(final, starts=starts)
+        yield from self.follow(starts.restarts(self.runs))
+        yield from self.finish()
+        self.has_searched = True
+
+    def follow(self, proposals: Proposals[T]) -> Calls[T]:
+        """Answer a source of starts until it ends."""
+        answer: Any = None
+        with closing(proposals):
+            while True:
+                try:
+                    asked = proposals.send(answer)
+                except StopIteration as end:
+                    result: T = end.value
+                    return result
+                if isinstance(asked, Enter):
+                    answer = yield from self._run_from(asked.starts)
+                elif isinstance(asked, Finish):
+                    answer = yield from self.finish(asked.most_failed)
+                else:
+                    answer = yield asked
+
+    def change_objective(self, objective: Objective) -> None:
+        """Minimise another function of the same calls. No run or verdict carries over."""
+        self._iterations, self.objective, self.tested = self.iterations, objective, None
+        self._helpers.clear()
+        self.runs.clear()
+
+    def enter(self, start: Start) -> Run:
+        run = Run(self.context, start)
+        (self.runs[start.objective] if start.goal is None else self._helpers).append(run)
+        return run
+
+    def regress(self, runs: list[Run], noise: Noise, found: float) -> None:
+        """Go on with these runs alone, as regressions. The first may have the noise `found`."""
+        self.overrule(self.verdict)
+        self.noise, self._regressions = noise, runs
+        for run in runs:
+            run.regress(noise, found if run is runs[0] else 0.0)
+
+    def share(
+        self, rules: Pass, runs: Sequence[Run] | None = None, starts: Starts | None = None
+    ) -> Calls[None]:
+        """Go on until every run has ended or is suspended, and no alternative is worth entering."""
+        waiting = sorted(self.contenders if runs is None else runs, key=lambda r: -r.model.fun)
+        running: dict[Run, int] = {}  # with the round at which its turn ends
+        at_once = 1 if rules.is_even else self.context.width
+        while True:
+            while len(running) < at_once and (
+                run := (yield from self._next(waiting, rules, starts))
+            ):
+                running[run] = run.progress.rounds + _TURN * (run.model.coordinates.dimension + 1)
+            if not running:
+                return
+            for run in running:
+                run.share_workers(len(running))
+            yield from gather([run.advance() for run in running])
+            for run, last_round in list(running.items()):
+                if starts is not None:
+                    starts.note_fall(run.progress.origin - run.model.fun)
+                if run.model.fun <= self._best.fun and run.start.goal is None:
+                    self.context.prior = run.model
+                if rules.is_even or not self._deserves_calls(run, rules):
+                    del running[run]
+                elif run.progress.rounds >= last_round:  # a slow one must not hold up the rest
+                    del running[run]
+                    waiting.insert(0, run)
+
+    def finish(self, most_failed: float = math.inf) -> Calls[Incumbent]:
+        """Descend from the best point, under full evaluations, until it passes for a minimum.
+
+        This last descent is what the paper's theory covers.
+        """
+        tested, must_decide = self.tested, most_failed == math.inf
+        if tested and self._stands(tested) and not (must_decide and tested.verdict is UNDECIDED):
+            return tested
+        run = next(filter(self._holds_best, self.contenders), None)
+        while True:
+            run = run or self._enter_at_best()
+            run.follow(self.objective)
+            yield from self.share(TO_THE_END, [run])
+            run.begin_test(most_failed)
+            yield from self.share(TO_THE_END, [run])
+            if (verdict := (yield from self._confirmed(run))) is not None:
+                self.tested, self._tested_at = (
+                    Incumbent(run, verdict),
+                    (self._best.x, self._best.fun),
+                )
+                return self.tested
+            run = None
+
+    def _confirmed(self, run: Run) -> Calls[Verdict | None]:
+        """The verdict of a run that has been tested; `None` if some other point is lower."""
+        verdict, model = run.verdict, run.model
+        assert verdict is not None
+        if verdict.status in (None, Status.UNBOUNDED):
+            return verdict
+        yield from observe(self.objective.reads, [model.x])
+        if not self._holds_best(run):
+            return None
+        if verdict.status is not Status.CONVERGED:
+            return verdict
+        coordinates = self.context.coordinates
+        kind = yield from criticality(self.objective, model, run.precision, coordinates)
+        # Testing a tie may lower the best value: within the accuracy, if the tie is stationary.
+        is_valid = kind == "strong" or self._holds_best(run)
+        return verdict._replace(criticality=kind) if is_valid else None
+
+    def _enter_at_best(self) -> Run:
+        parent = None if (lowest := self.lowest()) is None else lowest.model
+        return self._begin(Start(self.objective, self._best.x, parent, continues=True))
+
+    def _begin(self, start: Start) -> Run:
+        run = self.enter(start)
+        if self.noise is None:
+            run.begin()
+        else:
+            run.regress(self.noise)
+            self._regressions.append(run)
+        return run
+
+    def _holds_best(self, run: Run) -> bool:
+        return self._is_best(run, run.model.x, run.model.fun)
+
+    def _stands(self, tested: Incumbent) -> bool:
+        return self._is_best(tested.run, *self._tested_at)
+
+    def _is_best(self, run: Run, x: Array, fun: float) -> bool:
+        if fun <= self._best.fun and np.array_equal(x, self._best.x):
+            return True
+        height = fun - run.model.piece.floor
+        return height < math.inf and fun - self._best.fun <= _TIE * height
+
+    def _run_from(self, starts: Sequence[Start]) -> Calls[list[Run]]:
+        runs = [self._begin(start) for start in starts]
+        if self._helpers:
+            yield from self.share(TO_THE_END, self._helpers)
+        else:
+            yield from self.share(self._passes.later)
+        self._forget()
+        return runs
+
+    def _forget(self) -> None:
+        """A model of all outputs is large, and the lowest knows all that matters."""
+        before = self.iterations
+        self._helpers.clear()
+        if self.context.method.models_all_outputs and (runs := self.runs[self.objective]):
+            runs[:] = [min(runs, key=lambda run: run.model.fun)]
+        self._iterations += before - self.iterations
+
+    def _next(self, waiting: list[Run], rules: Pass, starts: Starts | None) -> Calls[Run | None]:
+        """An alternative that has not run yet; then the runs that wait."""
+        if starts is not None and (start := (yield from starts.alternative(rules.entry))):
+            return self._begin(start)
+        if rules.is_even:  # estimates move both ways, so the order is never settled
+            waiting[:] = reversed(least_served_first(self.ranked(), self.rivals()))
+        while waiting:
+            run = waiting.pop()
+            if rules is not TO_THE_END:
+                yield from run.learn_shared_points()
+            if self._deserves_calls(run, rules):
+                return run
+        return None
+
+    def _deserves_calls(self, run: Run, rules: Pass) -> bool:
+        if rules is TO_THE_END:
+            return run.ending is None
+        if (reason := self._reason_to_suspend(run, rules, self.standard())) and not rules.is_even:
+            log.info("%s %s", run.model.piece, reason)
+        return not reason
+
+    def _reason_to_suspend(self, run: Run, rules: Pass, standard: Standard) -> str:
+        """Empty if it deserves more calls, which may be those of a test or of a check of units."""
+        (fun, expected, *_), best = run.outlook(), standard.best.value
+        is_incumbent = run is standard.incumbent if standard.incumbent else fun <= best
+        others = [standard.incumbent] if standard.incumbent else self.runs[run.start.objective]
+        if has_joined(run, others):
+            return "is dropped: it has joined a lower run"
+        if is_incumbent:
+            is_worth_it = run.can_go_on and not standard.is_precise(run, rules)
+            return "" if is_worth_it else f"pauses: it leads, and may fall only {expected:.3g}"
+        if standard.may_be_beaten_by(run, rules):
+            if run.ending is Ending.SETTLED and run.verdict is None:
+                run.begin_test()
+            if run.can_go_on:
+                return ""
+        if run.confirm_units(is_final=rules.widest_margin is not None):
+            return ""
+        return f"is parked: it is {fun - best:.3g} above the best, and may fall {expected:.3g}"

@@ -1,0 +1,59 @@
+"""One solve: a race from its sources of starts to its report."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from lovomodel._evaluation.evaluator import Evaluator
+from lovomodel._lowder.calls import Calls
+from lovomodel._lowder.parameters import Parameters
+from lovomodel._lowder.race.driver import drive
+from lovomodel._lowder.race.noise import NoiseStage
+from lovomodel._lowder.race.passes import Passes
+from lovomodel._lowder.race.race import Race
+from lovomodel._lowder.race.report import write_report
+from lovomodel._lowder.run.context import Context, Method
+from lovomodel._lowder.starts.source import Starts
+from lovomodel._lowder.verdict import CUT_SHORT
+from lovomodel._problem.objective.lowest import LowestSum
+from lovomodel._problem.status import Status, Stop
+from lovomodel._solving.solver import Report
+
+
+class Plan(NamedTuple):
+    """What the options make of a problem.
+
+    Attributes:
+        rounds: The most rounds of restarts.
+    """
+
+    parameters: Parameters
+    method: Method
+    starts: type[Starts]
+    passes: Passes
+    rounds: int = 0
+    tolerance: float | None = None
+    noise: float | Literal["auto"] | None = None
+
+    def race(self, evaluator: Evaluator, seed: int) -> Race:
+        problem, rng = evaluator.problem, np.random.default_rng(seed)
+        limits = evaluator.width, evaluator.rules.budget
+        context = Context(evaluator, self.method, self.parameters, self.tolerance, rng, *limits)
+        objective = LowestSum(self.method.outputs.of(problem.black_boxes), problem.keep)
+        return Race(context, objective, self.passes)
+
+    def solve(self, evaluator: Evaluator, seed: int, report: Report) -> None:
+        race = self.race(evaluator, seed)
+
+        def search() -> Calls[None]:
+            if (yield from race.find_finite_start()):
+                yield from race.search(self.starts(race.context, race.objective, self.rounds))
+
+        try:
+            drive(evaluator, NoiseStage(race, self.noise, seed).around(search()))
+        except Stop as stop:
+            if stop.status is Status.BUDGET and race.verdict.status is not None:
+                race.context.notes.append(CUT_SHORT)
+            raise
+        finally:
+            write_report(race, report)

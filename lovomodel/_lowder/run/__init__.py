@@ -1,0 +1,1 @@
+"""One descent from one start: its model, units, noise, outlook and optimality test."""

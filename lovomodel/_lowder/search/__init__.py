@@ -1,1 +1,0 @@
-"""The search on plain values: local runs, the race between them, and restarts."""

@@ -1,0 +1,1 @@
+"""Sources of starts. They probe and propose points, and never descend."""

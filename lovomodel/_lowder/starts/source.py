@@ -1,0 +1,125 @@
+"""What a source of starts is, and the one loop of restarts."""
+
+import math
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias, TypeVar
+
+from lovomodel._evaluation.call import Request
+from lovomodel._lowder.calls import Calls
+from lovomodel._lowder.log import log
+from lovomodel._lowder.models.model import ExactModel
+from lovomodel._lowder.run.context import Context, Start
+from lovomodel._lowder.run.run import Run
+from lovomodel._lowder.verdict import Verdict
+from lovomodel._problem.objective.base import Objective
+from lovomodel._problem.status import Status
+
+T = TypeVar("T")
+
+# A restart has gained if it adds this share to the whole gain: a hundred times what the optimality
+# test lets pass, so that one minimum found twice is no gain.
+_GAIN = 1e-8
+
+
+class Enter(NamedTuple):
+    """Asks the race for runs from these starts. It answers with them once they get no calls."""
+
+    starts: Sequence[Start]
+
+
+class Finish(NamedTuple):
+    """Asks the race to test the best point, unless it has. It answers with the `Incumbent`."""
+
+    most_failed: float = math.inf
+
+
+class Incumbent(NamedTuple):
+    """The run that holds the best point, and the verdict on that."""
+
+    run: Run
+    verdict: Verdict
+
+
+# Work that pauses for calls, as `Calls` does, and also for the race.
+Proposals: TypeAlias = Generator[list[Request] | Enter | Finish, Any, T]
+Runs: TypeAlias = Mapping[Objective, Sequence[Run]]
+
+
+def run_from(start: Start) -> Proposals[Run]:
+    runs: list[Run] = yield Enter([start])
+    return runs[0]
+
+
+def finished(most_failed: float = math.inf) -> Proposals[Incumbent]:
+    incumbent: Incumbent = yield Finish(most_failed)
+    return incumbent
+
+
+class Starts:
+    """The base proposes none, so the race only finishes the best point that it has.
+
+    Args:
+        objective: What the race minimises.
+        rounds: The most rounds of restarts.
+    """
+
+    # After so many rounds in a row without a gain, it has nothing more to offer.
+    _patience = 2
+
+    def __init__(self, context: Context, objective: Objective, rounds: int = 0) -> None:
+        self._context, self._record, self._objective = context, context.record, objective
+        self._rounds, self._misses = rounds, 0
+
+    def first(self) -> Proposals[None]:
+        """The runs that begin before anything is known."""
+        yield from ()
+
+    def attempt(self, start: Start) -> Proposals[ExactModel]:
+        """A run from this start, and any that its end suggests. Returns the lowest model."""
+        return (yield from run_from(start)).model
+
+    def alternative(self, entry: float) -> Calls[Start | None]:
+        """The start of the next alternative that has not run, if one is worth it.
+
+        Args:
+            entry: How many times higher than any run has fallen it may lie above the best value.
+        """
+        yield from ()
+        return None
+
+    def lowest_points(self) -> Iterator[Start]:
+        """For each alternative that has given a finite value, where it was lowest."""
+        return iter(())
+
+    def note_fall(self, fall: float) -> None:
+        """Some run has fallen by this much."""
+
+    def restarts(self, runs: Runs) -> Proposals[None]:
+        """Rounds of other starts, for as long as they have a reason and gain something."""
+        for number in range(1, self._rounds + 1):
+            before = self._record.best.fun
+            if not (yield from self._round(runs, is_first=number == 1)):
+                log.info("restarts end: nothing suggests that another start would go lower")
+                return
+            least = max(self._least_gain(before), self._context.tolerance or 0.0)
+            self._misses = 0 if before - self._record.best.fun > least else self._misses + 1
+            log.info("restart %d %s", number, "gained nothing" if self._misses else "went lower")
+            if self._misses >= self._patience:
+                return
+
+    def _round(self, runs: Runs, is_first: bool) -> Proposals[bool]:
+        """Returns whether it saw a reason to try any start."""
+        yield from ()
+        return False
+
+    def _least_gain(self, before: float) -> float:
+        return _GAIN * (self._record.best.first - self._record.best.fun)
+
+    def _may_restart(self) -> Proposals[bool]:
+        """The best point is finished first, so that the budget may end a restart at no loss."""
+        if (yield from finished()).verdict.status is Status.UNBOUNDED:
+            return False
+        if 2 * self._record.nfev > self._context.budget:
+            self._context.notes.append("Too little of the budget was left to try other starts.")
+            return False
+        return True

@@ -1,0 +1,1 @@
+"""The objective as a known function of the black boxes' outputs."""
