@@ -10,13 +10,15 @@ from lovomodel._lowder.geometry.coordinates import ScaledCoordinates
 from lovomodel._lowder.geometry.subproblems import bounded_step
 from lovomodel._sets.region import Region
 
+# An interval of a few floating-point numbers is too narrow to sample. This is its relative radius.
+_NARROWEST = 8 * EPS
+
 
 class BoundCoordinates:
     """The entries that are free and in `support`, each divided by its unit."""
 
     def __init__(self, lower: Array, upper: Array, units: Array, support: Indices | None) -> None:
-        # An interval of a few floating-point numbers is too narrow to sample.
-        is_free = upper / 2 - lower / 2 > 8 * EPS * np.abs(np.clip(0.0, lower, upper))
+        is_free = upper / 2 - lower / 2 > _NARROWEST * np.abs(np.clip(0.0, lower, upper))
         entries = np.arange(len(lower)) if support is None else support
         self._region, self._entries = Region(lower, upper), entries[is_free[entries]]
         self._lower, self._upper = lower[self._entries], upper[self._entries]

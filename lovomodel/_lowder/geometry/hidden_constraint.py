@@ -4,6 +4,8 @@ import numpy as np
 
 from lovomodel._arrays import Array, norm
 
+# Where no other reason is given, these were set by hand.
+
 # Each call fades the memory of earlier failures by this factor.
 _FADE = 0.8
 # Two failures in a row raise the suspicion, and a run of about ten good calls lifts it.
@@ -14,6 +16,12 @@ REACH = 8
 # The share of a slide's gain that is spent on leaning away, and the share of the gain from closing
 # in that a slide must beat. Chosen on 30 bowls that a plane cuts off, which all end within 0.01%.
 _LEAN, _WORTH = 0.5, 0.3
+# The boundary is put at this share of the way from the good points to the failed ones.
+_INTO_GAP = 0.3
+# A penalty that stands in for an equality weighs so many times the other terms.
+_PENALTY_WEIGHT = 1e3
+# Hulls within so many radii touch, up to the rounding of the least-squares solve.
+_TOUCHING = 1e-9
 
 
 class HiddenConstraint:
@@ -37,7 +45,7 @@ class HiddenConstraint:
         if normal is None:
             return None
         inner, outer = (good @ normal).max(), (bad @ normal).min()
-        level = inner + 0.3 * (outer - inner)
+        level = inner + _INTO_GAP * (outer - inner)
         if step @ normal <= level:
             return None
         # The normal is only a guess. So where sliding gains more than closing in would, part of
@@ -49,7 +57,7 @@ class HiddenConstraint:
         gain = length * (norm(tangent) - curvature * length / 2)
         if gain > _WORTH * pressure * level > 0:
             level = -min(_LEAN * gain / pressure, _LEAN * length)
-        weight = 1e3 * (np.abs(gradient).max() / radius + np.abs(hessian).max())
+        weight = _PENALTY_WEIGHT * (np.abs(gradient).max() / radius + np.abs(hessian).max())
         return gradient - weight * level * normal, hessian + weight * np.outer(normal, normal)
 
 
@@ -62,12 +70,12 @@ def separating_normal(good: Array, bad: Array) -> Array | None:
 
     points = np.vstack([bad, -good]).T
     is_bad = np.arange(points.shape[1]) < len(bad)
-    heavy = 1e3
+    heavy = _PENALTY_WEIGHT
     matrix = np.vstack([points, heavy * is_bad, heavy * ~is_bad])
     try:
         weights, _ = nnls(matrix, np.append(np.zeros(len(points)), [heavy, heavy]))
     except RuntimeError:  # out of iterations, as when the hulls all but touch
         return None
     gap: Array = points @ weights
-    is_separated = norm(gap) > 1e-9 and (bad @ gap).min() > (good @ gap).max()
+    is_separated = norm(gap) > _TOUCHING and (bad @ gap).min() > (good @ gap).max()
     return gap / norm(gap) if is_separated else None

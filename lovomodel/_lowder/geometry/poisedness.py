@@ -9,11 +9,22 @@ from scipy.linalg import lapack
 from lovomodel._arrays import Array, norm
 from lovomodel._lowder.geometry.coordinates import ScaledCoordinates
 
+# Where no other reason is given, these were set by hand, with MW, HS, QD and seeds 0 and 2 of
+# MIX in view.
+
 # 1/Λ² for the Λ-poisedness that is asked of a sample set.
 _COVERED = 0.05
 # A point this near a line, over its distance, is on it. Beside a boundary that holds the point, the
 # gradient turns any more into an error that the optimality test would notice.
 _ALIGNED = 1e-6
+# A reflection is of use if it keeps this share of the distance.
+_SHORTEST_MIRROR = 0.1
+# Beyond so many radii a scaled offset is damped, by this power of its distance.
+_NEAR, _DECAY = 3.0, 3
+# Axes that agree to so many decimals tie, so that rounding does not choose between them.
+_TIE_DECIMALS = 6
+# Smaller eigenvalues of the samples' spread are rounding.
+_LEAST_COVERAGE = 1e-14
 
 
 def stencil(coordinates: ScaledCoordinates, x: Array, radius: float) -> list[Array]:
@@ -21,7 +32,7 @@ def stencil(coordinates: ScaledCoordinates, x: Array, radius: float) -> list[Arr
     points = []
     unseen = np.eye(coordinates.dimension)  # the projector on what the points so far do not span
     for _ in range(coordinates.dimension):
-        column = unseen[:, np.round(unseen.diagonal(), 6).argmax()]
+        column = unseen[:, np.round(unseen.diagonal(), _TIE_DECIMALS).argmax()]
         direction = column / norm(column)
         point, reach = x, 0.0
         for sign in (1.0, -1.0):
@@ -45,7 +56,8 @@ def mirror(coordinates: ScaledCoordinates, x: Array, point: Array) -> Array | No
     image = coordinates.nearest(x, -d)
     offset = coordinates.offset(image - x)
     share = -float(offset @ d) / float(d @ d)
-    return image if share > 0.1 and norm(offset + share * d) <= _ALIGNED * norm(d) else None
+    is_aligned = norm(offset + share * d) <= _ALIGNED * norm(d)
+    return image if share > _SHORTEST_MIRROR and is_aligned else None
 
 
 def poising_points(
@@ -56,7 +68,7 @@ def poising_points(
     radius: float,
     count: int,
     is_new: Callable[[Array], bool],
-    near: float = 3.0,
+    near: float = _NEAR,
 ) -> list[Array]:
     """Up to `count` points within `radius` at which a linear Lagrange polynomial is large.
 
@@ -66,7 +78,7 @@ def poising_points(
         return []
     scaled = offsets / radius
     squares = np.einsum("ij,ij->i", scaled, scaled)
-    scaled = scaled * ((near**2 / np.maximum(squares, near**2)) ** 1.5)[:, None]
+    scaled = scaled * ((near**2 / np.maximum(squares, near**2)) ** (_DECAY / 2))[:, None]
     spread = scaled.T @ scaled
     points: list[Array] = []
     while len(points) < count:
@@ -92,7 +104,7 @@ def _least_covered(
     Where the region is thin no point has such leverage, and the samples are as good as any.
     """
     coverage, axes, _ = lapack.dsyevd(spread)
-    coverage = np.maximum(coverage, 1e-14)
+    coverage = np.maximum(coverage, _LEAST_COVERAGE)
     for direction in axes.T[coverage < _COVERED]:
         downhill = -math.copysign(1.0, gradient @ direction)
         best, highest = None, 1 / _COVERED

@@ -5,10 +5,21 @@ import math
 import numpy as np
 from scipy.linalg import lapack
 
-from lovomodel._arrays import Array, norm
+from lovomodel._arrays import TINY, Array, norm
 
-_ACTIVE_SET_PASSES = 12
-_HALVINGS = 0.5 ** np.arange(40)
+# Limits on the work of one step, set by hand.
+_ACTIVE_SET_PASSES, _NEWTON_ITERATIONS = 12, 50
+# The lengths that a search for the Cauchy point tries, and how many one between faces does.
+HALVINGS, _FACE_HALVINGS = 0.5 ** np.arange(40), 6
+# These allow for rounding, on the unit ball with a largest coefficient of 1.
+# A step may be longer than the radius by this share.
+BALL_TOLERANCE = 1e-9
+# A curvature or a multiplier below this is zero.
+_ROUNDING = 1e-13
+# The least shift of the curvatures, which only keeps the divisor from zero.
+_LEAST_SHIFT = 1e-17
+# A move to the first bound goes farther by this share, so that clipping meets the bound exactly.
+_OVERSHOOT = 1e-12
 
 
 def ball_step(gradient: Array, hessian: Array | None, radius: float) -> Array:
@@ -33,7 +44,7 @@ def bounded_step(
             d = cauchy
         else:
             # The clipped ball step keeps negative curvature, which the Cauchy point may miss.
-            trials = np.vstack([d, -d, _HALVINGS[:, None] * (-g / max(norm(g), 1e-300)), cauchy])
+            trials = np.vstack([d, -d, HALVINGS[:, None] * (-g / max(norm(g), TINY)), cauchy])
             d = _active_set(_lowest(trials.clip(low, high), g, h), g, h, low, high)
     # Bounds are met exactly, so that the caller can tell which are active.
     return np.where(d <= low, lower, np.where(d >= high, upper, radius * d))
@@ -59,14 +70,14 @@ def _unit_ball_step(g: Array, h: Array | None) -> Array:
     slopes = g @ axes
     gaps = curvatures - min(curvatures[0], 0.0)
     # From a shift that is too small, Newton's method on 1/‖d‖ = 1 rises monotonically.
-    shift = max(float((np.abs(slopes) - gaps).max()), 1e-17)
-    for _ in range(50):
+    shift = max(float((np.abs(slopes) - gaps).max()), _LEAST_SHIFT)
+    for _ in range(_NEWTON_ITERATIONS):
         d = slopes / (gaps + shift)
         length = norm(d)
-        if length <= 1 + 1e-9:
+        if length <= 1 + BALL_TOLERANCE:
             break
         shift += (length - 1) * length**2 / float(d @ (d / (gaps + shift)))
-    if length < 1 and curvatures[0] < -1e-13:  # the hard case
+    if length < 1 and curvatures[0] < -_ROUNDING:  # the hard case
         d[0] = math.copysign(math.sqrt(1 - length**2 + d[0] ** 2), d[0])
     step: Array = axes @ d / -max(length, 1.0)
     return step
@@ -105,8 +116,8 @@ def _active_set(d: Array, g: Array, h: Array, low: Array, high: Array) -> Array:
         outside = (goal < low) | (goal > high)
         if outside.any():
             move, edge = goal - d, goal.clip(low, high)
-            first = ((edge - d)[outside] / move[outside]).min() * (1 + 1e-12)
-            lengths = np.append(_HALVINGS[:6], [min(first, 1.0), 0.0])
+            first = ((edge - d)[outside] / move[outside]).min() * (1 + _OVERSHOOT)
+            lengths = np.append(HALVINGS[:_FACE_HALVINGS], [min(first, 1.0), 0.0])
             d = _lowest((d + lengths[:, None] * move).clip(low, high), g, h)
             blocked = free & outside & (d == edge)
             if not blocked.any():
@@ -118,7 +129,7 @@ def _active_set(d: Array, g: Array, h: Array, low: Array, high: Array) -> Array:
         slope = g + h @ d
         ball = max(-float(slope[free] @ d[free]), 0.0) / (float(d[free] @ d[free]) or 1.0)
         slope += ball * d
-        released = ~free & np.where(d <= low, slope < -1e-13, slope > 1e-13)
+        released = ~free & np.where(d <= low, slope < -_ROUNDING, slope > _ROUNDING)
         if not released.any():
             break
         free = free | released

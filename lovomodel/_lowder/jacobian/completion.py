@@ -13,12 +13,15 @@ from lovomodel._lowder.jacobian.from_calls import blur_of, from_measurement, nor
 from lovomodel._lowder.measure.expansion import Expansion
 from lovomodel._lowder.measure.measurement import Measurement
 from lovomodel._lowder.measure.noise import estimate_noise
-from lovomodel._lowder.measure.stencil import Line, Stencil, magnitude, stencil_at
+from lovomodel._lowder.measure.stencil import PARALLEL, Line, Stencil, magnitude, stencil_at
 from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._problem.objective.squares import ResidualRows
 from lovomodel._problem.status import Status
 from lovomodel._solving.fit.jacobian import Jacobian
 from lovomodel._solving.fit.outcome import known_rows, why_no_errors
+
+# Where no other reason is given, these were set by hand, with NIST's regressions and seeds 0 and
+# 1 of TRIM in view.
 
 # Over these shares of a unit or of the residuals, lines are taken to be nearly straight, and so
 # straight that one side will do.
@@ -26,16 +29,16 @@ _STRAIGHT, _SHORT = 1e-2, 1e-4
 # The first steps where nothing is known of the slopes, in units.
 _FIRST_STEP = 1e-6
 # Noise below this share of the residuals gets no second look.
-_QUIET = 1e-8
+_NEGLIGIBLE_NOISE = 1e-8
 # Steps are so many times those that balance rounding and curvature, as rounding is a lower bound.
 # They may miss that length by the second factor.
 _CAUTION, _LEEWAY = 30.0, 30.0
 # Slopes nearly cancel if a singular value is below this, once each has a norm of 1.
 _WEAK = 1e-2
-# However loud the noise, a line along which they do moves no entry by more than this share.
+# However large the noise, a line along which they do moves no entry by more than this share.
 _LONGEST = 0.1
 # Such a line is worth its calls if it is so many times longer, and runs the way that was asked.
-_WORTHWHILE, _PARALLEL = 10.0, 0.999
+_WORTHWHILE = 10.0
 
 
 def completed_jacobian(
@@ -75,7 +78,7 @@ def _first_look(record: RunRecord, stencil: Stencil, kept: Indices) -> Calls[Jac
     # Each line has a like share in the change, or the rounding of one entry would pass for noise.
     lengths = [_SHORT * size * norm(line.step) / np.float64(line.change) for line in lines]
     step = np.linspace(1.0, 0.5, count) @ stencil.axes(np.fmin(lengths, _SHORT))
-    stencil.noise = (yield from estimate_noise(stencil, step, _QUIET * size)).deviation
+    stencil.noise = (yield from estimate_noise(stencil, step, _NEGLIGIBLE_NOISE * size)).deviation
     lines = yield from stencil.lines(steps, until_it_shows, is_two_sided=False)
     return from_measurement(record, _of(stencil, lines), kept, stencil.noise)
 
@@ -132,7 +135,7 @@ def _with_weak_lines(
     lines = list(lines)
     for index, step, line in zip(replaced, steps, found, strict=True):
         # A boundary in the way would turn the line back into the others.
-        if line.points and abs(line.step @ step) > _PARALLEL * norm(line.step) * norm(step):
+        if line.points and abs(line.step @ step) > PARALLEL * norm(line.step) * norm(step):
             lines[felt[index]] = line
     return lines
 

@@ -15,6 +15,9 @@ from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._problem.objective.squares import ResidualRows, widened
 from lovomodel._solving.fit.jacobian import Jacobian
 
+# Where no other reason is given, these were set by hand, with NIST's regressions and seeds 0 and
+# 1 of TRIM in view.
+
 # The share of a slope that is put down to curvature and to rounding that cannot be seen. On NIST's
 # regressions the test's one-sided steps leave a tenth of it at most.
 _TRUNCATION = 1e-4
@@ -22,7 +25,7 @@ _TRUNCATION = 1e-4
 _ILL_CONDITIONED = 1e3
 # A line tells of the slope at x while it moves each entry by less than this share of its size.
 _LOCAL = 1e-2
-# Along a weak direction, the next term of a line's series is at most this share of its bend.
+# Along a weak direction, the next term of a line's series is at most this share of the second.
 _NEXT_TERM = 0.1
 
 
@@ -48,7 +51,7 @@ def from_measurement(
     stencil, lines = measurement.stencil, measurement.lines
     reads = ResidualRows.of(record.problem.black_boxes)
     rows = record.samples.at(stencil.x, reads).rows
-    slopes, bends = np.zeros((len(lines), *rows.shape)), np.zeros(len(lines))
+    slopes, seconds = np.zeros((len(lines), *rows.shape)), np.zeros(len(lines))
     for index, line in enumerate(lines):
         if line.is_plateau or not line.points:
             continue
@@ -56,14 +59,15 @@ def from_measurement(
         changes = [widened(sample.rows, rows.shape[1]) - rows for sample in samples]
         last = stencil.coordinates.offset(line.points[-1] - stencil.x)
         t = float(last @ line.step) / float(line.step @ line.step)
-        bend = 0 * rows if len(changes) == 1 else (changes[0] - changes[1] / t) / (1 - t)
-        slopes[index], bends[index] = changes[0] - bend, magnitude(bend[kept].ravel())
+        second = 0 * rows if len(changes) == 1 else (changes[0] - changes[1] / t) / (1 - t)
+        slopes[index], seconds[index] = changes[0] - second, magnitude(second[kept].ravel())
     coordinates = stencil.coordinates.along(measurement.steps)
-    jacobian = Jacobian(stencil.x, coordinates, slopes, bends, noise)
+    jacobian = Jacobian(stencil.x, coordinates, slopes, seconds, noise)
     sizes = np.array([magnitude(slope[kept].ravel()) for slope in slopes])
-    # The next term of a line's series is about bend²/slope. Where slopes cancel, bends need not.
+    # The next term of a line's series is about second²/first. Where first differences cancel,
+    # second ones need not.
     most = np.where(_is_oblique(measurement), _NEXT_TERM, 1.0)
-    curved = _TRUNCATION * (sizes + bends) + bends * np.fmin(bends / sizes, most)
+    curved = _TRUNCATION * (sizes + seconds) + seconds * np.fmin(seconds / sizes, most)
     return replace(jacobian, errors=curved + blur_of(jacobian, rows, kept, coordinates.moves))
 
 

@@ -18,6 +18,9 @@ from lovomodel._lowder.measure.stencil import (
     is_parallel,
 )
 
+# Where no other reason is given, these were set by hand, with MW, HS, QD and seeds 0 and 2 of
+# MIX in view, and for fits NIST's regressions and seeds 0 and 1 of TRIM.
+
 # Lines are nearly dependent if their correlation matrix has an eigenvalue below this.
 _DEPENDENT = 1e-4
 # Below this, differences over long steps cannot tell them from exactly dependent ones.
@@ -28,6 +31,8 @@ _VOUCHED = 0.5
 _MOST_CROSSED = 20
 # A step along such a direction stays within so many of the others, or its own rounding would show.
 _LONGEST_COMBINATION = 1e11
+# A point shows a cross term if the region leaves it this share of the product of the two steps.
+_LEAST_PRODUCT = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,19 +81,19 @@ class Measurement:
         stencil, count = self.stencil, len(self.lines)
         if count > _MOST_CROSSED:
             return self
-        slopes, bends = np.array([(line.first[0], line.second[0]) for line in self.lines]).T
+        slopes, seconds = np.array([(line.first[0], line.second[0]) for line in self.lines]).T
         free = [index for index, line in enumerate(self.lines) if line.is_central]
         pairs = list(combinations(free, 2))
         points = [
             stencil.coordinates.nearest(stencil.x, self.steps[i] + self.steps[j]) for i, j in pairs
         ]
-        hessian, inverse = np.diag(2 * bends), np.linalg.inv(self.steps)
+        hessian, inverse = np.diag(2 * seconds), np.linalg.inv(self.steps)
         for (i, j), point, change in zip(
             pairs, points, (yield from stencil.changes(points)), strict=True
         ):
             t = stencil.coordinates.offset(point - stencil.x) @ inverse
-            if change is not None and t[i] * t[j] > 0.1:
-                hessian[i, j] = hessian[j, i] = (change[0] - t @ (slopes + t * bends)) / (
+            if change is not None and t[i] * t[j] > _LEAST_PRODUCT:
+                hessian[i, j] = hessian[j, i] = (change[0] - t @ (slopes + t * seconds)) / (
                     t[i] * t[j]
                 )
         guess = self.guess._replace(hessian=inverse @ hessian @ inverse.T)
@@ -96,7 +101,7 @@ class Measurement:
             self, guess=guess, dependence=max(dependence, _DEPENDENT), extra=tuple(points)
         )
 
-    def doubts_coupling(self, step: Array) -> Calls[bool]:
+    def contradicts_coupling(self, step: Array) -> Calls[bool]:
         """Whether f at this step misses the guessed coupling by enough to hide a valley."""
         stencil = self.stencil
         is_free = np.array([line.is_central and not line.is_longest for line in self.lines])
@@ -104,11 +109,11 @@ class Measurement:
             return False
         point = stencil.coordinates.nearest(stencil.x, step)
         (change,) = yield from stencil.changes([point])
-        slopes, bends = np.array([(line.first[0], line.second[0]) for line in self.lines]).T
+        slopes, seconds = np.array([(line.first[0], line.second[0]) for line in self.lines]).T
         t = stencil.coordinates.offset(point - stencil.x) @ np.linalg.inv(self.steps)
-        scaled = t * np.sqrt(np.abs(bends))
+        scaled = t * np.sqrt(np.abs(seconds))
         crossed = scaled @ self._coupling @ scaled - scaled @ scaled
-        miss = 0.0 if change is None else abs(change[0] - t @ (slopes + t * bends) - crossed)
+        miss = 0.0 if change is None else abs(change[0] - t @ (slopes + t * seconds) - crossed)
         weakest = np.linalg.eigvalsh(self._coupling[np.ix_(is_free, is_free)])[0]
         # A valley that the model knows of gets a line of its own.
         least = weakest if weakest > self.dependence else _VOUCHED

@@ -10,7 +10,10 @@ import numpy as np
 from lovomodel._arrays import EPS, Array, norm
 from lovomodel._lowder.calls import Calls
 from lovomodel._lowder.geometry.poisedness import mirror
-from lovomodel._lowder.measure.stencil import Stencil, magnitude
+from lovomodel._lowder.measure.stencil import ROUNDING_ULPS, Stencil, magnitude
+
+# Where no other reason is given, these were set by hand, with noise on seeds 0, 1 and 3 of MIX
+# in view.
 
 # Places along the line. Uneven ones keep rounded values from falling into a pattern.
 # The last five stand in for places where the call fails.
@@ -19,7 +22,7 @@ _PLACES = (
     *(-0.64, 0.26, -0.41, 0.93, -0.2),
 )
 # How many of them, and the polynomial's degree: for a first look, and for an estimate. Residuals
-# need fewer, as they are nearly straight and lend each other degrees of freedom.
+# need fewer, as they are nearly straight and pool their degrees of freedom.
 _FOR_VALUES, _FOR_RESIDUALS = ((5, 3), (11, 5)), ((3, 1), (4, 2))
 # Over a line of so many units a polynomial fits a smooth shape, but not the jumps of a mesh.
 LINE = 0.003
@@ -29,6 +32,8 @@ _GROWTH, _LONGEST = 10.0, 0.1
 _KINK = 4.0, 60.0
 # The relative error that a few operations in double precision leave.
 _ARITHMETIC = 1e-14
+# A reflection is straight if each entry is off the line by less than this share of its move.
+_STRAIGHT = 1e-3
 
 
 class NoiseEstimate(NamedTuple):
@@ -105,7 +110,8 @@ def _points(stencil: Stencil, step: Array) -> Iterator[Array]:
         share = norm(coordinates.offset(image - x)) / norm(d)
         # A bound that stops even one entry would put a kink in the line.
         turn = np.abs(image - x + share * (end - x))
-        back = share if (turn <= 1e-3 * np.abs(end - x) + 4 * EPS * np.abs(x)).all() else back
+        allowed = _STRAIGHT * np.abs(end - x) + ROUNDING_ULPS * EPS * np.abs(x)
+        back = share if (turn <= allowed).all() else back
     for t in _PLACES:  # one at a time, as each may take a projection
         yield coordinates.nearest(x, (t if t > 0 else t * back) * d)
 

@@ -12,6 +12,9 @@ from lovomodel._lowder.measure.measurement import Measurement
 from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._sets.cones import FLOOR, ROUNDING
 
+# Where no other reason is given, these were set by hand, with MW, HS, QD and seeds 0 and 2 of
+# MIX in view, and for fits NIST's regressions and seeds 0 and 1 of TRIM.
+
 # The stationarity that passes.
 _STATIONARY = 1e-5
 # Where f tends to zero, its size is this share of the run's gain, but at most what f changes when a
@@ -30,6 +33,10 @@ _FARTHER = 30.0
 _SHARE_OF_TOLERANCE = 0.1
 # Smaller values have lost digits to underflow.
 _UNDERFLOW = 1e-290
+# No length is asked to be resolved below so many times δ_min.
+_ABOVE_DELTA_MIN = 10
+# After a very poor start, the gain may still count up to so many times |f|.
+_MOST_GAIN = 10
 
 
 @dataclass
@@ -73,7 +80,8 @@ class Precision:
         depend on a constant that is added to f.
         """
         gain = self.gain(at) or self.first_difference
-        share, move = (max(least, 10 * self.delta_min) for least in (_NEAR_ZERO, _NEARBY))
+        resolved = _ABOVE_DELTA_MIN * self.delta_min
+        share, move = (max(least, resolved) for least in (_NEAR_ZERO, _NEARBY))
         if abs(at.fun) >= share * gain:
             return min(gain, abs(at.fun))
         entries = np.abs(at.x)
@@ -87,17 +95,15 @@ class Precision:
     def allowed_error(self, at: Expansion) -> float:
         """The most noise or rounding at which a point may still be called converged."""
         gain = self.gain(at)
-        if (
-            gain < self.first_difference
-        ):  # it began at the answer, so the rise over a unit stands in
+        if gain < self.first_difference:
+            # It began at the answer, so the change over a unit stands in.
             gain = self.first_difference / min(self.first_radius, 1.0) ** 2
         around = np.maximum(self.problem.scale, np.abs(at.x - self.problem.start))
         sloped, curved = (float(change.sum()) for change in at.changes(around))
         gain = gain or sloped + curved
-        if (
-            at.piece.floor == -math.inf
-        ):  # after a very poor start, it counts only as far as f rises around x
-            gain = min(gain, max(10 * abs(at.fun), sloped + curved))
+        if at.piece.floor == -math.inf:
+            # After a very poor start, it counts only as far as f rises around x.
+            gain = min(gain, max(_MOST_GAIN * abs(at.fun), sloped + curved))
         scatter = at.piece.scatter(at.fun)
         return max(_SLIGHT * gain, max(self.tolerance or 0.0, scatter) / _HIDDEN)
 
@@ -119,9 +125,8 @@ class Precision:
 
     def wanted(self, at: Expansion) -> float:
         """The accuracy that the options ask for."""
-        return max(
-            max(_STATIONARY, 10 * self.delta_min) ** 2 * self.size(at), self.tolerance or 0.0
-        )
+        length = max(_STATIONARY, _ABOVE_DELTA_MIN * self.delta_min)
+        return max(length**2 * self.size(at), self.tolerance or 0.0)
 
     def accuracy(self, at: Expansion) -> float:
         """The decrease that the test lets pass."""
@@ -129,7 +134,7 @@ class Precision:
 
     def negligible(self, at: Expansion) -> float:
         """The promise that ends a descent: far less, as a model knows less than a measurement."""
-        wanted = (10 * self.delta_min) ** 2 * self.size(at)
+        wanted = (_ABOVE_DELTA_MIN * self.delta_min) ** 2 * self.size(at)
         return max(wanted, _SHARE_OF_TOLERANCE * (self.tolerance or 0.0), self.error(at) / _HIDDEN)
 
 
@@ -162,9 +167,8 @@ def assess(measurement: Measurement, precision: Precision) -> Assessment:
     typical = float(np.median(np.abs(at.gradient) + curvatures)) or accuracy
     radius = _TRUSTED_STEPS * math.sqrt(max(accuracy / typical, 1.0))
     point, decrease = at.minimise(radius)
-    if (
-        decrease > accuracy and at.piece.has_curvature
-    ):  # Gauss-Newton's model holds far beyond its steps
+    if decrease > accuracy and at.piece.has_curvature:
+        # Gauss-Newton's model holds far beyond its steps.
         point, decrease = at.minimise(_FARTHER * radius)
     if measurement.stencil.lowest[1] > decrease:
         point, decrease = measurement.stencil.lowest

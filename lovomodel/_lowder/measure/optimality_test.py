@@ -15,6 +15,9 @@ from lovomodel._lowder.measure.noise import across, estimate_noise
 from lovomodel._lowder.measure.optimality import Assessment, Precision, assess
 from lovomodel._lowder.measure.stencil import Correction, Line, Stencil, stencil_at
 
+# Where no other reason is given, these were set by hand, with MW, HS, QD and seeds 0 and 2 of
+# MIX in view, and for fits NIST's regressions and seeds 0 and 1 of TRIM.
+
 # What curvature should change f by over a step, as a share of its size S. A step of h units puts an
 # error of about h⁴S in the decrease with central differences, and h²S with one-sided ones.
 _CENTRAL, _RETRY, _ONE_SIDED = 1e-7, 1e-9, 1e-12
@@ -24,6 +27,12 @@ _CLEAR, _LEEWAY = 300.0, 30.0
 _NEGLIGIBLE = 1e-4
 # Noise that blurs the curvatures by this share also spoils what a model knows of their coupling.
 _BLURRED = 1e-3
+# An estimate of noise matters at so many times the error that was known.
+_ABOVE_ERROR = 3
+# A flat line is followed until x has this share of its size.
+_NEAR_ZERO = 1e-3
+# The shortest step in units, whose square is still far from underflow.
+_SHORTEST = 1e-100
 
 
 class Findings(NamedTuple):
@@ -61,16 +70,16 @@ def optimality_test(
     step = across(np.array(felt or [line.step for line in lines]))
     if (is_two_sided or stencil.is_erratic) and not knows_noise:
         rounding = replace(precision, noise=0.0).error(guess)
-        negligible = guess.deviation(max(_NEGLIGIBLE * level, 3 * rounding))
+        negligible = guess.deviation(max(_NEGLIGIBLE * level, _ABOVE_ERROR * rounding))
         before = precision.noise
         noise, kink = yield from estimate_noise(stencil, step, negligible)
-        if (
-            guess.piece.has_curvature
-        ):  # an integrator's jumps are sparse, and a short line may miss them
+        if guess.piece.has_curvature:
+            # An integrator's jumps are sparse, and a short line may miss them.
             noise = max(noise, before)
         stencil.noise = precision.noise = noise
         has_kink = kink > _LEEWAY * negligible
-        if stencil.is_erratic or noise > max(negligible, 3 * before) or noise < before / _LEEWAY:
+        has_changed = noise > max(negligible, _ABOVE_ERROR * before) or noise < before / _LEEWAY
+        if stencil.is_erratic or has_changed:
             is_two_sided = True
             level, correction, lines = yield from measure()
     stencil.noise = precision.noise
@@ -80,12 +89,12 @@ def optimality_test(
     if precision.noise and not guess.piece.has_curvature and blur > _BLURRED:
         measurement = yield from measurement.with_cross_terms(blur)
     elif not (guess.piece.has_curvature or has_kink) and (
-        yield from measurement.doubts_coupling(step)
+        yield from measurement.contradicts_coupling(step)
     ):
         measurement = yield from measurement.with_cross_terms(blur)
-        # The first line may have run along a kink, which would explain the doubt too.
+        # The first line may have run along a kink, which would explain the mismatch too.
         turned = across(measurement.steps * (-1.0) ** np.arange(len(lines))[:, None])
-        negligible = max(_NEGLIGIBLE * level, 3 * precision.error(guess))
+        negligible = max(_NEGLIGIBLE * level, _ABOVE_ERROR * precision.error(guess))
         has_kink = (yield from estimate_noise(stencil, turned, negligible)).kink > negligible
     measurement = yield from measurement.with_weak_directions(correction, is_two_sided)
     return Findings(measurement, has_kink, assess(measurement, precision))
@@ -97,7 +106,7 @@ def _lengths(guess: Expansion, level: float, size: float) -> Array:
         np.abs(guess.hessian.diagonal()) / 2, guess.gradient * (guess.gradient / size)
     )
     lengths: Array = np.minimum(np.sqrt(level / change), _LEEWAY * math.sqrt(level / size))
-    return lengths.clip(1e-100, 1.0)
+    return lengths.clip(_SHORTEST, 1.0)
 
 
 def _to_level(stencil: Stencil, level: float, size: float, line: Line, _: Line | None) -> float:
@@ -117,7 +126,7 @@ def _back_to_start(
     if not stencil.is_flat(line) or not line.points:
         return line
     direction = line.step / norm(line.step)
-    for goal in precision.problem.start, 1e-3 * stencil.x:
+    for goal in precision.problem.start, _NEAR_ZERO * stencil.x:
         step = direction * float(stencil.coordinates.offset(goal - stencil.x) @ direction)
         if step.any() and not stencil.is_flat(
             (yield from stencil.search(step, correction, False, 1.0))

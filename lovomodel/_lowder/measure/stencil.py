@@ -12,6 +12,9 @@ from lovomodel._lowder.geometry.coordinates import ScaledCoordinates
 from lovomodel._lowder.geometry.poisedness import mirror, stencil
 from lovomodel._problem.objective.base import Piece
 
+# Where no other reason is given, these were set by hand, with MW, HS, QD and seeds 0 and 2 of
+# MIX in view, and for fits NIST's regressions and seeds 0 and 1 of TRIM.
+
 # One try changes the length of a step by at most this factor, and there are so many tries.
 LEAP, _TRIES = 1e4, 12
 # After a failed call. Not a round number, so that it does not retrace earlier steps.
@@ -20,6 +23,17 @@ _RETREAT = 0.07
 _IGNORED = 1e9
 # Noise alone changes the outputs by less than so many standard deviations.
 _CHANCE = 6.0
+# While noise hides a change, the largest leap starts at this factor and grows by it with each try.
+_FIRST_LEAP = 10.0
+# The region has cut a step that is below this share of the length that was asked for.
+_CUT = 0.9
+# Bisection ends once the ends of its bracket are within this factor.
+_NARROW_BRACKET = 1.05
+# Steps are parallel if their cosine is above this.
+PARALLEL = 0.999
+# In units in the last place: the rounding of a computed value, and the shortest step that the
+# rounding of x leaves nearly intact.
+ROUNDING_ULPS, _SHORTEST_ULPS = 4, 16
 
 
 class Line(NamedTuple):
@@ -81,7 +95,7 @@ class Stencil:
     def axes(self, lengths: Array) -> Array:
         """A step within the region for each coordinate, of about these lengths, a row each."""
         spacing = np.abs(self.coordinates.offset(np.diag(EPS * self.x))).sum(axis=0)
-        lengths = np.maximum(lengths, 16 * spacing)
+        lengths = np.maximum(lengths, _SHORTEST_ULPS * spacing)
         points = stencil(self.coordinates.along(np.diag(lengths)), self.x, 1.0)
         if len(points) < len(lengths):
             return np.diag(lengths)
@@ -142,11 +156,11 @@ class Stencil:
             factor, reach = _RETREAT, ignored if self.is_flat(line) else limit
             has_failures |= line.has_failures
             # A change that noise hides may be only a little too small, so the leaps start short.
-            is_hidden = bool(self.noise and line.change)
-            leap = min(10.0 ** (len(tried) + 1), LEAP) if is_hidden and self.is_flat(line) else LEAP
+            is_hidden = bool(self.noise and line.change) and self.is_flat(line)
+            leap = min(_FIRST_LEAP ** (len(tried) + 1), LEAP) if is_hidden else LEAP
             if line.points:
                 factor = min(max(correction(line, previous), 1 / LEAP), leap)
-                is_cut = norm(line.step) < 0.9 * length * norm(step) and not line.has_failures
+                is_cut = norm(line.step) < _CUT * length * norm(step) and not line.has_failures
                 if factor == 1:
                     return line
                 if factor > 1 and (is_cut or length >= reach):
@@ -164,7 +178,7 @@ class Stencil:
             length = min(factor * length, max(reach, 1.0))
             if was_bracketed or not short < length < long:
                 length = math.sqrt(short * long)
-            if long < 1.05 * short:
+            if long < _NARROW_BRACKET * short:
                 break
         if not tried:
             return Line(step, 0 * self.centre, 0 * self.centre, has_failures=True)
@@ -211,7 +225,7 @@ class Stencil:
         second = (changes[0] - changes[1] / t) / (1 - t)
         # Level on one side and higher on the other is the edge of a flat minimum, not a slope.
         is_edge = t < 0 and len(second) == 1 and min(changes[0][0], changes[1][0]) == 0
-        is_edge &= (self.noise or 0.0) <= 4 * math.ulp(self.centre[0])
+        is_edge &= (self.noise or 0.0) <= ROUNDING_ULPS * math.ulp(self.centre[0])
         is_edge &= not self.piece.has_curvature
         return Line(step, 0 * second if is_edge else changes[0] - second, second, points, t < 0)
 
@@ -238,7 +252,7 @@ def are_independent(steps: Sequence[Array]) -> bool:
 
 
 def is_parallel(one: Array, other: Array) -> bool:
-    return bool(abs((one / magnitude(one)) @ (other / magnitude(other))) > 0.999)
+    return bool(abs((one / magnitude(one)) @ (other / magnitude(other))) > PARALLEL)
 
 
 def magnitude(outputs: Array) -> float:

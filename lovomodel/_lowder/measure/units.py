@@ -12,6 +12,7 @@ from lovomodel._lowder.measure.measurement import EXACTLY_DEPENDENT, Measurement
 from lovomodel._lowder.measure.noise import estimate_noise
 from lovomodel._lowder.measure.stencil import (
     LEAP,
+    ROUNDING_ULPS,
     Line,
     Stencil,
     are_independent,
@@ -20,19 +21,27 @@ from lovomodel._lowder.measure.stencil import (
 )
 from lovomodel._problem.flat_problem import FlatProblem
 
-# A step is too long if its bend over its slope is above the last of these, and is then corrected
-# towards the first. The middle one is what the first samples should show, at least.
+# Where no other reason is given, these were set by hand, with MW, HS, QD and seeds 0 and 2 of
+# MIX in view, and for fits NIST's regressions and seeds 0 and 1 of TRIM.
+
+# A step is too long if its second difference over its first is above the last of these, and is then
+# corrected towards the first. The middle one is what the first samples should show, at least.
 _FAIR, _STRAIGHT, _CURVED = 0.03, 1e-3, 0.7
 # Without a second point, residuals that change by a tenth of their norm may have saturated.
 _SATURATED = 0.05
 # It is too short below these: for a plain value, and for residuals, whose straightness a step must
 # prove before a far longer unit may rest on it.
 _SHORT_FOR_VALUES, _SHORT_FOR_RESIDUALS = 1e-7, 3e-5
-# A first step that rose this many times more than a fair one is too long. It is cut by that excess
+# A first step whose difference is so many times a fair one's is too long. It is cut by that excess
 # to a power between those for a parabola and a line, but at most by the last factor.
 _EXCESS, _SHORTENING, _SHORTEST = 300.0, 0.75, 1e-5
 # A difference is resolved at this multiple of the outputs' rounding or noise.
 _RESOLVED = 30.0
+# A step grows by the first factor if noise hides its change, and by at least the second if only its
+# curvature is hidden.
+_HIDDEN_GROWTH, _LEAST_GROWTH = 10.0, 3
+# Two curvatures within this factor of each other are the same.
+_SAME_CURVATURE = 3
 # The length, in units, of the line that tells noise from steps that are far too long.
 _NOISE_STEP = 1e-9
 # A step is off its axis if it is longer, by this share, than its part along it.
@@ -42,12 +51,16 @@ _TURNED = 1e-6
 UNEVEN = 300.0
 # Units within this factor of each other are confirmed, as a model copes with that much.
 _CONFIRMED = 10.0
+# If all are too long, or all too short, they may be off by this further factor.
+_COMMON_LEEWAY = 3
 # A unit changes f by this share of what it can still fall. Chosen on seeds 0 and 2 of MIX.
 _SHARE_OF_FALL = 0.06
 # Along a straight line, a unit changes f by at most so many times that.
 _STRAIGHT_UNIT = 100.0
 # In a fit, a unit changes the residuals by between these multiples of a typical amount.
 _WEAKEST, _STRONGEST = 0.3, 10.0
+# The squares of units in this range neither underflow nor overflow.
+_UNIT_RANGE = 1e-150, 1e150
 # These were chosen on seed 0 of MIX, with added and relative noise.
 # A regression's first samples lie where curvature has raised f by so many times its noise. The
 # lines that find them start between these many units, and may overshoot by the given factor.
@@ -73,7 +86,7 @@ def check_first_steps(stencil: Stencil, steps: Array, differences: Array) -> Cal
     may_do = ratio >= _STRAIGHT and sizes.max() <= _EXCESS**2 * faint.change
     if may_do and _nonlinearity(stencil, (yield from line(sizes.argmax()))) <= _CURVED:
         return None
-    # A step that rose far more than a fair one would is shortened before its second call.
+    # A step whose difference is far above a fair one's is shortened before its second call.
     fair = max(
         magnitude(faint.first) * _FAIR / max(ratio, EPS), magnitude(faint.second) / max(ratio, 1.0)
     )
@@ -170,7 +183,8 @@ def revised_axes(
     if is_axis.all():
         axes = np.abs(axes)
     extents = np.linalg.svd(axes, compute_uv=False)
-    is_far_off = max(extents[0] / extents[-1], extents[-1] / 3, 1 / (3 * extents[0])) > _CONFIRMED
+    common_error = extents[-1] / _COMMON_LEEWAY, 1 / (_COMMON_LEEWAY * extents[0])
+    is_far_off = max(extents[0] / extents[-1], *common_error) > _CONFIRMED
     return axes if is_far_off else None
 
 
@@ -201,7 +215,7 @@ def measured_units(measurement: Measurement, size: float | None = None) -> Array
 def followed_units(
     x: Array, column_norms: Array, residual_norm: float, first_norm: float, longest: Array
 ) -> Array:
-    """For a fit: the size of each entry, as far as the Jacobian bears that out; NaN if it is idle.
+    """For a fit: the size of each entry, if the Jacobian bears that out; NaN for a zero column.
 
     Args:
         first_norm: The residual norm at the start.
@@ -214,7 +228,7 @@ def followed_units(
         is_felt, column_norms, np.nan
     )
     units: Array = np.clip(np.abs(x), np.minimum(_WEAKEST * reach, longest), _STRONGEST * reach)
-    return units.clip(1e-150, 1e150)
+    return units.clip(*_UNIT_RANGE)
 
 
 def _to_local(
@@ -222,9 +236,9 @@ def _to_local(
 ) -> float:
     if not (line.change or seeks_flat or previous):
         return 1.0
-    error = _RESOLVED * max(4 * EPS * magnitude(stencil.centre), _noise_norm(stencil))
+    error = _RESOLVED * max(ROUNDING_ULPS * EPS * magnitude(stencil.centre), _noise_norm(stencil))
     if line.change <= error:
-        return LEAP if not stencil.noise else 10.0
+        return LEAP if not stencil.noise else _HIDDEN_GROWTH
     ratio = _nonlinearity(stencil, line)
     is_one_sided = len(line.points) == 1 and guess.piece.has_curvature
     if ratio > (_SATURATED if is_one_sided else _CURVED):
@@ -234,16 +248,16 @@ def _to_local(
         )
         if previous is not None:
             expected = magnitude(previous.second) * (norm(line.step) / norm(previous.step)) ** 2
-        if expected / 3 < magnitude(line.second) < 3 * expected:
+        if expected / _SAME_CURVATURE < magnitude(line.second) < _SAME_CURVATURE * expected:
             return 1.0
         return (_STRAIGHT if is_one_sided else _FAIR) / ratio
     if guess.piece.has_curvature:
         return 1.0 if ratio >= _SHORT_FOR_RESIDUALS else _FAIR / ratio
-    if (bend := magnitude(line.second)) <= error:  # its curvature is lost in noise or rounding
+    if (second := magnitude(line.second)) <= error:  # its curvature is lost in noise or rounding
         return (
-            3 * math.sqrt(error / max(bend, error / _RESOLVED))
+            _LEAST_GROWTH * math.sqrt(error / max(second, error / _RESOLVED))
             if stencil.noise
-            else _FAIR / max(min(ratio, _FAIR / 3), EPS)
+            else _FAIR / max(min(ratio, _FAIR / _LEAST_GROWTH), EPS)
         )
     return 1.0 if ratio >= _SHORT_FOR_VALUES else _FAIR / ratio
 
@@ -256,11 +270,11 @@ def _to_noise(level: float, line: Line, _: Line | None) -> float:
 
 
 def _nonlinearity(stencil: Stencil, line: Line) -> float:
-    """The line's bend over its slope. Squaring bends even residuals that are straight."""
-    slope, bend = np.float64(magnitude(line.first)), magnitude(line.second)
+    """The line's second difference over its first. Squaring curves even straight residuals."""
+    first, second = np.float64(magnitude(line.first)), magnitude(line.second)
     if stencil.piece.has_curvature:
-        return float(max(bend / slope, slope / (2 * magnitude(stencil.centre))))
-    return float(bend / slope)
+        return float(max(second / first, first / (2 * magnitude(stencil.centre))))
+    return float(second / first)
 
 
 def _noise_norm(stencil: Stencil) -> float:

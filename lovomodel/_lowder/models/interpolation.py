@@ -11,14 +11,29 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from lovomodel._arrays import Array
+from lovomodel._arrays import TINY, Array
+
+# Where no other reason is given, these were set by hand, with MW, HS, QD and seeds 0 and 2 of
+# MIX in view.
 
 # Keeps the kernel definite when samples are collinear or nearly coincide.
 _JITTER = 1e-12
+# It grows by this factor while the factorisation fails, up to this limit.
+_JITTER_GROWTH, _MOST_JITTER = 1e3, 1e3
 # The prior variance of a change in proportion to the Hessian.
 _RESCALING = 20.0
 # The same for another component's Hessian, and for the diagonal of a separable one.
 _SHARED, _CERTAIN = 1e3, 1e6
+# The weight of cubic and quartic terms beside another component's Hessian.
+_SHARED_HIGHER_TERMS = 0.3
+# Beside noise, the change in the Hessian is taken to be this share of it.
+_EXPECTED_CHANGE = 0.1
+# The share of the largest curvature that the metric adds in every direction.
+_METRIC_FLOOR = 1e-3
+# A ridge near rounding, which gives the least gradient where the samples do not span.
+_RIDGE = 1e-13
+# The matrices of a fit: the cosines, the Frobenius kernel, and three for scratch.
+_MATRICES = 5
 
 
 class Interpolant(NamedTuple):
@@ -40,29 +55,32 @@ def curvature_metric(hessian: Array) -> Array:
         return np.eye(len(hessian))
     curvatures, axes, _ = lapack.dsyevd(hessian / size)
     weights = np.abs(curvatures)
-    metric: Array = (axes * (weights / weights.max() + 1e-3) ** 0.5) @ axes.T
+    metric: Array = (axes * (weights / weights.max() + _METRIC_FLOOR) ** 0.5) @ axes.T
     return metric
 
 
 class Interpolation:
-    """The conditions m(s) − m(0) = rise, for each sampled offset s from the iterate.
+    """The conditions m(s) − m(0) = f(s) − f(0), for each sampled offset s from the iterate.
 
     Each is divided by s·Ws, for the metric W, so that near and far samples weigh alike in
     floating point.
     """
 
-    def __init__(self, offsets: Array, rises: Array, metric: Array, noise: float = 0.0) -> None:
+    def __init__(
+        self, offsets: Array, differences: Array, metric: Array, noise: float = 0.0
+    ) -> None:
         self._offsets, self._metric = offsets, metric
         self._duals = offsets @ metric
         self._squares = np.einsum("ij,ij->i", self._duals, offsets)
         lengths = np.sqrt(self._squares)
         # One block serves every fit, as allocating these takes longer than filling them.
-        self._cosines, self._frobenius, *self._scratch = np.empty((5, len(lengths), len(lengths)))
+        block = np.empty((_MATRICES, len(lengths), len(lengths)))
+        self._cosines, self._frobenius, *self._scratch = block
         np.matmul(self._duals / lengths[:, None], offsets.T / lengths, out=self._cosines)
         np.square(self._cosines, out=self._frobenius)
         self._linear = offsets / self._squares[:, None]
         self._noise = noise / self._squares
-        self._targets = rises / self._squares
+        self._targets = differences / self._squares
         # Lengths in units of the distance within which 2n samples lie.
         rank = min(2 * offsets.shape[1], len(lengths) - 1)
         self._lengths = lengths / np.partition(lengths, rank)[rank]
@@ -91,8 +109,8 @@ class Interpolation:
             higher *= degree
             kernel += higher
         if self._noise.any():
-            # The iterate's own error is in every rise. The change is taken to be a tenth of H.
-            errors = self._noise / (0.1 * size)
+            # The iterate's own error is in every difference.
+            errors = self._noise / (_EXPECTED_CHANGE * size)
             kernel += np.diag(errors * errors) + np.outer(errors, errors)
         gradient, weights, evidence = self._solve(kernel, self._targets - explained)
         change = (self._duals.T * (weights / self._squares)) @ self._duals
@@ -101,7 +119,7 @@ class Interpolation:
 
     def proportional(self, hessian: Array) -> Interpolant:
         """The model whose Hessian is nearly a multiple of another component's."""
-        return self.least_change(hessian, higher_terms=0.3, trust=_SHARED)
+        return self.least_change(hessian, higher_terms=_SHARED_HIGHER_TERMS, trust=_SHARED)
 
     def separable(self) -> Interpolant:
         """The model whose Hessian is all but diagonal, which 2n + 1 samples determine."""
@@ -118,15 +136,14 @@ class Interpolation:
         p, n = self._linear.shape
         diagonal = kernel.diagonal().copy()
         jitter, failed = _JITTER, 1
-        while failed and jitter < 1e3:
+        while failed and jitter < _MOST_JITTER:
             kernel.flat[:: p + 1] = diagonal * (1 + jitter)
             factor, failed = lapack.dpotrf(kernel.T, lower=True, clean=False)
-            jitter *= 1e3
+            jitter *= _JITTER_GROWTH
         white, _ = lapack.dtrtrs(factor, np.column_stack([self._linear, targets]), lower=True)
-        # A faint ridge gives the least gradient where the samples do not span.
         system = np.zeros((p + n, n + 1), order="F")
         system[:p] = white
-        np.fill_diagonal(system[p:], 1e-13 * np.abs(white[:, :n]).max())
+        np.fill_diagonal(system[p:], _RIDGE * np.abs(white[:, :n]).max())
         triangle, solution, _ = lapack.dgels(system[:, :n], system[:, n])
         gradient = solution[:n]
         residual = white[:, n] - white[:, :n] @ gradient
@@ -134,5 +151,5 @@ class Interpolation:
         volume = np.log(
             np.abs(np.concatenate([factor.diagonal(), triangle.diagonal(), self._squares]))
         )
-        evidence = -(p - n) / 2 * math.log(float(residual @ residual) + 1e-300) - volume.sum()
+        evidence = -(p - n) / 2 * math.log(float(residual @ residual) + TINY) - volume.sum()
         return gradient, weights, evidence

@@ -5,10 +5,17 @@ import numpy as np
 from lovomodel._arrays import Array
 from lovomodel._lowder.models.interpolation import Interpolant, Interpolation, curvature_metric
 
+# Where no other reason is given, these were set by hand, with MW, HS, QD and seeds 0 and 2 of
+# MIX in view.
+
 # The weights that cubic and quartic terms may have. Zero is Powell's own model.
 _HIGHER_TERMS = (0.0, 0.03, 0.3, 1.5)
-# The log evidence by which a special structure must lead to be used, and trail to be forgotten.
-_LEAD, _LAG = 3.0, 10.0
+# The margins in log evidence by which a special structure wins, and by which it is dropped.
+_TO_WIN, _TO_DROP = 3.0, 10.0
+# Samples beyond 2n after which the evidence on a special structure is final.
+_SPARE_SAMPLES = 4
+# Beyond so many samples for each variable, the weight is revised only at every other fit.
+_MANY_SAMPLES = 3
 
 
 class Priors:
@@ -25,31 +32,32 @@ class Priors:
         self._fits = 0
         self._direction = 1
 
-    def fit(self, offsets: Array, rises: Array, hessian: Array, noise: float = 0.0) -> Interpolant:
+    def fit(
+        self, offsets: Array, differences: Array, hessian: Array, noise: float = 0.0
+    ) -> Interpolant:
         p, n = offsets.shape
-        conditions = Interpolation(offsets, rises, curvature_metric(hessian), noise)
+        conditions = Interpolation(offsets, differences, curvature_metric(hessian), noise)
         best = conditions.least_change(hessian, _HIGHER_TERMS[self._level])
         if p < n + 2:  # the gradient and one curvature use up the samples, and leave no evidence
             return best
         self._fits += 1
         # The right weight changes slowly, so with many samples every other fit is often enough.
-        if p <= 3 * n or self._fits % 2:
+        if p <= _MANY_SAMPLES * n or self._fits % 2:
             best = self._climb(conditions, hessian, best)
         if noise:
             return best
         special = []
         if self._prior_hessian is not None:
-            fit = Interpolation(offsets, rises, curvature_metric(self._prior_hessian)).proportional(
-                self._prior_hessian
-            )
+            metric = curvature_metric(self._prior_hessian)
+            fit = Interpolation(offsets, differences, metric).proportional(self._prior_hessian)
             special.append(fit)
-            if fit.evidence < best.evidence - _LAG or p > 2 * n + 4:
+            if fit.evidence < best.evidence - _TO_DROP or p > 2 * n + _SPARE_SAMPLES:
                 self._prior_hessian = None
         if self._may_be_separable and p > 2 * n and n > 1:
-            fit = Interpolation(offsets, rises, np.eye(n)).separable()
+            fit = Interpolation(offsets, differences, np.eye(n)).separable()
             special.append(fit)
-            self._may_be_separable = p < 2 * n + 4 or fit.evidence > best.evidence
-        likely = [fit for fit in special if fit.evidence > best.evidence + _LEAD]
+            self._may_be_separable = p < 2 * n + _SPARE_SAMPLES or fit.evidence > best.evidence
+        likely = [fit for fit in special if fit.evidence > best.evidence + _TO_WIN]
         return max(likely, key=lambda fit: fit.evidence, default=best)
 
     def _climb(self, conditions: Interpolation, hessian: Array, best: Interpolant) -> Interpolant:

@@ -14,6 +14,12 @@ from scipy.linalg import cho_factor, cho_solve
 
 from lovomodel._arrays import Array, Indices
 
+# Misfit grows with this power of the distance: the first order that a quadratic leaves out.
+MISFIT_ORDER = 3
+
+# Where no other reason is given, these were set by hand, with noise on seeds 0, 1 and 3 of MIX
+# in view.
+
 # Beyond so many variables the cross terms are too many to fit. Opposite samples cancel them.
 _MOST_COUPLED = 40
 # Two samples within the first of these distances differ by noise alone. Those within the second of
@@ -29,6 +35,12 @@ _LEAST_MISFIT = 0.03
 _VAGUE = 1e3
 # The same for the radial terms, and the share of each that counts as misfit although it is fitted.
 _RADIAL, _RADIAL_HARM = (0.3, 0.03, 0.05), (0.1, 0.0, 0.3)
+# Those terms come last: these powers of ‖d‖², and the step 1 − exp(−c‖d‖⁴) with this c.
+_RADIAL_TERMS, _RADIAL_POWERS, _STEEPNESS = slice(-len(_RADIAL), None), (2, 3), 8
+# A pass expects τ to be at most so many times that of the pass before.
+_MISFIT_GROWTH = 3
+# A ridge near rounding, as a share of the diagonal, which keeps the normal equations definite.
+_RIDGE = 1e-13
 
 
 class Regression(NamedTuple):
@@ -58,7 +70,7 @@ class Regression(NamedTuple):
         return hessian
 
     def curvature_error(self) -> float:
-        """About the standard error of the rise over a unit in any one direction."""
+        """About the standard error of the second-order term over a unit in any one direction."""
         n = self.dimension
         variances = self.covariance.diagonal()[n + 2 + np.arange(len(_pairs(n)[0]))]
         return math.sqrt(float(np.median(variances)) * n) / 2
@@ -88,11 +100,13 @@ def regress(offsets: Array, values: Array, noise: float, misfit: float, least: f
     for _ in range(_PASSES):
         fit.solve(*(used := levels))
         sigma = max(fit.pure_error(), least / noise)
-        levels = sigma, max(fit.likeliest_misfit(min(first, 3 * used[1])), _LEAST_MISFIT * sigma)
+        expected = min(first, _MISFIT_GROWTH * used[1])
+        levels = sigma, max(fit.likeliest_misfit(expected), _LEAST_MISFIT * sigma)
         if np.abs(np.log(np.divide(used, levels))).max() < math.log(_SETTLED):
             break
     covariance = (noise * levels[0] / used[0]) ** 2 * fit.covariance
-    radial = noise * np.abs(fit.coefficients[-3:]) - 2 * np.sqrt(covariance.diagonal()[-3:])
+    errors = np.sqrt(covariance.diagonal()[_RADIAL_TERMS])
+    radial = noise * np.abs(fit.coefficients[_RADIAL_TERMS]) - 2 * errors
     distortion = math.hypot(noise * levels[1], *(radial.clip(0.0) * _RADIAL_HARM))
     n = offsets.shape[1]
     return Regression(n, fit.gains, covariance, noise * levels[0], noise * levels[1], distortion)
@@ -104,14 +118,14 @@ class _WeightedFit:
     def __init__(self, offsets: Array, values: Array) -> None:
         n, self._terms, self._values = offsets.shape[1], _terms(offsets), values
         squares = np.einsum("ij,ij->i", offsets, offsets)
-        self._growth = squares**3 * np.maximum(squares / NEAR**2, 1.0) ** 2
-        self._is_near, self._cubic = squares <= NEAR**2, slice(-n - 3, -3)
+        self._growth = squares**MISFIT_ORDER * np.maximum(squares / NEAR**2, 1.0) ** 2
+        self._is_near, self._cubic = squares <= NEAR**2, slice(-n - len(_RADIAL), -len(_RADIAL))
         is_close = np.linalg.norm(np.diff(offsets, axis=0), axis=1) <= _CLOSE
         self._is_pair = is_close & (squares[1:] <= 1)
-        rises = np.abs(values - values[squares.argmin()]) / np.maximum(squares, 1.0)
-        self._priors = np.full(self._terms.shape[1], max(float(np.median(rises)), 1.0))
+        differences = np.abs(values - values[squares.argmin()]) / np.maximum(squares, 1.0)
+        self._priors = np.full(self._terms.shape[1], max(float(np.median(differences)), 1.0))
         self._priors[: n + 2] *= _VAGUE
-        self._priors[-3:] *= _RADIAL
+        self._priors[_RADIAL_TERMS] *= _RADIAL
 
     def solve(self, noise: float, misfit: float) -> None:
         priors, self._levels = self._priors, (noise, misfit)
@@ -119,7 +133,7 @@ class _WeightedFit:
         deviations = np.sqrt(noise**2 + misfit**2 * self._growth)
         design = self._terms * priors / deviations[:, None]
         normal = design.T @ design
-        normal[np.diag_indices_from(normal)] += 1 + 1e-13 * normal.diagonal()
+        normal[np.diag_indices_from(normal)] += 1 + _RIDGE * normal.diagonal()
         inverse = cho_solve(cho_factor(normal, check_finite=False), np.eye(len(normal)))
         gains = inverse @ design.T
         self._freedom = (1 - np.einsum("ij,ji->i", design, gains)).clip(0.0)
@@ -160,4 +174,5 @@ def _terms(offsets: Array) -> Array:
     squares = np.einsum("ij,ij->i", offsets, offsets)[:, None]
     products = offsets[:, rows] * offsets[:, columns]
     parts = np.ones_like(squares), offsets, squares, products, offsets * squares
-    return np.hstack([*parts, squares**2, squares**3, -np.expm1(-8 * squares**2)])
+    powers = [squares**power for power in _RADIAL_POWERS]
+    return np.hstack([*parts, *powers, -np.expm1(-_STEEPNESS * squares**2)])

@@ -8,9 +8,10 @@ import numpy as np
 from lovomodel._arrays import Array, norm
 from lovomodel._lowder.geometry.coordinates import units_of
 from lovomodel._lowder.measure.expansion import Expansion
+from lovomodel._lowder.measure.stencil import ROUNDING_ULPS
 from lovomodel._lowder.models.design import draw, reshaped_axes
 from lovomodel._lowder.models.model import PENALTY, Model, Trial
-from lovomodel._lowder.models.regression import NEAR, regress, size
+from lovomodel._lowder.models.regression import MISFIT_ORDER, NEAR, regress, size
 from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._problem.objective.base import Objective, Piece, Sample
 from lovomodel._problem.objective.squares import widened
@@ -19,6 +20,20 @@ from lovomodel._problem.objective.squares import widened
 SIGNIFICANT = 2.0
 # A regression takes at most so many samples, and so many numbers in all, which bounds its memory.
 _MOST_SAMPLES, _MOST_NUMBERS = 10_000, 20_000_000
+# These were set by hand.
+# The first round wants n samples more than determine the quadratic, and so many besides.
+_SPARE_SAMPLES = 4
+# It takes at most about so many batches to gather the samples that are wanted.
+_BATCHES = 4
+# A negative curvature is believed at so many times its error.
+_CLEARLY_NEGATIVE = 3
+# Values are rounded if fewer than this share are distinct. Noise within this factor of their
+# rounding is nothing else.
+_DISTINCT, _ONLY_ROUNDING = 0.9, 1.01
+# An error that is uniform over a width w has the standard deviation w/√12.
+_UNIFORM_WIDTH = math.sqrt(12)
+# The least noise, whose square does not underflow.
+_LEAST_NOISE = 1e-150
 # The rest were chosen on seed 0 of MIX, with added and relative noise.
 # Samples within so many units take part in the regression.
 _REACH = 2.5
@@ -55,7 +70,7 @@ class ResponseSurface(Model):
     ) -> None:
         self.objective, self._expansion, self.noise, self._rng = objective, guess, noise, rng
         self.coordinates, self.x, self.fun = guess.coordinates, guess.x, guess.fun
-        self.wanted = size(self.coordinates.dimension) + self.coordinates.dimension + 4
+        self.wanted = size(self.coordinates.dimension) + self.coordinates.dimension + _SPARE_SAMPLES
         self.gap = self._ceiling = math.inf
         self.is_exhausted = self._is_too_small = self._has_news = False
         self._asked: set[bytes] = set()
@@ -64,7 +79,7 @@ class ResponseSurface(Model):
     def begin(
         self, problem: FlatProblem, axes: Array, noise: float, least_noise: float, centre: Sample
     ) -> None:
-        """Go on along these axes, over which f bends clear of its noise."""
+        """Go on along these axes, over which f curves clear of its noise."""
         self.coordinates = self.coordinates.along(axes)
         self.noise, self._least_noise, self._misfit = noise, least_noise, noise / 2
         longest = np.maximum(problem.scale, _MOST_GROWTH * units_of(self.coordinates))
@@ -100,7 +115,7 @@ class ResponseSurface(Model):
     def geometry(self, radius: float, count: int) -> list[Array]:
         """A batch is as large as it takes to change the regression, whatever `count` allows."""
         missing = self.wanted - self.samples_nearby()
-        batch = min(missing, max(2 * self.coordinates.dimension + 2, self.wanted // 4))
+        batch = min(missing, max(2 * self.coordinates.dimension + 2, self.wanted // _BATCHES))
         if min(missing, count) < 1:
             return []
         return draw(self.coordinates, self.x, count * math.ceil(batch / count), self._rng)
@@ -108,15 +123,15 @@ class ResponseSurface(Model):
     def update(self, samples: Sequence[Sample], trial: Trial | None = None) -> list[float]:
         """A step is taken unless its value is higher than noise can explain.
 
-        Returns the values, that of a step with the benefit of this doubt.
+        Returns the values, that of a step lowered by what noise can explain.
         """
         was_fitted, values = self.is_fitted, [float(s.values[self._kept].sum()) for s in samples]
         self._take(samples)
         if trial is not None and samples[0].x is trial.x:
             slack = SIGNIFICANT * math.hypot(self.noise, self.error)
-            rise = values[0] - self._observed_mean
-            values[0] = self.fun + max(rise - slack, min(rise, -trial.decrease))
-            self.x = trial.x if rise <= slack else self.x
+            difference = values[0] - self._observed_mean
+            values[0] = self.fun + max(difference - slack, min(difference, -trial.decrease))
+            self.x = trial.x if difference <= slack else self.x
         elif was_fitted:
             self._fit()
             self._reshape()
@@ -126,9 +141,9 @@ class ResponseSurface(Model):
     def end_round(self) -> None:
         """Estimate the gap, and ask for more samples."""
         # A round that gained much shows that the model did not see all that is to be had.
-        doubt = SIGNIFICANT * self.error
-        self.gap = max(self._expected_gap(), self._ceiling - self.fun - doubt)
-        self._ceiling = self.fun + doubt
+        margin = SIGNIFICANT * self.error
+        self.gap = max(self._expected_gap(), self._ceiling - self.fun - margin)
+        self._ceiling = self.fun + margin
         self.is_exhausted, self._has_news = self._is_full or not self._has_news, False
         self.wanted = math.ceil(_GROWTH * self.samples_nearby()) + 1
 
@@ -183,8 +198,8 @@ class ResponseSurface(Model):
         rows = np.array([widened(samples[index].rows, width) for index in chosen])
         totals = self._totals(rows)
         is_finite = np.isfinite(totals)
-        rises = totals - totals[is_finite].min()
-        is_finite &= rises <= PENALTY * (np.median(rises[is_finite]) + self.noise)
+        differences = totals - totals[is_finite].min()
+        is_finite &= differences <= PENALTY * (np.median(differences[is_finite]) + self.noise)
         self._offsets, self._distances = offsets[chosen][is_finite], distances[chosen][is_finite]
         self._rows = rows[is_finite]
         return totals[is_finite]
@@ -204,7 +219,7 @@ class ResponseSurface(Model):
         )
         self.noise, self._misfit = fit.noise, fit.misfit
         # Rounding that no noise blurs does not average out.
-        self._rounding = rounding if fit.noise <= 1.01 * rounding else 0.0
+        self._rounding = rounding if fit.noise <= _ONLY_ROUNDING * rounding else 0.0
         n = self.coordinates.dimension
         rows = self._smooth(np.zeros(n))
         self.values = self.objective.reads.values(rows)
@@ -233,7 +248,8 @@ class ResponseSurface(Model):
         """A curvature that is lost in its error is taken as that error, so steps do not wander."""
         curvatures, axes = np.linalg.eigh(hessian)
         self._curvature_error = error = 2 * self.regression.curvature_error()
-        curvatures = np.where(curvatures < -3 * error, curvatures, np.maximum(curvatures, error))
+        is_negative = curvatures < -_CLEARLY_NEGATIVE * error
+        curvatures = np.where(is_negative, curvatures, np.maximum(curvatures, error))
         resolved: Array = (axes * curvatures) @ axes.T
         return resolved
 
@@ -247,12 +263,13 @@ class ResponseSurface(Model):
         axes, growth = reshaped_axes(at, *facts, self._longest)
         # Along an axis that still grows this fast, f may seem flat only as the steps are short.
         self._is_too_small = bool(np.linalg.norm(axes, 2) > _GROWING)
-        self.coordinates, self._misfit = self.coordinates.along(axes), self._misfit * growth**3
+        self.coordinates = self.coordinates.along(axes)
+        self._misfit = self._misfit * growth**MISFIT_ORDER
 
 
 def _rounding(values: Array) -> float:
     """Values that repeat are rounded, which near samples cannot show as scatter."""
     levels = np.unique(values)
-    if 1 < len(levels) < 0.9 * len(values):
-        return float(np.diff(levels).min()) / math.sqrt(12)
-    return 4 * math.ulp(float(np.abs(values[0]))) or 1e-150
+    if 1 < len(levels) < _DISTINCT * len(values):
+        return float(np.diff(levels).min()) / _UNIFORM_WIDTH
+    return ROUNDING_ULPS * math.ulp(float(np.abs(values[0]))) or _LEAST_NOISE

@@ -1,7 +1,7 @@
 """A model of every residual, from the same few calls.
 
 With n + 1 samples it is the linear interpolant. Further samples give it curvature of least
-Frobenius norm, which bends steps along narrow valleys and makes large residuals converge.
+Frobenius norm, which curves steps along narrow valleys and makes large residuals converge.
 """
 
 import numpy as np
@@ -9,13 +9,21 @@ from scipy.linalg import solve_triangular
 
 from lovomodel._arrays import Array
 
+# Where no other reason is given, these were set by hand, with NIST's regressions and seeds 0 and
+# 1 of TRIM in view.
+
 # Samples that nearly coincide would make the kernel singular without this.
 _RIDGE = 1e-6
-# How much of a far sample is put down to terms beyond the second order.
-_CUBIC = 0.1
+# How much of a far sample is put down to terms beyond the second order, and their degree.
+_CUBIC, _CUBIC_DEGREE = 0.1, 3
 # The least share of the curvature that is expected in any direction.
 _FLOOR = 0.01
+# So many patterns of failed entries get a fit of their own, which bounds the time.
 _MOST_PATTERNS = 64
+# A second-order model refits its metric so many times, and gives second derivatives this weight.
+_METRIC_PASSES, _CURVATURE_WEIGHT = 3, 3.0
+# Singular values below this share of the largest are rounding.
+_RANK = 1e-13
 
 
 class InterpolationMaps:
@@ -41,12 +49,13 @@ class InterpolationMaps:
         self.directions = units if metric is None else units @ metric
         overlap = self.directions @ units.T
         own = overlap.diagonal()
-        nugget = _RIDGE * own**2 + _CUBIC * lengths**2 * own**3 + (resolution / lengths**2) ** 2
+        cubic = _CUBIC * lengths**2 * own**_CUBIC_DEGREE
+        nugget = _RIDGE * own**2 + cubic + (resolution / lengths**2) ** 2
         kernel = overlap**2 + np.diag(nugget)
         whiten = solve_triangular(np.linalg.cholesky(kernel), np.eye(len(kernel)), lower=True)
         design = whiten @ (units / lengths[:, None])
         left, singular, right = np.linalg.svd(design, full_matrices=False)
-        rank = int((singular > 1e-13 * singular.max(initial=0.0)).sum())
+        rank = int((singular > _RANK * singular.max(initial=0.0)).sum())
         left, singular, right = left[:, :rank], singular[:rank], right[:rank]
         data = whiten / lengths**2
         self.slope: Array = (right.T / singular) @ (left.T @ data)
@@ -91,7 +100,7 @@ class Surrogate:
         if len(offsets) > offsets.shape[1] > 1:
             weighted = differences * self.roots(weights)
             if (metric := _slope_metric(self.interpolation.slope @ weighted)) is not None:
-                for _ in range(3 if is_second_order else 1):
+                for _ in range(_METRIC_PASSES if is_second_order else 1):
                     extra = (
                         _curvature_metric(self.interpolation, weighted) if is_second_order else 0.0
                     )
@@ -129,7 +138,7 @@ class Surrogate:
 
 
 def _slope_metric(slopes: Array) -> Array | None:
-    """(JᵀJ)^½. Residuals seldom bend much in a direction in which they hardly change."""
+    """(JᵀJ)^½. Residuals seldom curve much in a direction in which they hardly change."""
     sensitivity = slopes @ slopes.T
     if not 0 < np.trace(sensitivity) < np.inf:
         return None
@@ -144,7 +153,7 @@ def _curvature_metric(guess: InterpolationMaps, differences: Array) -> Array:
     own = np.nan_to_num(
         np.abs(np.einsum("ij,ij->j", squared, (curvatures @ curvatures.T) @ squared))
     )
-    return np.diag(3.0 * own / (own.max() or 1.0))
+    return np.diag(_CURVATURE_WEIGHT * own / (own.max() or 1.0))
 
 
 def _fill_gaps(differences: Array, offsets: Array, resolution: float) -> None:

@@ -13,10 +13,12 @@ from typing import TypeAlias
 import numpy as np
 from scipy.linalg import lapack, qr, solve_triangular
 
-from lovomodel._arrays import Array, Indices, norm
-from lovomodel._lowder.geometry.subproblems import ball_step
+from lovomodel._arrays import TINY, Array, Indices, norm
+from lovomodel._lowder.geometry.subproblems import BALL_TOLERANCE, HALVINGS, ball_step
 from lovomodel._sets.cones import Cone
 from lovomodel._sets.interruption import checkpoint
+
+# Where no other reason is given, these were set by hand, with the CX suite in view.
 
 # Bowls on a simplex of 200 need up to about half as many passes.
 _PASSES = 25
@@ -26,6 +28,8 @@ _ROUNDING = 1e-14
 _DEPENDENT = 1e-6
 # A linear model gets a curvature of its slope over this many radii, which picks the shortest step.
 _LONGEST = 1e6
+# Rounding may leave a step short by this share: of the Cauchy decrease, or of the squared radius.
+_SHORTFALL = 1e-6
 
 # From a face's rows and slacks, its minimiser in the unit ball and the rows' multipliers.
 _Face: TypeAlias = Callable[[Array, Array], tuple[Array, Array] | None]
@@ -36,7 +40,7 @@ class Polytope:
 
     def __init__(self, cone: Cone, *, moves: Array) -> None:
         rows = cone.matrix @ moves
-        self._cone, self._lengths = cone, np.linalg.norm(rows, axis=1).clip(1e-300)
+        self._cone, self._lengths = cone, np.linalg.norm(rows, axis=1).clip(TINY)
         self._rows = rows / self._lengths[:, None]
 
     def isotropic_step(
@@ -71,9 +75,9 @@ class Polytope:
         d = self._solve(x, radius, partial(_quadratic_face, g, h), free / radius, held)
         if d is None:
             return None
-        trials = np.vstack([d, 0.5 ** np.arange(40)[:, None] * steepest]) / radius
+        trials = np.vstack([d, HALVINGS[:, None] * steepest]) / radius
         values = ((0.5 * trials @ h + g) * trials).sum(axis=1)
-        return d if values[0] <= (1 - 1e-6) * min(values.min(), 0.0) else None
+        return d if values[0] <= (1 - _SHORTFALL) * min(values.min(), 0.0) else None
 
     def _slack(self, x: Array, radius: float) -> Array:
         slack: Array = np.maximum(self._cone.slack(x), 0.0) / self._lengths / radius
@@ -100,7 +104,7 @@ class Polytope:
             violated = np.flatnonzero(room < -_ROUNDING)
             kept = active[multipliers >= -_ROUNDING * np.abs(multipliers).max(initial=0.0)]
             if not violated.size and kept.size == active.size:
-                return radius * d if norm(d) <= 1 + 1e-9 else None
+                return radius * d if norm(d) <= 1 + BALL_TOLERANCE else None
             worst = violated[np.argsort(room[violated])[: d.size - kept.size]]
             active = np.sort(np.concatenate([kept, worst]))
             if not active.size or active.tobytes() in tried:
@@ -122,7 +126,7 @@ def _isotropic_face(
     weights = -lapack.dpotrs(factor, np.column_stack([slack, rows @ descent]))[0].T
     foot, along = weights @ rows
     along = along + descent
-    t = min(reach, math.sqrt(max(1 - foot @ foot, 0.0)) / max(norm(along), 1e-300))
+    t = min(reach, math.sqrt(max(1 - foot @ foot, 0.0)) / max(norm(along), TINY))
     d = foot + t * along
     # The Gram matrix squares the condition number, and a second solve wins the digits back.
     return d - lapack.dpotrs(factor, rows @ d + slack)[0] @ rows, weights[0] + t * weights[1]
@@ -137,6 +141,6 @@ def _quadratic_face(g: Array, h: Array, rows: Array, slack: Array) -> tuple[Arra
     if along.size and (room := 1 - d @ d) > 0:
         move = along @ ball_step((g + h @ d) @ along, along.T @ h @ along, math.sqrt(room))
         d = d + move
-        if move @ move > (1 - 1e-6) * room:
+        if move @ move > (1 - _SHORTFALL) * room:
             ball = max(-float((g + h @ d) @ move) / float(move @ move), 0.0)
     return d, solve_triangular(triangle, (g + h @ d + ball * d) @ across, check_finite=False)

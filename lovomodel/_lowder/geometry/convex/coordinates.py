@@ -22,8 +22,17 @@ from lovomodel._sets.program import intersect
 from lovomodel._sets.region import Region
 from lovomodel._sets.shapes import BoxShape
 
+# Where no other reason is given, these were set by hand, with the CX suite in view.
+
 # Up to this dimension a conic solve takes a few milliseconds, and nothing less exact is tried.
 _SMALL = 30
+# The projected gradient is sought in a ball of so many units, which grows by the given factor for
+# as long as the answer reaches this share of its radius.
+_FIRST_RADIUS, _WIDENING, _AT_EDGE = 10.0, 1e3, 0.9
+# A point beyond so many radii has left the ball.
+_OUTSIDE_BALL = 1.001
+# A point within this share of a step from a bound is off it by rounding alone.
+_ON_BOUND = 2e-15
 
 
 class ConvexCoordinates:
@@ -121,12 +130,12 @@ class ConvexCoordinates:
 
     def stationarity(self, x: Array, gradient: Array) -> float:
         enough = 2 * norm(gradient)
-        radius = min(enough, 10.0)  # A ball far wider than the answer would cost digits.
+        radius = min(enough, _FIRST_RADIUS)  # A ball far wider than the answer would cost digits.
         while True:
             length = norm(self.offset(self.step(x, gradient, np.eye(gradient.size), radius) - x))
-            if length < 0.9 * radius or not radius < enough:
+            if length < _AT_EDGE * radius or not radius < enough:
                 return length
-            radius = min(enough, 1e3 * radius)
+            radius = min(enough, _WIDENING * radius)
 
     def _if_inside(self, x: Array, d: Array, radius: float) -> Array | None:
         checkpoint()
@@ -154,7 +163,7 @@ class ConvexCoordinates:
 
     def _in_ball(self, x: Array, point: Array, radius: float) -> Array:
         length = norm(self.offset(point - x))
-        if length > 1.001 * radius:  # A repair has left the ball; the chord is inside the set.
+        if length > _OUTSIDE_BALL * radius:  # after a repair; the chord is inside the set
             return self._settle(x + (radius / length) * (point - x), radius, None)
         return point
 
@@ -207,7 +216,7 @@ class ConvexCoordinates:
     def _settle(self, point: Array, radius: float, auxiliaries: Array | None) -> Array:
         """Remove the rounding from a step: land on bounds exactly, and inside every set."""
         lower, upper, near = self._region.lower, self._region.upper, np.zeros(point.size)
-        near[self._moving] = 2e-15 * min(radius, 1.0) * self._scale[self._moving]
+        near[self._moving] = _ON_BOUND * min(radius, 1.0) * self._scale[self._moving]
         point = np.where(
             point <= lower + near, lower, np.where(point >= upper - near, upper, point)
         )

@@ -13,10 +13,22 @@ from lovomodel._sets.matrices import Matrix, diagonal, divide_rows, row_norms, s
 from lovomodel._sets.program import Infeasible, Program, between, split_space, unit_rows
 from lovomodel._sets.solver import interior_point
 
+# Where no other reason is given, these were set by hand, with the CX suite in view.
+
 # A margin this far above the solver's tolerance is real. Thinner sets are probed.
 _CLEAR_MARGIN = 1e-6
 # It is also so many times the rounding of each constraint.
 _CLEAR_ROUNDING = 1e4
+# The curvature on the move in the search for a margin, where that on the margin is 1.
+_MOVE_CURVATURE = 1e-3
+# Singular values that are rounding: of the constraints' rows, and of a basis computed from those.
+_ROW_RANK, _BASIS_RANK = 1e-11, 1e-10
+# The relative rounding of a projection: from the point's size, and from the length of the probe.
+_POINT_ROUNDING, _PROBE_ROUNDING = 1e-12, 1e-13
+# The same for both, if a user's projector takes part.
+_ORACLE_ROUNDING = 1e-10
+# Where a curved boundary touches, a width below this share of the sizes involved may be rounding.
+_CURVED_WIDTH = 2e-6
 
 
 @dataclass(frozen=True)
@@ -48,15 +60,15 @@ def make_frame(program: Program, scale: Array, normals: Array, seen: NDArray[np.
     units = program.units(scale)
     padded = np.pad(normals, ((0, 0), (0, program.auxiliaries)))
     rows = np.vstack([program.rows("zero")[0], padded]) * units
-    tangent = split_space(unit_rows(rows, np.zeros(len(rows)))[0], 1e-11)[1]
+    tangent = split_space(unit_rows(rows, np.zeros(len(rows)))[0], _ROW_RANK)[1]
     basis = own = tangent[: program.size]
     if program.auxiliaries:
-        basis = split_space(own.T, 1e-10)[0]
+        basis = split_space(own.T, _BASIS_RANK)[0]
     if not seen.all():
-        basis = basis @ split_space(basis[seen], 1e-10)[0]
+        basis = basis @ split_space(basis[seen], _BASIS_RANK)[0]
     coordinates = basis.T @ own
     tangent = units[:, None] * tangent
-    moves, free = np.linalg.pinv(coordinates), split_space(coordinates, 1e-11)[1]
+    moves, free = np.linalg.pinv(coordinates), split_space(coordinates, _ROW_RANK)[1]
     return Frame(basis, tangent @ moves, tangent @ free, units)
 
 
@@ -93,8 +105,9 @@ def _has_interior(block: Block, x: Array, scale: Array) -> bool:
     # The last variable is the margin. The curvature keeps it and the move bounded.
     shifted = [_with_margin(cone, count) for cone in local]
     gradient = -np.eye(1, count + 1, count)[0]
+    hessian = diagonal(np.append(np.full(count, _MOVE_CURVATURE), 1.0))
     try:
-        u = interior_point(diagonal(np.append(np.full(count, 1e-3), 1.0)), gradient, shifted)[0]
+        u = interior_point(hessian, gradient, shifted)[0]
     except Infeasible:
         return False
     z = base + directions @ u[:-1]
@@ -134,14 +147,14 @@ def _probe(block: Block, centre: Array, scale: Array) -> Array:
     """Find the hull with projections alone, which every kind of set has.
 
     If the set extends along ±v at all, so does the projection of centre ± v. That move lies in
-    the hull and leaves the space in doubt. What is still in doubt when nothing moves is normal.
+    the hull and leaves the undecided space. What is still undecided when nothing moves is normal.
     """
     ones = np.ones(block.size)
-    doubt = make_frame(block.program, ones, np.empty((0, block.size)), ones > 0).basis
+    undecided = make_frame(block.program, ones, np.empty((0, block.size)), ones > 0).basis
     found, before = 0, -1
-    # From a sharp tip a set can look flat, so doubts are tried again from further inside.
-    while doubt.size and found > before:
-        before, untried = found, doubt
+    # From a sharp tip a set can look flat, so those directions are tried from further inside.
+    while undecided.size and found > before:
+        before, untried = found, undecided
         while untried.size:
             direction = untried @ untried[np.argmax((untried**2).sum(axis=1))]
             direction /= norm(direction)
@@ -149,22 +162,26 @@ def _probe(block: Block, centre: Array, scale: Array) -> Array:
             if move is not None:
                 found += 1
                 centre = centre + move / (found + 1)
-                direction = doubt @ (move @ doubt)
-                doubt = _without(doubt, direction)
+                direction = undecided @ (move @ undecided)
+                undecided = _without(undecided, direction)
             untried = _without(untried, direction)
-    return np.where(np.abs(doubt.T) > 1e-13, doubt.T, 0.0)
+    return np.where(np.abs(undecided.T) > _PROBE_ROUNDING, undecided.T, 0.0)
 
 
 def _extent(block: Block, centre: Array, direction: Array, length: float) -> Array | None:
     """A move within the set that has a real component along the direction, if there is one."""
     size = float(np.abs(direction) @ np.abs(centre))
-    noise = 1e-10 * (size + length) if block.oracles else 1e-12 * size + 1e-13 * length
+    if block.oracles:
+        noise = _ORACLE_ROUNDING * (size + length)
+    else:
+        noise = _POINT_ROUNDING * size + _PROBE_ROUNDING * length
     for sign in 1, -1:
         move = block.project(centre + sign * length * direction) - centre
         width = sign * float(direction @ move)
         if width > noise:
             curves = block.touching(centre + 0.5 * move)
-            if not curves or width > 2e-6 * max(*curves, norm(centre), norm(move), min(length, 1)):
+            sizes = *curves, norm(centre), norm(move), min(length, 1)
+            if not curves or width > _CURVED_WIDTH * max(sizes):
                 return move
     return None
 

@@ -9,6 +9,12 @@ from lovomodel._sets.cones import Cone
 from lovomodel._sets.oracle import OracleShape
 from lovomodel._sets.solver import Condition
 
+# These were set by hand, to keep clear of rounding.
+# The set is probed from this share of the point's norm, but from at most so many times the reach.
+_DISTANCE, _FARTHEST = 1e-3, 1e5
+# The relative rounding of a projection, and the multiple of that at which a point is outside.
+_ROUNDING, _OUTSIDE = 4 * EPS, 100
+
 
 class Probe:
     """The constraint that `point + directions @ u` lies in the projector's set."""
@@ -18,19 +24,19 @@ class Probe:
         # Multipliers of order one would probe the set from as near as the step is short, where
         # rounding hides its curvature. This unit makes them probe from `distance`.
         reach = norm(directions.ravel()) or 1.0
-        distance = max(reach, min(1e-3 * norm(point), 1e5 * reach))
+        distance = max(reach, min(_DISTANCE * norm(point), _FARTHEST * reach))
         self._unit = math.sqrt(reach * distance)
         self._matrix = directions / self._unit
         self._normals, self._levels = np.empty((0, point.size)), np.empty(0)
         self._distance = distance / self._unit
-        self.noise = 4 * EPS * (distance + norm(point)) / self._unit
+        self.noise = _ROUNDING * (distance + norm(point)) / self._unit
 
     def cut(self, u: Array) -> bool:
         """Learn a halfspace that excludes u, if u is outside."""
         s = self._matrix @ u
         nearest = self._project(s)
         gap = norm(nearest - s)
-        if gap <= 100 * self.noise:
+        if gap <= _OUTSIDE * self.noise:
             return False
         # The normal at the same boundary point, from a distance at which rounding cannot tilt it.
         far = nearest + (s - nearest) * (self._distance / gap)

@@ -9,10 +9,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lovomodel._arrays import Array, Indices, norm
+from lovomodel._arrays import TINY, Array, Indices, norm
 from lovomodel._sets.block import Block
 from lovomodel._sets.interruption import checkpoint
 from lovomodel._sets.shapes import BoxShape
+
+# Where no other reason is given, these were set by hand, with the CX suite in view.
 
 # So many iterations take about the time of a conic solve, on a PSD cone of 15×15.
 _ITERATIONS = 300
@@ -22,6 +24,8 @@ _GOOD = 0.9
 _NEGLIGIBLE = 1e-9
 # Over-relaxation, as in Boyd et al. (2011), section 3.4.3.
 _RELAXATION = 1.6
+# Newton's method on the ball ends after so many steps, or at this squared length. ADMM corrects it.
+_NEWTON_ITERATIONS, _ON_SPHERE = 20, 1.001
 
 
 class Splitting:
@@ -40,7 +44,7 @@ class Splitting:
     ) -> None:
         self._box, self._blocks = box, blocks
         left, sizes, self._axes = np.linalg.svd(moves, full_matrices=False)
-        self._unit = float(np.exp(np.log(sizes.clip(1e-300)).mean()))
+        self._unit = float(np.exp(np.log(sizes.clip(TINY)).mean()))
         # Along these axes, and in this unit of x, the moves are orthogonal and about 1 long.
         self._sizes, self._moves = sizes / self._unit, left * (sizes / self._unit)
         self._back = coordinates @ self._axes.T * self._unit
@@ -86,9 +90,9 @@ class Splitting:
 def _in_unit_ball(pull: Array, curvatures: Array) -> Array:
     """The minimiser of ½ Σ curvatures·d² − pull·d, by Newton's method on 1/‖d‖."""
     shift = 0.0
-    for _ in range(20):
+    for _ in range(_NEWTON_ITERATIONS):
         d = pull / (curvatures + shift)
-        if (square := float(d @ d)) <= 1.001:
+        if (square := float(d @ d)) <= _ON_SPHERE:
             break
         shift += (math.sqrt(square) - 1) * square / float(d @ (d / (curvatures + shift)))
     return d

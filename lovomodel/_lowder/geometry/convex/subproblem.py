@@ -11,8 +11,24 @@ from lovomodel._sets.matrices import diagonal, is_sparse, spread
 from lovomodel._sets.program import Infeasible
 from lovomodel._sets.solver import interior_point, polish
 
+# Where no other reason is given, these were set by hand, with the CX suite in view.
+
 # Convex solves in one step. Only the cutting planes of a user's projector come near this.
 _SOLVES = 30
+# The convex solves from one start, if the model has a concave part.
+_TANGENT_PASSES = 3
+# The solves after which Newton's method is tried. The gaps double, which bounds the wasted work.
+_POLISH_AT = 0, 1, 3, 7, 15
+# Another start is tried if it may gain this share of the decrease so far, and at least this much.
+_RESTART_SHARE, _RESTART_GAIN = 0.1, 1e-10
+# The curvature that keeps the free entries from wandering; too small to change the step.
+_DAMPING = 1e-9
+# Newton's method ends at this residual, or at so many times a projector's rounding.
+_POLISH_TOLERANCE, _ABOVE_ROUNDING = 1e-12, 10
+# A polished point may be higher by this much, which allows for the conic solver's error.
+_VALUE_TOLERANCE = 1e-8
+# Against underflow and overflow: the least scale of u, and the norm at which a solve has diverged.
+_LEAST_ZOOM, _DIVERGED = 1e-100, 1e30
 
 
 class ScaledQuadratic:
@@ -36,7 +52,7 @@ class ScaledQuadratic:
         gradient = (gradient / slope) @ self._axes * self.widths
         values = values / slope * self.widths**2
         # With high curvature all round, the step is as short as the gradient in u.
-        zoom = max(norm(gradient), 1e-100) if values[0] > 0.5 else 1.0
+        zoom = max(norm(gradient), _LEAST_ZOOM) if values[0] > 0.5 else 1.0
         self.widths, self.stretch = zoom * self.widths, zoom * self.stretch
         self.gradient, self.curvatures = gradient / zoom, values
 
@@ -62,8 +78,7 @@ class Subproblem:
         self._cones = [Cone("soc", ball, np.eye(1, count + 1)[0]), *cones]
         self._gradient, self._curvatures = map(self._padded, (model.gradient, model.curvatures))
         self._concave = np.minimum(self._curvatures, 0)
-        # Keeps the free entries from wandering; too small to bend the step.
-        self._damping = np.where(np.arange(size) < count, 0.0, 1e-9)
+        self._damping = np.where(np.arange(size) < count, 0.0, _DAMPING)
 
     def solve(self, unconstrained: Array) -> Array:
         """A minimiser: global if the model is convex, else the best from up to three starts."""
@@ -74,14 +89,15 @@ class Subproblem:
         for start in free, -free:
             # Neither the concave part nor the unconstrained minimum leaves much to gain.
             gain = min(-0.5 * self._concave.min(), model.value(best) - model.value(free))
-            if gain <= max(-0.1 * model.value(best), 1e-10) or self._solves_left < _SOLVES / 2:
+            worthwhile = max(-_RESTART_SHARE * model.value(best), _RESTART_GAIN)
+            if gain <= worthwhile or self._solves_left < _SOLVES / 2:
                 break
             best = min(best, self._descend(start), key=model.value)
         return best
 
     def _descend(self, u: Array) -> Array:
         """Replace the concave part by its tangent at u and solve; repeat unless that is final."""
-        for _ in range(3 if self._concave.any() else 1):
+        for _ in range(_TANGENT_PASSES if self._concave.any() else 1):
             u, is_final = self._solve_convex(self._gradient + self._concave * u)
             if is_final or not self._solves_left:
                 break
@@ -99,10 +115,10 @@ class Subproblem:
                 trial, multipliers = interior_point(hessian, gradient, cones)
             except Infeasible:  # Only rounding can exclude u = 0.
                 break
-            if not norm(trial) < 1e30:
+            if not norm(trial) < _DIVERGED:
                 break
             u = trial
-            exact = self._polish(u, multipliers) if attempt in (0, 1, 3, 7, 15) else None
+            exact = self._polish(u, multipliers) if attempt in _POLISH_AT else None
             if exact is not None and self._is_no_saddle(exact, u, attempt):
                 return exact, True
             if not sum(probe.cut(u) for probe in self._probes):
@@ -115,7 +131,8 @@ class Subproblem:
             return None  # Its algebra is dense.
         count = len(self._cones)
         probed = list(map(Probe.condition, self._probes, multipliers[count:]))
-        tolerance = max([1e-12, *(10 * probe.noise for probe in self._probes)])
+        roundings = [_ABOVE_ROUNDING * probe.noise for probe in self._probes]
+        tolerance = max([_POLISH_TOLERANCE, *roundings])
         hessian, estimate = np.diag(self._curvatures), (u, multipliers[:count])
         return polish(hessian, self._gradient, self._cones, estimate, probed, tolerance)
 
@@ -124,7 +141,7 @@ class Subproblem:
         ceiling = self._model.value(u)
         if self._probes:  # Then u may be outside, and lower than any point inside.
             ceiling *= 0.0 if attempt else 0.5
-        return not self._concave.any() or self._model.value(exact) <= ceiling + 1e-8
+        return not self._concave.any() or self._model.value(exact) <= ceiling + _VALUE_TOLERANCE
 
     def _padded(self, vector: Array) -> Array:
         return np.concatenate([vector, np.zeros(self._size - vector.size)])
