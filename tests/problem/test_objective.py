@@ -13,7 +13,7 @@ X = np.zeros(1)
 
 def black_boxes(*components):
     variables = [lm.Variable(name="x", start=0)]
-    return lm.Problem(variables=variables, components=components)._flat().black_boxes
+    return lm.Problem(variables=variables, components=components, keep="all")._flat().black_boxes
 
 
 @pytest.mark.parametrize("keep", [1, 3, 6])
