@@ -52,9 +52,9 @@ def test_the_chain_rule_of_squares_agrees_with_the_sum_itself():
         return reads.sample(X, [rows + t * slope + t * t * bend])
 
     centre, ahead, behind = (piece.responses(at(t)) for t in (0, 1, -1))
-    first, rest = piece.along(centre, (ahead - behind) / 2, (ahead + behind) / 2 - centre)
-    change = [piece.value(at(t).values) - piece.value(at(0).values) for t in (1e-7, 1)]
-    assert [1e-7 * first, first + rest] == pytest.approx(change, rel=1e-5)
+    first, even = piece.along(centre, (ahead - behind) / 2, (ahead + behind) / 2 - centre)
+    change = [piece.value(at(t).values) - piece.value(at(0).values) for t in (1e-7, 1, -1)]
+    assert [1e-7 * first, 2 * even] == pytest.approx([change[0], sum(change[1:])], rel=1e-5)
 
 
 def test_rows_of_unequal_width_are_padded_and_a_failed_one_is_lost_whole():

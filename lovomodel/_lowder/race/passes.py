@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from lovomodel._lowder.run.run import Run
@@ -25,6 +25,7 @@ class Pass:
             model shows a narrow valley or a saddle.
         is_even: Whether runs take turns batch by batch, the least served first. Otherwise the
             lowest goes on until it is suspended, as its value can only fall.
+        refines: Whether the incumbent gets calls. If not, it waits until it is finished.
     """
 
     margin: float
@@ -32,6 +33,7 @@ class Pass:
     entry: float = math.inf
     widest_margin: float | None = None
     is_even: bool = False
+    refines: bool = True
 
 
 class Passes(NamedTuple):
@@ -50,7 +52,7 @@ _SECOND = Pass(10, 1e-8, 1e7)
 EXACT = Passes((Pass(3, 3e-6, 1e5), _SECOND), Pass(100, 1e-12, widest_margin=1e4), _SECOND)
 # A tolerance asks for a cheap finish, so the first incumbent is not refined, and margins are less.
 TOLERANT = Passes((Pass(3, 1e-2, 1e5), _SECOND), Pass(10, 1e-12, widest_margin=1e3), _SECOND)
-RESTARTS_ONLY = Passes((), None, _SECOND)
+RESTARTS_ONLY = Passes((), None, replace(_SECOND, refines=False))
 # Chosen on seed 0 of MIX, with added and relative noise.
 NOISY = Pass(20, is_even=True)
 

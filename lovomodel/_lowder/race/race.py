@@ -311,7 +311,7 @@ class Race:
         if has_joined(run, others):
             return "is dropped: it has joined a lower run"
         if is_incumbent:
-            is_worth_it = run.can_go_on and not standard.is_precise(run, rules)
+            is_worth_it = rules.refines and run.can_go_on and not standard.is_precise(run, rules)
             return "" if is_worth_it else f"pauses: it leads, and may fall only {expected:.3g}"
         if standard.may_be_beaten_by(run, rules):
             if run.ending is Ending.SETTLED and run.verdict is None:

@@ -1,6 +1,7 @@
 """A descent from one start, which can be paused, and which checks its units and noise."""
 
 import math
+from dataclasses import replace
 from typing import TypeVar, cast
 
 import numpy as np
@@ -53,6 +54,8 @@ class Run:
         self._context, self.start = context, start
         method, p, model = context.method, context.parameters, context.method.model(context, start)
         self.precision = context.precision()
+        if start.goal and start.goal.radius:
+            self.precision = replace(self.precision, delta_min=start.goal.radius)
         watched = self.precision if method.watches_model else None
         self._descent = Descent(model, method.step, method.radii(p), p, watched)
         self._regression: Descent[ResponseSurface] | None = None
