@@ -270,7 +270,7 @@ class Race:
         if self._helpers:
             yield from self.share(TO_THE_END, self._helpers)
         else:
-            yield from self.share(self._passes.later)
+            yield from self.share(self._passes.later, runs)
         self._forget()
         return runs
 

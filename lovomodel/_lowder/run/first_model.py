@@ -27,7 +27,9 @@ def linear_model(context: Context, start: Start) -> ExactModel:
 
 def quadratic_model(context: Context, start: Start) -> ExactModel:
     piece, centre = _piece_at(context, start)
-    relative = _relative(piece, start.parent or context.prior)
+    # Alternatives often share a shape. A subset is like only the one that it replaces.
+    prior = context.prior if len(piece.components) == 1 else None
+    relative = _relative(piece, start.parent or prior)
     coordinates, prior_hessian = _coordinates(context, piece, relative), None
     if isinstance(relative, QuadraticModel) and (hessian := relative.hessian).any():
         change = relative.coordinates.offset(coordinates.moves)
