@@ -56,17 +56,20 @@ def run(args: argparse.Namespace) -> int:
         settings = Settings.check(on_error="skip", **options)
         with closing(PausedRun(problem, solver, settings, args.wait)) as paused:
             calls, result, unused = paused.ask(), paused.result(), paused.unused
-    if unused:
+            has_left_path = paused.has_left_path
+    if has_left_path and calls:
         warn(
-            f"this run does not use {unused} of the journal's calls. If you "
-            "changed its settings, pass that journal as --known, and begin a new one."
+            "the solver has left the path in the journal, as it may with another processor, "
+            "release or setting. It goes on from all the calls that were told."
         )
+    elif unused > 0:
+        warn(f"this run does not use {unused} of the journal's calls.")
     if args.json:
         print(_as_json(problem, calls, result))
     elif not calls:
         print(result, file=sys.stderr)
     else:
-        for id_, (index, x) in calls.items():
+        for id_, (index, x, _) in calls.items():
             name = printable(problem.black_boxes[index].name)
             print(id_, name, " ".join(map(as_real, x.tolist())), sep="\t")
     return ExitCode.RESULT if calls else exit_code(result, requires_success=False)
@@ -83,7 +86,7 @@ def _as_json(problem: FlatProblem, calls: dict[str, Asked], result: Result) -> s
                 for name, slot in problem.slots.items()
             },
         }
-        for id_, (index, x) in calls.items()
+        for id_, (index, x, _) in calls.items()
     ]
     so_far = json.loads(result.model_dump_json())
     return json.dumps({"format_version": FORMAT_VERSION, "calls": listed, "result": so_far})

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from lovomodel._errors import BlackBoxError, JournalError, UsageError
 from lovomodel._evaluation.asked import Asked, call_id, read_asked, write_asked
-from lovomodel._evaluation.call import Call, Outcome
+from lovomodel._evaluation.call import Outcome
 from lovomodel._evaluation.journal.journal import Journal
 from lovomodel._problem.black_box import BlackBox
 from lovomodel._problem.flat_problem import FlatProblem
@@ -19,29 +19,33 @@ class Answers:
     Args:
         path: The journal, whose lock is held until `close`. Without one nothing is saved.
         wait: The seconds to wait for that lock.
+
+    Attributes:
+        journal: `None` if there is none, or once it is closed.
     """
 
     def __init__(self, problem: FlatProblem, path: Path | None, wait: float = 0.0) -> None:
         self._problem = problem
         self._asked: dict[str, Asked] = {}
         self._told: set[str] = set()
-        self._journal = self._file = None
+        self.journal = self._file = None
         if path is not None:
             with ExitStack() as stack:
-                self._journal = Journal(path, problem, wait)
-                stack.callback(self._journal.close)
+                self.journal = Journal(path, problem, wait)
+                stack.callback(self.journal.close)
                 self._file = Path(f"{path.resolve()}.asked")
-                self._told = {self._id(*call) for call in self._journal.calls}
-                asked = self._by_id(read_asked(self._file, problem))
+                self._told = {self._id(*call) for call in self.journal.calls}
+                asked = self.by_id(read_asked(self._file, problem))
                 self._asked = {id_: call for id_, call in asked.items() if id_ not in self._told}
                 stack.pop_all()
 
     def __len__(self) -> int:
         return len(self._told)
 
-    def recall(self, call: Call) -> Outcome | None:
-        """What an earlier process was told."""
-        return None if self._journal is None else self._journal.recall(call)
+    @property
+    def waiting(self) -> dict[str, Asked]:
+        """The calls that were asked and are not told, by id."""
+        return dict(self._asked)
 
     def awaits(self, id_: str) -> bool:
         return id_ in self._asked
@@ -58,8 +62,9 @@ class Answers:
 
     def ask(self, calls: Iterable[Asked]) -> dict[str, Asked]:
         """Note that these calls are handed out, and return them by id."""
-        new = self._by_id(calls)
-        if self._file is not None and new.keys() - self._asked.keys():
+        new, old = self.by_id(calls), self._asked
+        is_news = any(id_ not in old or old[id_].origin != new[id_].origin for id_ in new)
+        if self._file is not None and is_news:
             try:
                 write_asked(self._file, self._problem, (self._asked | new).values())
             except OSError as error:
@@ -69,15 +74,15 @@ class Answers:
 
     def tell(self, id_: str, value: object) -> tuple[int, bytes, Outcome]:
         """Save an answer to disk. Returns the black box, key and outcome as a run has them."""
-        index, x = self.asked(id_)
+        index, x, origin = self.asked(id_)
         black_box = self._problem.black_boxes[index]
         outcome = _read(black_box, value, id_)
-        if self._journal is not None:
+        if self.journal is not None:
             try:
-                self._journal.commit(index, x, outcome)
+                self.journal.commit(index, x, outcome, origin)
             except OSError as error:
                 raise JournalError(
-                    f"The journal {self._journal.path} cannot be written: {error}. "
+                    f"The journal {self.journal.path} cannot be written: {error}. "
                     f"Free some space, and tell {id_} again."
                 ) from error
         del self._asked[id_]
@@ -94,11 +99,11 @@ class Answers:
         if self._file is not None and self.is_complete:
             with suppress(OSError):
                 self._file.unlink()
-        if self._journal is not None:
-            self._journal.close()
-        self._journal = self._file = None
+        if self.journal is not None:
+            self.journal.close()
+        self.journal = self._file = None
 
-    def _by_id(self, calls: Iterable[Asked]) -> dict[str, Asked]:
+    def by_id(self, calls: Iterable[Asked]) -> dict[str, Asked]:
         boxes = self._problem.black_boxes
         return {self._id(c.black_box, boxes[c.black_box].user_key(c.x)): c for c in calls}
 

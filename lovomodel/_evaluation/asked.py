@@ -12,20 +12,22 @@ import numpy as np
 
 from lovomodel._arrays import Array
 from lovomodel._errors import JournalError
+from lovomodel._evaluation.journal.origin import Origin
 from lovomodel._problem.flat_problem import FlatProblem
 
 FORMAT = "lovomodel-asked"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 # Two of a million calls share 64 bits with a chance of 3e-8.
 _ID_DIGITS = 16
 
 
 class Asked(NamedTuple):
-    """A call in the user's units."""
+    """A call in the user's units, and the run that asked for it."""
 
     black_box: int
     x: Array
+    origin: Origin
 
 
 def call_id(name: str, key: bytes) -> str:
@@ -45,7 +47,11 @@ def read_asked(path: Path, problem: FlatProblem) -> list[Asked]:
                 f"{FORMAT_VERSION}. Upgrade lovomodel to read it."
             )
         indices = {black_box.name: index for index, black_box in enumerate(problem.black_boxes)}
-        calls = [(indices.get(c["component"]), np.array(c["x"], float)) for c in record["calls"]]
+        calls = [
+            Asked(indices[call["component"]], np.array(call["x"], float), Origin.read(call))
+            for call in record["calls"]
+            if call["component"] in indices
+        ]
     except FileNotFoundError:
         return []
     except (OSError, ValueError, KeyError, TypeError, OverflowError, RecursionError) as error:
@@ -54,12 +60,15 @@ def read_asked(path: Path, problem: FlatProblem) -> list[Asked]:
             "Move it away, and ask again: the answers are safe in the journal."
         ) from error
     # The file may have outlived the journal of another problem.
-    return [Asked(index, x) for index, x in calls if index is not None and x.shape == (problem.n,)]
+    return [call for call in calls if call.x.shape == (problem.n,)]
 
 
 def write_asked(path: Path, problem: FlatProblem, calls: Iterable[Asked]) -> None:
     """Replace the file in one step, and durably. Raises `OSError`."""
-    listed = [{"component": problem.black_boxes[index].name, "x": x.tolist()} for index, x in calls]
+    listed = [
+        {"component": problem.black_boxes[index].name, "x": x.tolist()} | origin.as_keys()
+        for index, x, origin in calls
+    ]
     draft = path.with_name(f"{path.name}.new")
     with draft.open("w", encoding="ascii") as file:
         json.dump({"format": FORMAT, "format_version": FORMAT_VERSION, "calls": listed}, file)

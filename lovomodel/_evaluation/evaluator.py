@@ -1,5 +1,6 @@
 """The only way to the black boxes, which keeps the same promises for every solver."""
 
+import logging
 import math
 import time
 from collections.abc import Sequence
@@ -15,24 +16,34 @@ from lovomodel._evaluation.batch import Batch
 from lovomodel._evaluation.budget import count_affordable, unpaid
 from lovomodel._evaluation.call import ENCLOSING_CALL, Call, Outcome, Request, Tentative, attempt
 from lovomodel._evaluation.journal.journal import Journal
+from lovomodel._evaluation.journal.origin import Origin, run_digest
+from lovomodel._evaluation.journal.trail import Trail
+from lovomodel._evaluation.known import Source
+from lovomodel._evaluation.known_journal import KnownJournals
 from lovomodel._evaluation.rules import Rules
 from lovomodel._evaluation.run_record import RunRecord
 from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._problem.status import Status, Stop
 
+_log = logging.getLogger("lovomodel")
+
 
 class Evaluator(RunRecord):
     """Calls black boxes inside the region and the budget, once per point, and ends the run.
 
-    Any method that calls may raise `Stop`, which a solver lets pass.
+    Any method that calls may raise `Stop` or `LeftPath`, which a solver lets pass.
 
     Attributes:
         replayed: How many calls came from the journal.
+        trail: Where the run stands in its journal, once it has been resumed.
+        notes: Sentences on the calls that it has learnt from.
     """
 
     def __init__(self, problem: FlatProblem, rules: Rules) -> None:
         super().__init__(problem)
-        self.rules, self.replayed = rules, 0
+        self.rules, self.replayed, self._declared = rules, 0, problem
+        self.trail: Trail | None = None
+        self.notes: list[str] = []
         self._began = time.monotonic()
         self._finishing = False
         self._halt: Stop | None = None
@@ -44,7 +55,7 @@ class Evaluator(RunRecord):
         with ExitStack() as stack:
             stack.callback(self._cache.close)
             if rules.known:
-                self._learn(rules.known, keeps_errors=rules.on_error == "skip")
+                self._learn_from_journals()
             self._pool = rules.open_pool(self.problem.black_boxes)
             self._journal = None if rules.journal is None else Journal(rules.journal, self.problem)
             stack.pop_all()
@@ -55,17 +66,39 @@ class Evaluator(RunRecord):
         return 1 if self._pool is None else self._pool.width
 
     @property
+    def origin(self) -> Origin:
+        """That of the calls to come."""
+        return Origin() if self.trail is None else self.trail.origin
+
+    @property
     def elapsed(self) -> float:
         return time.monotonic() - self._began
 
+    def resume(self, solver: str, seed: int) -> None:
+        """Go to the last stage that this solver's run has reached in the journal, if any."""
+        if (journal := self.rules.told or self._journal) is not None:
+            run = run_digest(self._declared, solver, seed)
+            self.trail = Trail(journal, self._declared, run, counts_all=self._journal is None)
+            if self.trail.inherited:
+                self._inherit(self.trail)
+
+    def start_over(self) -> None:
+        """After `LeftPath`, learn from every saved call. The solver is then to start again."""
+        assert self.trail is not None
+        self.trail.advance()
+        self._inherit(self.trail)
+        _log.warning("%s", self.notes[-1])
+
     def begin(self) -> None:
-        """Evaluate the start whole, and the nearest point to a better known one outside the set."""
+        """Evaluate the start whole, and any point that the known calls suggest is better."""
         self._check_target()
         at_start = self.problem.objective.value(self.values(self.problem.start))
         if self.known is None:
             return
         if at_start < math.inf:
             self.best.known_first = max(self.best.known_first, at_start)
+        if (x := self.known.lowest_lacking()) is not None:
+            self.values(x)
         if (x := self.known.nearest_to_better(self.best.fun)) is not None:
             self.values(x)
 
@@ -85,6 +118,8 @@ class Evaluator(RunRecord):
         calls = list(fresh.values())
         left = self.rules.budget - self.nfev
         affordable = count_affordable(calls, left, self.best.x, black_boxes, self._cache)
+        if self.trail is not None and not self._finishing:
+            self.trail.check(calls, affordable, left, self._cache)
         self._perform(calls[:affordable])
         if self._shares_values and self.problem.keep > 1:
             self._offer_completed(asked)
@@ -130,6 +165,29 @@ class Evaluator(RunRecord):
                 if resource is not None:
                     stack.callback(resource.close)
 
+    def _learn_from_journals(self, *own: Source) -> None:
+        journals, paths = KnownJournals(self._declared), self.rules.known
+        others = [((entry, False) for entry in journals.entries(path)) for path in paths]
+        self._learn([*others, *own], keeps_errors=self.rules.on_error == "skip")
+        self.notes = journals.account() if paths else []
+
+    def _inherit(self, trail: Trail) -> None:
+        """Forget what has been recorded, and learn from the calls before the trail's stage."""
+        transform = self.problem.transform
+        self._cache.close()
+        RunRecord.__init__(self, self._declared)
+        self._learn_from_journals(trail.inheritance())
+        self.replayed = self.nfev
+        counted = "" if self.nfev == trail.inherited else f" (nfev counts {self.nfev} of them)"
+        self.notes.append(
+            "The solver left the path in its journal, as it may with another processor, release or "
+            f"setting, and went on from the {trail.inherited} calls saved by then{counted}."
+        )
+        if self.problem.transform is not transform and self._pool and self.rules.pool is None:
+            # Workers hold the black boxes, and with them the map from logarithms.
+            self._pool.close()
+            self._pool = self.rules.open_pool(self.problem.black_boxes)
+
     def _inside(self, requests: Sequence[Request]) -> list[Request]:
         """Project any point that lies outside the region. Solvers should ask for none."""
         region = self.problem.region
@@ -161,8 +219,8 @@ class Evaluator(RunRecord):
 
     def _admit(self, call: Call) -> Outcome | None:
         self._check_may_call()
-        recall = self.rules.replay if self._journal is None else self._journal.recall
-        outcome = None if recall is None else recall(call)
+        journal = self.rules.told or self._journal
+        outcome = None if journal is None else journal.recall(call)
         # An error that would end the run is tried again, as its cause may have been fixed.
         if outcome is None or self._is_fatal(call, outcome):
             return None
@@ -172,8 +230,9 @@ class Evaluator(RunRecord):
     def _save(self, call: Call, outcome: Outcome) -> None:
         if self._journal is None or outcome.is_malformed or outcome.is_interrupted:
             return
+        x = self.problem.transform.user_point(call.x)
         try:
-            self._journal.append(call, outcome)
+            self._journal.append(call.black_box, x, outcome, self.origin)
         except OSError as error:
             cause = f"The journal {self._journal.path} cannot be written: {error}."
             self._halt = Stop(Status.FAILED, f"{cause} Free some space, and run again to go on.")

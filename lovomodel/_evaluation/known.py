@@ -1,20 +1,38 @@
-"""The calls of other runs, which a run learns from and never pays for."""
+"""Calls that were paid for before a solver started, which it learns from."""
 
 import logging
-from collections.abc import Iterator, Sequence
-from pathlib import Path
+from collections.abc import Iterable
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from lovomodel._arrays import Array
-from lovomodel._errors import JournalError
 from lovomodel._evaluation.cache import OutputCache
-from lovomodel._evaluation.journal.agreement import check_problem
-from lovomodel._evaluation.journal.format import Entry, Reader
+from lovomodel._evaluation.journal.format import Entry
 from lovomodel._evaluation.lowest_points import LowestPoints
 from lovomodel._problem.flat_problem import FlatProblem
+from lovomodel._problem.objective.lowest import LowestSum
 
 _log = logging.getLogger("lovomodel")
+
+# The calls of one journal, each with whether it counts as the run's own.
+Source: TypeAlias = Iterable[tuple[Entry, bool]]
+
+
+class KnownCall(NamedTuple):
+    """A call whose output is in the cache.
+
+    Attributes:
+        x: Its point in the user's units.
+        cause: Why it gave nothing, if so.
+        point: Its point as it is searched; `None` if that lies outside the set.
+    """
+
+    black_box: int
+    x: Array
+    is_counted: bool
+    cause: str
+    point: Array | None = None
 
 
 class Known:
@@ -25,38 +43,58 @@ class Known:
 
     Attributes:
         problem: The same problem, whose `log` entries now lead back to each known point exactly.
-        points: For each black box, the points of the set at which it is known, oldest first.
+        calls: Each once, oldest first.
         starts: The first point of each journal, which is where its run began.
-        first: The objective's first finite bound in the journals; -inf if there is none.
     """
 
     def __init__(
-        self, paths: Sequence[Path], problem: FlatProblem, cache: OutputCache, keeps_errors: bool
+        self,
+        sources: Iterable[Source],
+        problem: FlatProblem,
+        cache: OutputCache,
+        keeps_errors: bool,
     ) -> None:
         self._cache = cache
-        calls, starts = _load(paths, problem, cache, keeps_errors)
-        self._count = len(calls)
-        self.problem = problem.through([x for _, x in calls])
+        calls, starts = _load(sources, problem, cache, keeps_errors)
+        self.problem = problem.through([call.x for call in calls])
         self.starts = [self.problem.transform.searched_point(x) for x in starts]
-        self.points: list[list[Array]] = [[] for _ in problem.black_boxes]
+        self.calls: list[KnownCall] = []
         self._outside_lowest = LowestPoints(problem.r)
         self._outside: dict[bytes, Array] = {}
         places: dict[bytes, Array | None] = {}
-        for index, x in calls:
-            if (key := x.tobytes()) not in places:
-                places[key] = self._place(x)
+        for call in calls:
+            if (key := call.x.tobytes()) not in places:
+                places[key] = self._place(call.x)
             if (point := places[key]) is None:
-                point = self._place_support(index, x)
+                point = self._place_support(call.black_box, call.x)
             if point is None:
-                self._note_outside(index, x)
-            else:
-                self.points[index].append(point)
-        bounds = (self._bound(x) for x in {x.tobytes(): x for _, x in calls}.values())
-        self.first = next((bound for bound in bounds if bound < np.inf), -np.inf)
-        _log.info("%d calls are known, %d in the set", len(calls), sum(map(len, self.points)))
+                self._note_outside(call.black_box, call.x)
+            self.calls.append(call._replace(point=point))
+        inside = sum(call.point is not None for call in self.calls)
+        _log.info("%d calls are known, %d in the set", len(calls), inside)
 
     def __len__(self) -> int:
-        return self._count
+        return len(self.calls)
+
+    def first(self, keep: int) -> float:
+        """The first finite bound on the sum of so many components; -inf if there is none."""
+        points = {call.x.tobytes(): call.x for call in self.calls}.values()
+        bounds = (self._bound(x, keep) for x in points)
+        return next((bound for bound in bounds if bound < np.inf), -np.inf)
+
+    def lowest_lacking(self) -> Array | None:
+        """If a sum has a black box with no known call, the point where the others were lowest."""
+        boxes, seen = self.problem.black_boxes, {call.black_box for call in self.calls}
+        if self.problem.keep == 1 or len(seen) == len(boxes):
+            return None
+
+        def partial_sum(call: KnownCall) -> float:
+            values = np.concatenate([self._values(index, call.x) for index in sorted(seen)])
+            return float(np.sort(values)[: self.problem.keep].sum())
+
+        inside = {call.x.tobytes(): call for call in self.calls if call.point is not None}
+        best = min(inside.values(), key=partial_sum, default=None)
+        return None if best is None else best.point
 
     def nearest_to_lower(self, component: int, value: float) -> Array | None:
         """The set's nearest point to where a component was lowest outside, if below `value`."""
@@ -68,8 +106,9 @@ class Known:
         """The set's nearest point to where the objective was lowest outside, if below `value`."""
         if self.problem.keep == 1:
             return self.nearest_to_lower(int(self._outside_lowest.values.argmin()), value)
-        x = min(self._outside.values(), key=self._bound, default=None)
-        return self._project(x) if x is not None and self._bound(x) < value else None
+        keep = self.problem.keep
+        x = min(self._outside.values(), key=lambda x: self._bound(x, keep), default=None)
+        return self._project(x) if x is not None and self._bound(x, keep) < value else None
 
     def _place(self, x: Array) -> Array | None:
         """A user's point as it is searched, if it lies in the set."""
@@ -94,9 +133,9 @@ class Known:
     def _project(self, x: Array) -> Array:
         return self.problem.region.project(self.problem.transform.searched_point(x))
 
-    def _bound(self, x: Array) -> float:
-        values = [self._values(index, x) for index in range(len(self.points))]
-        return self.problem.objective.value(np.concatenate(values))
+    def _bound(self, x: Array, keep: int) -> float:
+        values = [self._values(index, x) for index in range(len(self.problem.black_boxes))]
+        return LowestSum(self.problem.objective.reads, keep).value(np.concatenate(values))
 
     def _values(self, index: int, x: Array) -> Array:
         """The components at a user's point; +inf if they are not known there."""
@@ -106,36 +145,28 @@ class Known:
 
 
 def _load(
-    paths: Sequence[Path], problem: FlatProblem, cache: OutputCache, keeps_errors: bool
-) -> tuple[list[tuple[int, Array]], list[Array]]:
+    sources: Iterable[Source], problem: FlatProblem, cache: OutputCache, keeps_errors: bool
+) -> tuple[list[KnownCall], list[Array]]:
     """Each call once, and each journal's first point, in the user's units.
 
     The later of two outputs counts, but an error replaces none.
     """
-    starts: dict[Path, Array] = {}
-    calls: dict[tuple[int, bytes], Array] = {}
-    for path, (index, x, outcome, _) in ((p, e) for p in paths for e in _entries(p, problem)):
-        starts.setdefault(path, x)
-        black_box = problem.black_boxes[index]
-        key = black_box.user_key(x)
-        if outcome.output is not None:
-            cache.put(index, key, problem.transform.signed(outcome.output))
-        elif keeps_errors and not outcome.is_lost and (index, key) not in calls:
-            cache.put(index, key, black_box.failure())
-        else:
-            continue
-        calls.setdefault((index, key), x)
-    return [(index, x) for (index, _), x in calls.items()], list(starts.values())
-
-
-def _entries(path: Path, problem: FlatProblem) -> Iterator[Entry]:
-    if not path.is_file():
-        raise JournalError(f"There is no journal file at {path} to learn from.")
-    try:
-        with path.open("rb") as file:
-            reader = Reader(file, path)
-            if reader.black_boxes:
-                check_problem(reader, problem, path)
-            yield from (entry for _, entry in reader.entries())
-    except OSError as error:
-        raise JournalError(f"The journal {path} cannot be read: {error}") from error
+    starts: dict[int, Array] = {}
+    calls: dict[tuple[int, bytes], KnownCall] = {}
+    for place, source in enumerate(sources):
+        for entry, is_counted in source:
+            index, x, outcome = entry.black_box, entry.x, entry.outcome
+            starts.setdefault(place, x)
+            black_box = problem.black_boxes[index]
+            key = black_box.user_key(x)
+            if outcome.output is not None:
+                cache.put(index, key, problem.transform.signed(outcome.output))
+            elif keeps_errors and not outcome.is_lost and (index, key) not in calls:
+                cache.put(index, key, black_box.failure())
+            else:
+                continue
+            first = calls.get((index, key), KnownCall(index, x, False, ""))
+            calls[index, key] = KnownCall(
+                index, first.x, first.is_counted or is_counted, outcome.cause
+            )
+    return list(calls.values()), list(starts.values())

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from lovomodel._evaluation.batch import Pool
-from lovomodel._evaluation.call import Call, Outcome
+from lovomodel._evaluation.journal.journal import Journal
 from lovomodel._evaluation.settings import Settings
 from lovomodel._problem.black_box import BlackBox
 
@@ -20,14 +20,14 @@ class Rules(Settings):
         observer: Given the evaluator after each call; returning `True` stops the run.
         watcher: The same, but it cannot stop the run.
         pool: Takes the calls in place of workers or an executor.
-        replay: Gives earlier outcomes in place of a journal.
+        told: The open journal of a study, which saves the calls itself. All of them count.
     """
 
     budget: int = field()
     observer: Callable[[Any], bool] | None = None
     watcher: Callable[[Any], None] | None = None
     pool: Pool | None = None
-    replay: Callable[[Call], Outcome | None] | None = None
+    told: Journal | None = None
 
     @property
     def has_goal(self) -> bool:

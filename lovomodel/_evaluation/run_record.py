@@ -3,9 +3,8 @@
 import copy
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import replace
-from pathlib import Path
 from typing import Self
 
 import numpy as np
@@ -15,7 +14,7 @@ from lovomodel._evaluation.cache import OutputCache
 from lovomodel._evaluation.call import Call, Outcome
 from lovomodel._evaluation.gaps import Gaps
 from lovomodel._evaluation.incumbent import Estimate, Incumbent
-from lovomodel._evaluation.known import Known
+from lovomodel._evaluation.known import Known, Source
 from lovomodel._evaluation.lowest_points import LowestPoints
 from lovomodel._evaluation.samples import Samples
 from lovomodel._problem.flat_problem import FlatProblem
@@ -34,7 +33,8 @@ class RunRecord:
         first_failure: The cause of the first, in words.
         lowest_points: Where each component had its `lowest` value.
         samples: The points of all calls, by which their outputs can be found.
-        known: The calls of other runs, if any. They are among those seen, and in no count.
+        known: The calls that were paid for before the solver started, if any. They are among those
+            seen, but only the run's own are in the counts.
     """
 
     def __init__(self, problem: FlatProblem) -> None:
@@ -51,6 +51,8 @@ class RunRecord:
         # The point of the latest call in this batch, and every value known there.
         self._latest: tuple[Array, Array] | None = None
         self._row_shapes: dict[int, tuple[int, ...]] = {}
+        # The bytes of each known point in the set, and the calls counted when it was last called.
+        self._known_points: dict[bytes, int] = {}
 
     @property
     def lowest(self) -> Array:
@@ -83,6 +85,8 @@ class RunRecord:
         """Go on with another `keep`, whose best point and history are those of the same calls."""
         self.problem, best = replace(self.problem, keep=keep), self.best
         best.forget(self.problem.start)
+        if self.known is not None:
+            best.known_first = self.known.first(keep)
         for x, nfev in best.offers():
             # No calls were reserved to complete the other points.
             if not np.isnan(values := self.known_values(x)).any():
@@ -98,7 +102,7 @@ class RunRecord:
 
     def remember_points(self) -> None:
         """From now on, note every point that `change_keep` may choose from."""
-        self.best.seen = {self.problem.start.tobytes(): self.nfev}
+        self.best.seen = {self.problem.start.tobytes(): self.nfev} | self._known_points
 
     def _copy(self) -> Self:
         """A copy in which more calls can be recorded, while this one stays as it is."""
@@ -110,23 +114,30 @@ class RunRecord:
         other._latest, other._row_shapes = None, dict(self._row_shapes)
         return other
 
-    def _learn(self, journals: Sequence[Path], keeps_errors: bool) -> None:
-        """Take in the calls of other runs, as if they had been made before the first."""
-        known = Known(journals, self.problem, self._cache, keeps_errors)
+    def _learn(self, sources: Iterable[Source], keeps_errors: bool) -> None:
+        """Take in calls that are paid for, before any other is recorded."""
+        known = Known(sources, self.problem, self._cache, keeps_errors)
         problem = self.problem = known.problem
         self.samples = Samples(problem.black_boxes, self._cache)
-        for index, black_box in enumerate(problem.black_boxes):
-            for x in known.points[index]:
-                output = self._cache.get(index, black_box.key(x))
-                assert output is not None
+        for call in known.calls:
+            index, x = call.black_box, call.point
+            black_box = problem.black_boxes[index]
+            output = self._cache.get(index, black_box.user_key(call.x))
+            assert output is not None
+            if call.is_counted:
+                self._count_for(index)
+                self._count_failures(index, black_box.values(output), call.cause)
+            if x is not None:
                 self.samples.add(index, x, is_known=True)
                 values = self._note(index, x, output)
+                self._known_points[x.tobytes()] = self.nfev
                 if problem.keep == 1:
-                    self.best.offer(x, float(values.min()), 0)
+                    self.best.offer(x, float(values.min()), self.nfev)
         if problem.keep > 1:
-            for x in {x.tobytes(): x for points in known.points for x in points}.values():
-                self.best.offer(x, problem.objective.value(self.known_values(x)), 0)
-        self.best.known_first = known.first
+            for key, nfev in sorted(self._known_points.items(), key=lambda entry: entry[1]):
+                x = np.frombuffer(key)
+                self.best.offer(x, problem.objective.value(self.known_values(x)), nfev)
+        self.best.known_first = known.first(problem.keep)
         self.known = known if len(known) else None
 
     def _output(self, call: Call) -> Array:
@@ -138,8 +149,20 @@ class RunRecord:
         return output
 
     def _count(self, call: Call) -> None:
+        self._count_for(call.black_box)
+
+    def _count_for(self, black_box: int) -> None:
         self.nfev += 1
-        self.calls[call.black_box] += 1
+        self.calls[black_box] += 1
+
+    def _count_failures(self, index: int, values: Array, cause: str) -> str | None:
+        """Returns the cause, if these values show a failure."""
+        if not (failures := self._failures(index, values)):
+            return None
+        cause = cause or f"{self.problem.black_boxes[index].name!r} gave a non-finite value"
+        self.failures += failures
+        self.first_failure = self.first_failure or cause
+        return cause
 
     def _record(self, call: Call, outcome: Outcome) -> None:
         black_box = self.problem.black_boxes[call.black_box]
@@ -148,10 +171,7 @@ class RunRecord:
         self.samples.add(call.black_box, call.x)
         values = self._note(call.black_box, call.x, output)
         least = int(values.argmin())
-        if failures := self._failures(call.black_box, values):
-            cause = outcome.cause or f"{black_box.name!r} gave a non-finite value"
-            self.failures += failures
-            self.first_failure = self.first_failure or cause
+        if cause := self._count_failures(call.black_box, values, outcome.cause):
             _log.warning("call %d: %s", self.nfev, cause)
         value = self.problem.transform.signed(values[least])
         _log.debug("call %d: %r gave %.17g", self.nfev, black_box.name, value)

@@ -36,9 +36,11 @@ class Settings:
         progress: Show a bar with the calls, best value and active component.
         workers: How many calls run at once: on local processes, or else on `executor`.
         executor: A `concurrent.futures` executor or a Dask `Client` to make the calls.
-        journal: A file to which each call is saved. Calls already in it are not made again.
-        known: One or more journals of other runs of this problem, which are only read. The run
-            goes on from their best points, and their calls are not in `nfev` or `budget`.
+        journal: A file to which each call is saved. Calls already in it are not made again. If
+            the solver now asks for other points, it learns from the saved ones.
+        known: One or more journals of other runs, which are only read. Components and variables are
+            matched by name. The run goes on from their best points, and their calls are not in
+            `nfev` or `budget`.
     """
 
     budget: int | None = None

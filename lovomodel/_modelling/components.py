@@ -23,6 +23,7 @@ from lovomodel._declaration import Declaration, Names
 from lovomodel._dumping import dump_object, read_object
 from lovomodel._errors import UsageError
 from lovomodel._evaluation.command.command import Command
+from lovomodel._evaluation.journal.matching import PositionName
 from lovomodel._modelling.binding import bind, bind_command, function_name
 from lovomodel._modelling.named import validate_by_name
 from lovomodel._problem.arguments import function_arguments
@@ -98,7 +99,7 @@ class BaseComponent(Declaration):
         """The key of its black box, and the function's own name if the key is only a default."""
         if self.name:
             return self.name, None
-        key = f"f{position}"
+        key = PositionName(f"f{position}")
         is_nameless = self.function is None or isinstance(self.function, Command)
         own = None if is_nameless else function_name(self.function)
         return key, None if own == key else own

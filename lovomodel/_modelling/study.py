@@ -63,6 +63,8 @@ class Study:
         solver: As in `Problem.solve`.
         start: As in `Problem.solve`.
         journal: The file to which each answer is saved. Without one, nothing is kept.
+        budget: The most calls to be told, all of those in the journal included. By default as in
+            `Problem.solve`.
         batch: The most calls that wait at once. The run is that of `solve(workers=batch)`.
         on_error: Whether an exception that is told counts as a failed call, or ends the run as a
             `BlackBoxError`, so that the next study asks for that call again.
@@ -106,8 +108,8 @@ class Study:
         """
         black_boxes, slots = self._problem.black_boxes, self._problem.slots
         return [
-            WaitingCall(id_, black_boxes[index].name, tuple(x.tolist()), slots)
-            for id_, (index, x) in self._run.ask().items()
+            WaitingCall(id_, str(black_boxes[index].name), tuple(x.tolist()), slots)
+            for id_, (index, x, _) in self._run.ask().items()
         ]
 
     def tell(self, call: WaitingCall | str, value: ArrayLike | Exception) -> None:

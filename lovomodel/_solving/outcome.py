@@ -120,7 +120,7 @@ def _verdict(evaluator: Evaluator, report: Report, fun: float) -> tuple[Status, 
     if report.status in _STOPPED_BY and (journal := evaluator.rules.journal) is not None:
         return report.status, report.message or (
             f"{_STOPPED_BY[report.status]} stopped the run. Run it again unchanged to go on: "
-            f"the journal {str(journal)!r} replays its calls, as long as you keep the same start."
+            f"the journal {str(journal)!r} holds its calls."
         )
     return report.status, report.message or _ADVICE[report.status]
 
@@ -134,6 +134,7 @@ def _exhausted_variable(evaluator: Evaluator) -> str | None:
 
 def _remarks(evaluator: Evaluator, is_complete: bool) -> list[str]:
     remarks = [_CONSTANT] if evaluator.is_constant() else []
+    remarks += evaluator.notes
     if evaluator.problem.start_projected:
         remarks.append("The start lay outside the feasible set, and was projected onto it.")
     if evaluator.problem.keep == 1 and _is_one_fit(evaluator.problem.black_boxes):

@@ -36,23 +36,16 @@ class PausedRun:
         self, problem: FlatProblem, solver: str | Solver, settings: Settings, wait: float = 0.0
     ) -> None:
         self._solver, self._seed = resolve(solver, problem), settings.seed
-        self._pool = WaitingPool(settings.workers or 1)
-        rules = replace(rules_for(problem, settings), journal=None, pool=self._pool)
-        with ExitStack() as stack:
-            self._evaluator = stack.enter_context(closing(Evaluator(problem, rules)))
-            self._answers = stack.enter_context(closing(Answers(problem, settings.journal, wait)))
-            # The evaluator does not open the journal, but a result's advice names it.
-            replay, journal = self._answers.recall, settings.journal
-            self._evaluator.rules = replace(rules, replay=replay, journal=journal)
-            self._resources = stack.pop_all()
-        self._report = Report()
-        self._ending: Result | BaseException | None = None
+        self._problem, self._width = problem, settings.workers or 1
+        self._rules = replace(rules_for(problem, settings), journal=None)
         self._lock, self._process, self._is_closed = threading.RLock(), os.getpid(), False
-        # A daemon, as the interpreter would wait for any other thread before it could close this.
-        self._thread = threading.Thread(target=self._work, name="lovomodel study", daemon=True)
+        with ExitStack() as stack:
+            self._prepare()  # first, so that known journals that are refused begin no new one
+            stack.callback(self._close_evaluator)
+            self._answers = stack.enter_context(closing(Answers(problem, settings.journal, wait)))
+            self._resources = stack.pop_all()
         try:
-            self._thread.start()
-            self._pool.waiting()
+            self._start()
         except BaseException:
             self.close()
             raise
@@ -62,17 +55,29 @@ class PausedRun:
         """How many of the saved answers the run has not asked for."""
         return len(self._answers) - self._evaluator.preview().nfev
 
+    @property
+    def has_left_path(self) -> bool:
+        """Whether the solver has started again from the saved answers, and has no new one yet."""
+        trail = self._evaluator.trail
+        return trail is not None and trail.is_new_stage
+
     def ask(self) -> dict[str, Asked]:
         with self._checked_lock():
             self._check_open()
-            return self._answers.ask(self._waiting())
+            calls = self._waiting()
+            return self._left_over(calls) or self._answers.ask(calls)
 
     def tell(self, id_: str, value: object) -> None:
         with self._checked_lock():
             self._check_open()
             if not self._answers.awaits(id_):
                 self.ask()  # the journal may have come without its list of asked calls
-            self._pool.give(*self._answers.tell(id_, value))
+            origin = self._answers.asked(id_).origin
+            black_box, key, outcome = self._answers.tell(id_, value)
+            if origin == self._evaluator.origin and self._pool.awaits(black_box, key):
+                self._pool.give(black_box, key, outcome)
+            else:
+                self._start_again()
 
     def result(self) -> Result:
         with self._checked_lock():
@@ -88,7 +93,6 @@ class PausedRun:
         """End the run where it would next wait, or at once if Ctrl-C has left it computing."""
         if os.getpid() != self._process:
             return  # a fork has no thread, and the lock on the journal is its parent's
-        stop = Stop(Status.INTERRUPTED, _UNFINISHED)
         if threading.current_thread() is self._thread:  # as the garbage collector may do
             threading.Thread(target=self.close, daemon=True).start()
             return
@@ -97,11 +101,50 @@ class PausedRun:
                 return
             self._is_closed = True
             with self._resources:
-                if not self._pool.is_paused:
-                    self._evaluator.halt(stop)
-                self._pool.refuse(stop)
-                if self._thread.is_alive():
-                    self._thread.join()
+                self._end_thread()
+
+    def _prepare(self) -> None:
+        self._pool = WaitingPool(self._width)
+        self._evaluator = Evaluator(self._problem, replace(self._rules, pool=self._pool))
+        self._report = Report()
+        self._ending: Result | BaseException | None = None
+        # A daemon, as the interpreter would wait for any other thread before it could close this.
+        self._thread = threading.Thread(target=self._work, name="lovomodel study", daemon=True)
+
+    def _start(self) -> None:
+        if (journal := self._answers.journal) is not None:
+            # The evaluator does not open the journal, but a result's advice names it.
+            rules = replace(self._evaluator.rules, told=journal, journal=journal.path)
+            self._evaluator.rules = rules
+        self._thread.start()
+        self._pool.waiting()
+
+    def _start_again(self) -> None:
+        """Take in an answer for which the run did not wait, as a new process would."""
+        self._end_thread()
+        self._close_evaluator()
+        self._prepare()
+        self._start()
+
+    def _end_thread(self) -> None:
+        stop = Stop(Status.INTERRUPTED, _UNFINISHED)
+        if not self._pool.is_paused:
+            self._evaluator.halt(stop)
+        self._pool.refuse(stop)
+        if self._thread.is_alive():
+            self._thread.join()
+
+    def _close_evaluator(self) -> None:
+        self._evaluator.close()
+
+    def _left_over(self, calls: list[Asked]) -> dict[str, Asked]:
+        """If this run handed out calls on another path, those. They may be under way."""
+        if not calls or (trail := self._evaluator.trail) is None:
+            return {}
+        own = {id_: c for id_, c in self._answers.waiting.items() if trail.owns(c.origin)}
+        if own.keys() <= self._answers.by_id(calls).keys():
+            return {}
+        return dict(list(own.items())[: self._width])
 
     def _checked_lock(self) -> threading.RLock:
         if threading.current_thread() is self._thread or os.getpid() != self._process:
@@ -124,7 +167,8 @@ class PausedRun:
         if isinstance(self._ending, BaseException):
             raise self._ending
         user_point = self._evaluator.problem.transform.user_point
-        return [Asked(call.black_box, user_point(call.x).copy()) for call in calls]
+        origin = self._evaluator.origin
+        return [Asked(call.black_box, user_point(call.x).copy(), origin) for call in calls]
 
     def _work(self) -> None:
         try:

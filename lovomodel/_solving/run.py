@@ -1,5 +1,6 @@
 """One run of one solver, from the user's settings to the result."""
 
+import copy
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
@@ -11,6 +12,7 @@ import numpy as np
 from lovomodel._errors import LovoError, UsageError
 from lovomodel._evaluation.call import ENCLOSING_CALL
 from lovomodel._evaluation.evaluator import Evaluator
+from lovomodel._evaluation.journal.trail import LeftPath
 from lovomodel._evaluation.rules import Rules
 from lovomodel._evaluation.settings import Settings
 from lovomodel._problem.flat_problem import FlatProblem
@@ -72,9 +74,7 @@ def open_evaluator(problem: FlatProblem, settings: Settings, label: str) -> Iter
 def _drive(solver: Solver, evaluator: Evaluator, seed: int, report: Report) -> None:
     try:
         try:
-            evaluator.begin()
-            with checked_by(_limits(evaluator)):
-                solver._run(evaluator, seed, report)
+            _run_stages(solver, evaluator, seed, report)
         except Stop as stop:
             # If the solver has a status, the budget only ended its search for a lower point.
             if stop.status is not Status.BUDGET or report.status is None:
@@ -87,6 +87,21 @@ def _drive(solver: Solver, evaluator: Evaluator, seed: int, report: Report) -> N
         if ENCLOSING_CALL.get() is not None:
             raise  # this run is inside a black box, and Ctrl-C is meant for the outer run too
         report.status, report.message = Status.INTERRUPTED, ""
+
+
+def _run_stages(solver: Solver, evaluator: Evaluator, seed: int, report: Report) -> None:
+    """Run the solver; and again, from all saved calls, if it leaves the path in the journal."""
+    blank = copy.deepcopy(report)
+    evaluator.resume(solver.label, seed)
+    while True:
+        try:
+            evaluator.begin()
+            with checked_by(_limits(evaluator)):
+                solver._run(evaluator, seed, report)
+            return
+        except LeftPath:
+            vars(report).update(vars(copy.deepcopy(blank)))
+        evaluator.start_over()
 
 
 def _limits(evaluator: Evaluator) -> Callable[[], None]:

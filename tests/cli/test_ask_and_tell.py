@@ -139,7 +139,8 @@ def test_changed_settings_give_a_warning_and_known_goes_on(ask, capfd, folder):
     assert tell(ask()[0][0], "-7") == 0
     (folder / "lab.toml").write_text(FILE.replace("start = 1", "start = 2"))
     assert main(["ask", "lab.toml"]) == 0
-    assert "does not use 1 of the journal's calls" in capfd.readouterr().err
+    assert "has left the path in the journal" in capfd.readouterr().err
+    assert json.loads(ask("--json")[0][0])["result"]["fun"] == -7
     ((line,),) = ask("--journal", "new.jsonl", "--known", "run.jsonl", "--json")
     assert json.loads(line)["result"]["fun"] == -7
 

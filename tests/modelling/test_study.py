@@ -226,12 +226,12 @@ def test_the_result_so_far_has_every_answer_and_changes_nothing():
     assert essence(finish(study)) == essence(plain(declare(FUNCTIONS), width=2, budget=20))
 
 
-def test_a_call_that_was_asked_under_other_settings_is_still_saved(journal):
+def test_a_call_that_was_asked_under_other_settings_is_still_used(journal):
     with lm.Study(declare(), journal=journal, start=[1, 2]) as study:
         (call,) = study.ask()
     with lm.Study(declare(), journal=journal) as study:
         study.tell(call, 1.0)
-        assert study.result().nfev == 0
+        assert (study.result().nfev, study.result().fun) == (1, 1)
     assert lm.read_journal(journal).x.tolist() == [1, 2]
 
 
@@ -239,11 +239,12 @@ def test_the_saved_list_of_asked_calls_opens_and_is_not_needed(journal):
     asked, settings = journal.with_suffix(".jsonl.asked"), {"journal": journal, "batch": 2}
     with lm.Study(declare(), **settings) as study:
         first, second = study.ask()
-    assert json.loads(asked.read_text()) == json.loads((FIXTURES / "asked-1.json").read_text())
+    assert json.loads(asked.read_text()) == json.loads((FIXTURES / "asked-2.json").read_text())
     shutil.copy(FIXTURES / "asked-1.json", asked)
     with lm.Study(declare(), start=[2, 2], **settings) as study:
         study.tell("cb5cf0585c09e7e36", value(first))
-    for text, message in [("{", "cannot be read"), (asked.read_text().replace(": 1", ": 9"), "9")]:
+    newer = json.dumps(json.loads(asked.read_text()) | {"format_version": 9})
+    for text, message in [("{", "cannot be read"), (newer, "format 9")]:
         asked.write_text(text)
         with pytest.raises(lm.JournalError, match=message):
             lm.Study(declare(), **settings)

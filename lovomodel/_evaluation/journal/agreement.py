@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from lovomodel._errors import JournalError
 from lovomodel._evaluation.journal.format import Reader
@@ -10,11 +11,18 @@ from lovomodel._evaluation.journal.header import Digests, digests_of
 from lovomodel._problem.flat_problem import FlatProblem
 
 
-def check_problem(reader: Reader, problem: FlatProblem, path: Path) -> None:
-    """Refuse the journal of another problem, or of one with a black box that has changed."""
-    check_declarations(reader, problem, path)
-    for _, error in changed_black_boxes(reader, problem, path):
-        raise error
+class Change(NamedTuple):
+    """The key in the header that differs, and what it stands for."""
+
+    key: str
+    what: str
+
+    def refusal(self, path: Path) -> JournalError:
+        return JournalError(
+            f"The journal {path} belongs to another problem: {self.what} changed. Choose another "
+            f'path; or, if no result depends on the change, delete that component\'s "{self.key}" '
+            "from the first line of the journal."
+        )
 
 
 def check_declarations(reader: Reader, problem: FlatProblem, path: Path) -> None:
@@ -30,8 +38,13 @@ def check_declarations(reader: Reader, problem: FlatProblem, path: Path) -> None
         if stored != declared:
             raise JournalError(
                 f"The journal {path} belongs to another problem: it has {stored} where "
-                f"this one has {declared}. Choose another path."
+                f"this one has {declared}. Choose another path, and pass this one as known to "
+                "learn from the calls that still hold."
             )
+    check_sign(reader, problem, path)
+
+
+def check_sign(reader: Reader, problem: FlatProblem, path: Path) -> None:
     # A user who changes `maximize` has most likely changed the sign of each function too.
     if reader.maximize != problem.transform.maximize:
         raise JournalError(
@@ -47,23 +60,16 @@ def changed_black_boxes(
     boxes = problem.black_boxes
     for index, (then, now) in enumerate(zip(reader.digests, digests_of(boxes), strict=True)):
         if change := first_change(boxes[index].name, then, now):
-            key, what = change
-            error = JournalError(
-                f"The journal {path} belongs to another problem: {what} changed. Choose another "
-                f'path; or, if no result depends on the change, delete that component\'s "{key}" '
-                "from the first line of the journal."
-            )
-            yield index, error
+            yield index, change.refusal(path)
 
 
-def first_change(name: str, then: Digests, now: Digests) -> tuple[str, str] | None:
-    """The key in the header that differs, and what it stands for."""
+def first_change(name: str, then: Digests, now: Digests) -> Change | None:
     # A side without a key may get the same calls from a wrapper script or a queue.
     differing = [key for key in now if key in then and then[key] != now[key]]
     if "templates" in differing:
         old, new = then["templates"], now["templates"]
         target = min(target for target in old | new if old.get(target) != new.get(target))
-        return "templates", f"the template for {target!r} of component {name!r} has"
+        return Change("templates", f"the template for {target!r} of component {name!r} has")
     if "command" in differing:
-        return "command", f"the command or args of component {name!r} have"
-    return ("args", f"the args or data of component {name!r} have") if differing else None
+        return Change("command", f"the command or args of component {name!r} have")
+    return Change("args", f"the args or data of component {name!r} have") if differing else None

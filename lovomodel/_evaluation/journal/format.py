@@ -27,6 +27,7 @@ from lovomodel._evaluation.journal.header import (
     read_slots,
 )
 from lovomodel._evaluation.journal.lines import JournalLine, Lines
+from lovomodel._evaluation.journal.origin import Origin
 from lovomodel._limits import LARGEST_TEXT, MIB, MOST_NUMBERS
 from lovomodel._problem.black_box import BlackBox
 from lovomodel._problem.flat_problem import FlatProblem, Slot
@@ -50,19 +51,26 @@ _DAMAGE = (Damage, ValueError, KeyError, TypeError, AttributeError, OverflowErro
 
 
 class Entry(NamedTuple):
-    """One call in the user's units and sign, with the `keep` of the run that made it."""
+    """One call in the user's units and sign, with the `keep` of the run that made it.
+
+    Attributes:
+        number: Its place among the calls of its origin, from 1; or 0 if that is not recorded.
+    """
 
     black_box: int
     x: Array
     outcome: Outcome
     keep: int
+    origin: Origin
+    number: int
 
 
 def encode_header(problem: FlatProblem, digests: Sequence[Digests]) -> bytes:
     return _line(header_of(problem, digests))
 
 
-def encode_call(name: str, x: Array, outcome: Outcome, keep: int) -> bytes:
+def encode_call(name: str, entry: Entry) -> bytes:
+    x, outcome = entry.x, entry.outcome
     record: dict[str, Any] = {"component": name, "x": x.tolist()}
     output = outcome.output
     if output is None:
@@ -73,7 +81,9 @@ def encode_call(name: str, x: Array, outcome: Outcome, keep: int) -> bytes:
         record["output"] = {"shape": output.shape, "base64": data}
     else:
         record["output"] = json_numbers(output)
-    return _line(record | {"keep": keep, "crc32": _checksum(name, x, output)})
+    record |= {"keep": entry.keep} | entry.origin.as_keys()
+    record |= {"number": entry.number} if entry.number else {}
+    return _line(record | {"crc32": _checksum(name, x, output)})
 
 
 def json_numbers(value: Array | float) -> Any:
@@ -212,7 +222,8 @@ class Reader:
         size = self.black_boxes[index].size
         if outcome.output is not None and len(outcome.output) != size:
             raise Damage(f"its output has {len(outcome.output)} rows, and the header has {size}")
-        return Entry(index, x, outcome, int(record["keep"]))
+        keep, number = int(record["keep"]), int(record.get("number", 0))
+        return Entry(index, x, outcome, keep, Origin.read(record), number)
 
     def _too_long(self) -> Damage:
         return Damage(f"it is longer than the limit of {self._longest // MIB} MiB")

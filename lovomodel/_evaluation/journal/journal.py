@@ -4,10 +4,12 @@ import logging
 import os
 import shutil
 import time
-from collections.abc import KeysView
-from contextlib import ExitStack, suppress
+from collections import defaultdict
+from collections.abc import Iterator, KeysView
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,9 +17,11 @@ from lovomodel._arrays import Array
 from lovomodel._errors import JournalError
 from lovomodel._evaluation.call import Call, Outcome
 from lovomodel._evaluation.journal.agreement import changed_black_boxes, check_declarations
-from lovomodel._evaluation.journal.format import Reader, encode_call, encode_header
+from lovomodel._evaluation.journal.format import Entry, Reader, encode_call, encode_header
 from lovomodel._evaluation.journal.header import digests_of
 from lovomodel._evaluation.journal.lock import lock_file, locked
+from lovomodel._evaluation.journal.numbering import Numbering
+from lovomodel._evaluation.journal.origin import Origin
 from lovomodel._problem.arguments import Arguments
 from lovomodel._problem.flat_problem import FlatProblem
 
@@ -27,11 +31,23 @@ _log = logging.getLogger("lovomodel")
 _SYNC_SECONDS = 1.0
 
 
+class SavedCall(NamedTuple):
+    """Where a line lies in the file, with its black box and key, and a hash of its whole point."""
+
+    position: int
+    call: tuple[int, bytes]
+    point: int
+    origin: Origin
+
+
 class Journal:
     """Holds the file's lock until `close`. Only the positions of its calls stay in memory.
 
     The file is only ever appended to, once a torn last line is dropped, and the failed calls of a
     black box that has been changed before it gave any value.
+
+    Attributes:
+        lines: Its calls in their order, when it was last read.
     """
 
     def __init__(self, path: Path, problem: FlatProblem, wait: float = 0.0) -> None:
@@ -39,11 +55,8 @@ class Journal:
         self.path, self._problem, self._wait = path, problem, wait
         self._synced = time.monotonic()
         self._files, self._inode, self._size = ExitStack(), 0, -1
-        with ExitStack() as stack:
-            try:
-                self._open(stack)
-            except OSError as error:
-                raise JournalError(f"The journal {path} cannot be used: {error}") from error
+        with ExitStack() as stack, self._reading():
+            self._open(stack)
             self._resources = stack.pop_all()
         _log.info("journal %s holds %d calls", path, len(self._positions))
 
@@ -55,29 +68,51 @@ class Journal:
     def recall(self, call: Call) -> Outcome | None:
         if (call.black_box, call.key) not in self._positions:
             return None
-        try:
+        with self._reading():
             self._follow_edits()
-        except OSError as error:
-            raise JournalError(f"The journal {self.path} cannot be used: {error}") from error
         position = self._positions.get((call.black_box, call.key))
         return None if position is None else self._signed(self._reader.entry_at(position).outcome)
 
-    def append(self, call: Call, outcome: Outcome) -> None:
-        """Raises `OSError` if the disk is full, or `JournalError` if an edit damaged the file."""
-        x = self._problem.transform.user_point(call.x)
-        self._write_call(call.black_box, x, self._signed(outcome))
+    def first_entries(self, count: int) -> Iterator[Entry]:
+        with self._reading():
+            yield from (self._reader.entry_at(line.position) for line in self.lines[:count])
+
+    def gaps(self, origin: Origin) -> int:
+        """How many lines of this origin have been deleted, other than its last ones."""
+        return self._numbers[origin].gaps
+
+    def refresh(self) -> None:
+        """Bring `lines` and `calls` up to date with what has been written."""
+        with self._reading():
+            self._follow_edits()
+            if self._has_unread:
+                self._read()
+
+    def append(self, black_box: int, x: Array, outcome: Outcome, origin: Origin) -> None:
+        """Save a call whose point is in the user's units, and whose outcome has the solver's sign.
+
+        Raises `OSError` if the disk is full, or `JournalError` if an edit damaged the file.
+        """
+        self._write_call(black_box, x, self._signed(outcome), origin)
         if time.monotonic() - self._synced >= _SYNC_SECONDS:
             os.fsync(self._file.fileno())
             self._synced = time.monotonic()
 
-    def commit(self, black_box: int, x: Array, outcome: Outcome) -> None:
+    def commit(self, black_box: int, x: Array, outcome: Outcome, origin: Origin) -> None:
         """Append a call that is in the user's units and sign, and sync at once."""
-        self._write_call(black_box, x, outcome)
+        self._write_call(black_box, x, outcome, origin)
         os.fsync(self._file.fileno())
 
     def close(self) -> None:
         with self._resources, suppress(OSError, ValueError):
             os.fsync(self._file.fileno())
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise JournalError(f"The journal {self.path} cannot be used: {error}") from error
 
     def _signed(self, outcome: Outcome) -> Outcome:
         """The file holds what the user's functions took and gave, whatever the solver saw."""
@@ -106,6 +141,8 @@ class Journal:
         status = self._resolved.stat()
         self._inode, self._size = status.st_ino, -1  # counts as edited until it is read whole
         self._positions: dict[tuple[int, bytes], int] = {}
+        self.lines: list[SavedCall] = []
+        self._numbers, self._has_unread = defaultdict[Origin, Numbering](Numbering), False
         self._reader = Reader(self._files.enter_context(self._resolved.open("rb")), self.path)
         self._changed: dict[int, JournalError] = {}
         if self._reader.black_boxes:
@@ -134,9 +171,10 @@ class Journal:
         digests = [now if index in self._changed else then for index, (then, now) in pairs]
         with self._resolved.open("rb") as old, draft.open("wb") as new:
             new.write(encode_header(self._problem, digests))
-            for _, (index, x, outcome, keep) in Reader(old, self.path).entries():
-                if index not in self._changed:
-                    new.write(encode_call(boxes[index].name, x, outcome, keep))
+            for _, entry in Reader(old, self.path).entries():
+                if entry.black_box not in self._changed:
+                    # Without numbers, the lines that go leave no gaps: the run takes a new path.
+                    new.write(encode_call(boxes[entry.black_box].name, entry._replace(number=0)))
             new.flush()
             os.fsync(new.fileno())
         self._files.close()  # Windows replaces no file that is open
@@ -159,20 +197,27 @@ class Journal:
 
     def _index(self) -> None:
         # Workers lost at the very end most likely died with their run, so those calls are retried.
-        pending: dict[tuple[int, bytes], int] = {}
+        pending: list[tuple[SavedCall, int]] = []
         for position, entry in self._reader.entries():
             if entry.black_box in self._changed and _has_value(entry.outcome):
                 raise self._changed[entry.black_box]
             key = self._problem.black_boxes[entry.black_box].user_key(entry.x)
-            pending[entry.black_box, key] = position
+            call, point = (entry.black_box, key), hash(entry.x.tobytes())
+            pending.append((SavedCall(position, call, point, entry.origin), entry.number))
             if not entry.outcome.is_lost:
-                self._positions.update(pending)
+                for line, number in pending:
+                    self._positions[line.call] = line.position
+                    self._numbers[line.origin].take(number)
+                    self.lines.append(line)
                 pending.clear()
 
-    def _write_call(self, black_box: int, x: Array, outcome: Outcome) -> None:
-        name = self._problem.black_boxes[black_box].name
+    def _write_call(self, black_box: int, x: Array, outcome: Outcome, origin: Origin) -> None:
         self._follow_edits()
-        self._write(encode_call(name, x, outcome, self._problem.keep))
+        number = self._numbers[origin].lowest_free if origin.run else 0
+        entry = Entry(black_box, x, outcome, self._problem.keep, origin, number)
+        self._write(encode_call(self._problem.black_boxes[black_box].name, entry))
+        self._numbers[origin].take(number)
+        self._has_unread = True
 
     def _write(self, line: bytes) -> None:
         data = self._reader.as_saved(line)

@@ -32,8 +32,12 @@ class WaitingPool:
                 self._turn.wait(WAKE_SECONDS)
             return [] if self._is_closed else list(self._calls.values())
 
+    def awaits(self, black_box: int, key: bytes) -> bool:
+        with self._turn:
+            return any((c.black_box, c.key) == (black_box, key) for c in self._calls.values())
+
     def give(self, black_box: int, key: bytes, outcome: Outcome) -> None:
-        """The outcome of a call that waits, or that the run may yet come to."""
+        """The outcome of a call that waits."""
         with self._turn:
             self._outcomes[black_box, key] = outcome
 

@@ -140,7 +140,7 @@ class _Chooser(Solver):
         try:
             search.run()
         finally:
-            self._rows.extend(_tabulate(search, evaluator.problem.keep))
+            self._rows[:] = _tabulate(search, evaluator.problem.keep)
         if (options is self.solver and options.noise is None) or report.status is Status.FAILED:
             if is_fit(evaluator.problem):
                 complete_jacobian(evaluator, report)

@@ -124,13 +124,13 @@ def test_a_larger_budget_extends_a_finished_run(problem, path, paid):
     assert same(extended, problem.solve(budget=40))
 
 
-def test_another_start_keep_and_solver_reuse_the_points_that_match(sweep, path, paid):
+def test_another_start_keep_and_solver_learn_from_the_saved_calls(sweep, path, paid):
     pair = lm.ComponentVector(function=lambda x: paid.append(x[0]) or [x[0], 1], size=2)
     for start, keep, points in ((0, 1, 3), (2, 2, 5)):
         variable = lm.Variable(name="t", start=start)
         problem = lm.Problem(variables=[variable], components=[pair], keep=keep)
         result = problem.solve(sweep(points=points), journal=path)
-    assert (paid, result.nfev, result.fun) == ([0, 1, 2, 3, 4, 5], 5, 2)
+    assert (paid, result.nfev, result.fun) == ([0, 1, 2, 3, 4, 5], 2, 1)
 
 
 def test_a_journal_cut_at_any_byte_resumes(problem, sweep, path, paid):
