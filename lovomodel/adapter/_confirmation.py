@@ -8,6 +8,7 @@ import numpy as np
 from lovomodel._arrays import Array
 from lovomodel._errors import ProjectionError
 from lovomodel._evaluation.evaluator import Evaluator
+from lovomodel._lowder.arithmetic import engine_arithmetic
 from lovomodel._lowder.calls import Calls, tentatively, values_at
 from lovomodel._lowder.geometry.choice import coordinates_for
 from lovomodel._lowder.jacobian.from_calls import from_measurement, rough_if_dependent
@@ -151,6 +152,7 @@ class Claim:
             measurement = yield from measurement.with_cross_terms(0.0)
             yield from tentatively(self._follow(piece, assess(measurement, precision).point - x))
 
+    @engine_arithmetic()
     def _jacobian(self) -> Jacobian | None:
         """In a fit, the calls of the test also give the slopes of the residuals."""
         problem, measurement = self._problem, self._measurement

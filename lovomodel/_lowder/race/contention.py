@@ -71,7 +71,7 @@ def has_joined(run: Run, others: Iterable[Run]) -> bool:
         is_alike = np.array_equal(other.piece.components, model.piece.components)
         if is_alike and other.fun < model.fun:
             # One subset is seldom worth two runs, as there are so many others.
-            is_subset = len(model.piece.components) > 1
+            is_subset = len(model.piece.components) > 1 and not run.start.is_apart
             if is_subset or norm(model.coordinates.offset(other.x - model.x)) < _SAME_BASIN:
                 return True
     return False

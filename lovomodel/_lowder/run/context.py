@@ -29,6 +29,7 @@ class Start(NamedTuple):
         continues: Whether the parent's samples are too.
         shared: Other points at which its objective is paid for.
         goal: Makes it a single descent that only prepares another start, and cannot win.
+        is_apart: Whether a hill is known to part it from the minima that have been found.
     """
 
     objective: Objective
@@ -37,6 +38,7 @@ class Start(NamedTuple):
     continues: bool = False
     shared: Sequence[Array] = ()
     goal: Goal | None = None
+    is_apart: bool = False
 
 
 class Goals(NamedTuple):

@@ -32,7 +32,7 @@ class SubsetStarts(Starts):
         run, verdict = yield from finished()
         if verdict.status is not Status.UNBOUNDED and is_start_new(self._record, run.model.x):
             x = yield from own_start(self._record, self._objective, run.model)
-            yield from self._restart(x, "the start")
+            yield from self._restart(x, "the start", is_apart=True)
 
     def _round(self, runs: Runs, is_first: bool) -> Proposals[bool]:
         problem, reads = self._context.problem, self._objective.reads
@@ -55,10 +55,10 @@ class SubsetStarts(Starts):
     def _minimiser(self, objective: Objective) -> Proposals[Array]:
         return (yield from run_from(Start(objective, self._record.best.x, goal=_ROUGH))).model.x
 
-    def _restart(self, x: Array | None, source: str) -> Proposals[None]:
+    def _restart(self, x: Array | None, source: str, is_apart: bool = False) -> Proposals[None]:
         if x is not None and (yield from values_at(self._objective, [x]))[0] < np.inf:
             log.info("restart from %s, as another subset or basin may be lower", source)
-            yield from run_from(Start(self._objective, x))
+            yield from run_from(Start(self._objective, x, is_apart=is_apart))
 
 
 def _exchanged(values: Array, keep: int) -> Array:
