@@ -88,7 +88,11 @@ class KeepSearch:
     def _search(self) -> Calls[None]:
         race, ranking, grid = self._race, self.ranking, self._grid()
         # Of values that get a single fit, the lowest alone is sure to leave out every outlier.
-        self._switch_to(grid[len(grid) // 2 if self._plan.method.models_all_outputs else 0])
+        first = grid[len(grid) // 2 if self._plan.method.models_all_outputs else 0]
+        if self._evaluator.known is not None:
+            # Known calls may show that it keeps outliers, so that its restarts would be in vain.
+            first = min(first, ranking.best_keep())
+        self._switch_to(first)
         if not (yield from race.find_finite_start()):
             return
         self.fitted.add(self._evaluator.problem.keep)

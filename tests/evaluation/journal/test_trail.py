@@ -12,6 +12,7 @@ from scipy.optimize import rosen
 
 import lovomodel as lm
 from lovomodel._cli import main
+from lovomodel.benchmarks import suite
 
 LEFT = "left the path in its journal"
 START = [-1.2, 1, -1.2, 1]
@@ -300,3 +301,16 @@ def test_the_commands_ask_for_what_one_open_study_would(journal, capfd):
             assert main(["tell", str(file), call.id, repr(float(value))]) == 0
     assert journal.read_bytes() == twin.read_bytes()
     assert len(lines(journal)) == 1 + 45
+
+
+def test_choose_keep_does_not_repeat_the_restarts_of_a_value_that_it_has_ruled_out(journal):
+    for case in suite("trim", 1)[6:8]:
+        journal.unlink(missing_ok=True)
+        cold = lm.choose_keep(case.problem, journal=journal)
+        cut(journal, saved := int(0.85 * cold.nfev))
+        as_released(journal)
+        journal.write_bytes(b"".join(x for i, x in enumerate(lines(journal)) if i != 3))
+        resumed = lm.choose_keep(case.problem, journal=journal)
+        assert (resumed.keep, resumed.result.success) == (cold.keep, True)
+        assert len({row.keep for row in resumed.rows}) == len(resumed.rows)
+        assert resumed.nfev - (saved - 1) <= 0.5 * cold.nfev
