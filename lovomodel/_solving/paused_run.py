@@ -40,7 +40,7 @@ class PausedRun:
         self._rules = replace(rules_for(problem, settings), journal=None)
         self._lock, self._process, self._is_closed = threading.RLock(), os.getpid(), False
         with ExitStack() as stack:
-            self._prepare()  # first, so that known journals that are refused begin no new one
+            self._prepare(*self._open())  # first, so that a refused `known` begins no journal
             stack.callback(self._close_evaluator)
             self._answers = stack.enter_context(closing(Answers(problem, settings.journal, wait)))
             self._resources = stack.pop_all()
@@ -103,9 +103,12 @@ class PausedRun:
             with self._resources:
                 self._end_thread()
 
-    def _prepare(self) -> None:
-        self._pool = WaitingPool(self._width)
-        self._evaluator = Evaluator(self._problem, replace(self._rules, pool=self._pool))
+    def _open(self) -> tuple[WaitingPool, Evaluator]:
+        pool = WaitingPool(self._width)
+        return pool, Evaluator(self._problem, replace(self._rules, pool=pool))
+
+    def _prepare(self, pool: WaitingPool, evaluator: Evaluator) -> None:
+        self._pool, self._evaluator = pool, evaluator
         self._report = Report()
         self._ending: Result | BaseException | None = None
         # A daemon, as the interpreter would wait for any other thread before it could close this.
@@ -121,9 +124,10 @@ class PausedRun:
 
     def _start_again(self) -> None:
         """Take in an answer for which the run did not wait, as a new process would."""
+        opened = self._open()  # if that fails, the run goes on as it is
         self._end_thread()
         self._close_evaluator()
-        self._prepare()
+        self._prepare(*opened)
         self._start()
 
     def _end_thread(self) -> None:

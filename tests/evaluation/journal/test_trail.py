@@ -314,3 +314,17 @@ def test_choose_keep_does_not_repeat_the_restarts_of_a_value_that_it_has_ruled_o
         assert (resumed.keep, resumed.result.success) == (cold.keep, True)
         assert len({row.keep for row in resumed.rows}) == len(resumed.rows)
         assert resumed.nfev - (saved - 1) <= 0.5 * cold.nfev
+
+
+@pytest.mark.parametrize("noise", [0.05, "auto"])
+def test_a_noisy_run_that_is_extended_sharpens_its_estimate_with_every_call(journal, noise):
+    def noisy(x):
+        return x @ x + 0.05 * np.random.default_rng(zlib.crc32(x.tobytes())).standard_normal()
+
+    variables = [lm.Variable(name="x", start=[1, 2], lower=-5, upper=5)]
+    problem, solver = lm.Problem(variables=variables, components=[noisy]), lm.Lowder(noise=noise)
+    short, long = (problem.solve(solver, budget=budget, journal=journal) for budget in (80, 240))
+    assert long.nfev == len(lines(journal)) - 1 <= 240
+    assert long.fun_error < short.fun_error
+    assert long.x @ long.x < 0.05
+    assert same(long, problem.solve(solver, budget=240, journal=journal))
