@@ -23,7 +23,7 @@ from pydantic import (
 from pydantic_core import InitErrorDetails, PydanticCustomError
 
 from lovomodel._arrays import Array
-from lovomodel._limits import MOST_DECLARED, MOST_NUMBERS, check_count
+from lovomodel._caps import MOST_DECLARED, MOST_NUMBERS, check_count
 from lovomodel._tables import printable
 from lovomodel._text import without_mark
 

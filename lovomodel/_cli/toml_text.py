@@ -5,8 +5,8 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from lovomodel._caps import DEEPEST_NESTING, LARGEST_PROBLEM_FILE, MIB
 from lovomodel._errors import UsageError
-from lovomodel._limits import DEEPEST_NESTING, LARGEST_PROBLEM_FILE, MIB
 from lovomodel._text import UNDECODED, decode
 
 # What word processors and locales do to a line, with advice. The first that matches is shown.

@@ -6,13 +6,13 @@ from itertools import islice, product
 from numbers import Integral
 from typing import Literal
 
+from lovomodel._caps import MOST_DECLARED
 from lovomodel._comparison.comparison import Comparison, Row
 from lovomodel._comparison.contestants import Choice, Choices, label_solvers, load
 from lovomodel._comparison.convergence import calls_to_reach, check_tolerance, solved_level
 from lovomodel._errors import UsageError
 from lovomodel._evaluation.call import ENCLOSING_CALL
 from lovomodel._evaluation.settings import Settings
-from lovomodel._limits import MOST_DECLARED
 from lovomodel._modelling.problem import Problem, check_problem
 from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._problem.status import Status

@@ -8,7 +8,7 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from lovomodel._arrays import Array
-from lovomodel._limits import MIB
+from lovomodel._caps import MIB
 
 _MEMORY_LIMIT = 64 * MIB
 # An output of so few numbers takes about as much memory as the note of its place in the file.

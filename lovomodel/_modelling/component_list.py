@@ -5,9 +5,9 @@ from typing import Annotated, Any, TypeAlias
 
 from pydantic import AfterValidator, BeforeValidator, PlainValidator, WrapSerializer
 
+from lovomodel._caps import MOST_COMPONENTS, check_count
 from lovomodel._declaration import Items, check_length
 from lovomodel._dumping import dump_typed, read_typed
-from lovomodel._limits import MOST_COMPONENTS, check_count
 from lovomodel._modelling.components import BaseComponent, Component
 
 

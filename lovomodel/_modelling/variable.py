@@ -17,8 +17,8 @@ from pydantic import (
 )
 
 from lovomodel._arrays import Array
+from lovomodel._caps import MOST_AXES, MOST_UNKNOWNS, MOST_UNKNOWNS_TIMES_CALLS, check_count
 from lovomodel._declaration import Declaration, LowerLimits, Numbers, UpperLimits, to_array
-from lovomodel._limits import MOST_AXES, MOST_UNKNOWNS, MOST_UNKNOWNS_TIMES_CALLS, check_count
 from lovomodel._modelling.named import validate_by_name
 
 # Bounds of this half-width or more count as none for the default start: users write 1e20 for inf.

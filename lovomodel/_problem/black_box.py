@@ -9,8 +9,8 @@ from typing import Literal
 import numpy as np
 
 from lovomodel._arrays import Array, Indices
+from lovomodel._caps import MOST_NUMBERS
 from lovomodel._errors import BlackBoxError
-from lovomodel._limits import MOST_NUMBERS
 from lovomodel._problem.arguments import Arguments
 from lovomodel._problem.program_files import ProgramFiles
 from lovomodel._problem.transform import IDENTITY, Transform

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from pydantic import PlainValidator, WrapSerializer, field_validator, model_validator
 
 from lovomodel._arrays import Array, Indices, norm
+from lovomodel._caps import DEEPEST_NESTING, MOST_DECLARED, MOST_UNKNOWNS, check_count
 from lovomodel._declaration import Declaration, Items, Names, to_array
 from lovomodel._dumping import dump_typed, read_typed
 from lovomodel._errors import UsageError
-from lovomodel._limits import DEEPEST_NESTING, MOST_DECLARED, MOST_UNKNOWNS, check_count
 from lovomodel._sets.block import Member
 from lovomodel._sets.region import Region, check_set_count, check_unshared, intersect_members
 from lovomodel._sets.shapes import Shape

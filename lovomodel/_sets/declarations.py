@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, model_validator
 
 from lovomodel._arrays import Array, Indices
+from lovomodel._caps import MOST_NUMBERS, check_count
 from lovomodel._declaration import LowerLimits, Names, Numbers, UpperLimits, to_array
 from lovomodel._dumping import Function, dump_object, read_object
-from lovomodel._limits import MOST_NUMBERS, check_count
 from lovomodel._sets import shapes
 from lovomodel._sets.base import PlacedSet, SingleSet
 from lovomodel._sets.block import Member

@@ -7,8 +7,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from lovomodel._arrays import Array, Indices
+from lovomodel._caps import MOST_JOINED
 from lovomodel._errors import ProjectionError
-from lovomodel._limits import MOST_JOINED
 
 # A two-dimensional `Array`, or a SciPy sparse array.
 Matrix: TypeAlias = Any

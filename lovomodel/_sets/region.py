@@ -8,8 +8,8 @@ from typing import Protocol
 import numpy as np
 
 from lovomodel._arrays import Array, Indices, norm
+from lovomodel._caps import MOST_DECLARED, check_count
 from lovomodel._errors import EmptySetError, ProjectionError
-from lovomodel._limits import MOST_DECLARED, check_count
 from lovomodel._sets.block import MOST_APART, Block, Member
 from lovomodel._sets.polyhedra import Polyhedron
 from lovomodel._sets.program import Infeasible, intersect

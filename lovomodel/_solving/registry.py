@@ -4,8 +4,8 @@ import difflib
 import inspect
 from importlib.metadata import EntryPoint, entry_points
 
+from lovomodel._caps import MOST_REPORTED
 from lovomodel._errors import SolverUnavailableError, UsageError
-from lovomodel._limits import MOST_REPORTED
 from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._solving.catalogue import SolverInfo, SolverList
 from lovomodel._solving.solver import Capabilities, Solver

@@ -8,9 +8,9 @@ from contextlib import nullcontext
 from typing import ClassVar
 
 from lovomodel._arrays import Array
+from lovomodel._caps import MOST_DENSE
 from lovomodel._errors import SolverUnavailableError
 from lovomodel._evaluation.evaluator import Evaluator
-from lovomodel._limits import MOST_DENSE
 from lovomodel._lowder.race.driver import complete_jacobian
 from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._problem.status import Status

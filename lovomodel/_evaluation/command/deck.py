@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lovomodel._arrays import Array
+from lovomodel._caps import LARGEST_TEXT, MIB
 from lovomodel._evaluation.command.misspelling import fault_of
 from lovomodel._evaluation.command.template import (
     OtherBraces,
@@ -21,7 +22,6 @@ from lovomodel._evaluation.command.template import (
     Template,
     parse,
 )
-from lovomodel._limits import LARGEST_TEXT, MIB
 from lovomodel._problem.program_files import Formats, TemplateFile, stamp_of
 from lovomodel._text import encoding_of
 

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from lovomodel._arrays import Array
+from lovomodel._caps import LARGEST_TEXT, MIB
 from lovomodel._evaluation.command.log import Log
 from lovomodel._evaluation.command.matlab import check_all_columns, check_unscaled
 from lovomodel._evaluation.command.numbers import OutputError, Rows, not_numbers, quote, read_row
 from lovomodel._evaluation.command.pattern import matched_rows
-from lovomodel._limits import LARGEST_TEXT, MIB
 
 # Room for the 17 digits, exponent and space of a number, at two bytes each as in UTF-16.
 _NUMBER_BYTES = 64

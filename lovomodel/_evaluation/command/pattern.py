@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 
+from lovomodel._caps import MIB
 from lovomodel._evaluation.command.log import Log
 from lovomodel._evaluation.command.matlab import check_unscaled
 from lovomodel._evaluation.command.numbers import (
@@ -17,7 +18,6 @@ from lovomodel._evaluation.command.overflow import (
     check_no_skipped_overflow,
     columns_of,
 )
-from lovomodel._limits import MIB
 
 # `reach` is the most bytes that a match may span. A long log is searched from its end, in pieces
 # of this many times that, each with a margin of `reach` bytes on either side.

@@ -12,6 +12,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 from lovomodel._arrays import Array
+from lovomodel._caps import LARGEST_TEXT, MIB, MOST_NUMBERS
 from lovomodel._errors import JournalError
 from lovomodel._evaluation.call import Outcome
 from lovomodel._evaluation.journal import damage
@@ -28,7 +29,6 @@ from lovomodel._evaluation.journal.header import (
 )
 from lovomodel._evaluation.journal.lines import JournalLine, Lines
 from lovomodel._evaluation.journal.origin import Origin
-from lovomodel._limits import LARGEST_TEXT, MIB, MOST_NUMBERS
 from lovomodel._problem.black_box import BlackBox
 from lovomodel._problem.flat_problem import FlatProblem, Slot
 from lovomodel._text import PADDING, decode

@@ -7,9 +7,9 @@ from typing import Any, TypeAlias, get_args
 import numpy as np
 
 from lovomodel._arrays import Array
+from lovomodel._caps import MOST_COMPONENTS, MOST_UNKNOWNS, check_count
 from lovomodel._errors import JournalError
 from lovomodel._evaluation.journal.damage import Damage
-from lovomodel._limits import MOST_COMPONENTS, MOST_UNKNOWNS, check_count
 from lovomodel._problem.arguments import Digester
 from lovomodel._problem.black_box import BlackBox, Kind
 from lovomodel._problem.flat_problem import FlatProblem, Slot

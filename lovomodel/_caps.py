@@ -1,7 +1,7 @@
 """The sizes past which input is refused. docs/formats.md lists them.
 
 Each is far above what a search without derivatives can use, and low enough for a laptop's memory.
-scripts/measure_limits.py measures the time and memory below them.
+scripts/measure_caps.py measures the time and memory below them.
 """
 
 MIB = 2**20

@@ -1,6 +1,6 @@
 """How time and memory grow with a program's log and with a problem's size, as ratios.
 
-python scripts/measure_limits.py
+python scripts/measure_caps.py
 
 Each case runs in a fresh process at a size and at ten times that size. The time is CPU time of
 this process alone, and the memory is its peak.
