@@ -20,6 +20,7 @@ from lovomodel._fitting.choosing.keep_choice import KeepChoice
 from lovomodel._fitting.fit import fit
 from lovomodel._lowder import Lowder, LowderLinear
 from lovomodel._modelling.components import Component, ComponentVector, Residuals
+from lovomodel._modelling.limit import Limit
 from lovomodel._modelling.minimize import minimize
 from lovomodel._modelling.problem import Problem
 from lovomodel._modelling.study import Study, WaitingCall
@@ -62,6 +63,7 @@ __all__ = [
     "JournalError",
     "KeepChoice",
     "L1Ball",
+    "Limit",
     "Linear",
     "LovoError",
     "Lowder",

@@ -35,5 +35,5 @@ def count_affordable(
 
 def unpaid(x: Array, black_boxes: Sequence[BlackBox], cache: OutputCache) -> set[tuple[int, bytes]]:
     """The calls that a whole evaluation of x still takes."""
-    keys = ((index, black_box.key(x)) for index, black_box in enumerate(black_boxes))
+    keys = ((index, box.key(x)) for index, box in enumerate(black_boxes) if box.admits(x))
     return {key for key in keys if not cache.has(*key)}

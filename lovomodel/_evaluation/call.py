@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from lovomodel._arrays import Array
 from lovomodel._errors import BlackBoxError, UsageError
 from lovomodel._problem.black_box import BlackBox
+from lovomodel._problem.named_outputs import Named
 
 # Inside a black box, the event that is set once its run no longer waits for it. Else `None`.
 ENCLOSING_CALL: ContextVar[Event | None] = ContextVar("enclosing_call", default=None)
@@ -42,6 +43,7 @@ class Outcome:
         error: The exception behind that, if there is one.
         is_malformed: The value had the wrong type or shape, which always ends the run.
         is_lost: The worker died, which may be no fault of the black box.
+        named: All its outputs by name, in the user's sign, if it gave a mapping.
     """
 
     output: Array | None = None
@@ -49,13 +51,14 @@ class Outcome:
     error: BaseException | None = None
     is_malformed: bool = False
     is_lost: bool = False
+    named: Named | None = None
 
     @property
     def is_interrupted(self) -> bool:
         return isinstance(self.error, KeyboardInterrupt)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        fields = (self.output, self.cause, self.is_malformed, self.is_lost)
+        fields = (self.output, self.cause, self.is_malformed, self.is_lost, self.named)
         return _receive, (*fields, None if self.error is None else _pack_error(self.error))
 
 
@@ -69,10 +72,16 @@ def attempt(black_box: BlackBox, x: Array, abandoned: Event) -> Outcome:
         return Outcome(cause=f"{black_box.name!r} {verb}: {error}", error=error)
     finally:
         ENCLOSING_CALL.reset(token)
+    return outcome_of(black_box, returned)
+
+
+def outcome_of(black_box: BlackBox, returned: object) -> Outcome:
+    """Read what its function returned."""
+    named = black_box.named(returned)
     try:
-        return Outcome(black_box.read(returned))
+        return Outcome(black_box.read(returned if named is None else named), named=named)
     except BlackBoxError as error:
-        return Outcome(cause=str(error), is_malformed=True)
+        return Outcome(cause=str(error), is_malformed=True, named=named)
 
 
 def pack_boxes(black_boxes: Sequence[BlackBox]) -> bytes:
@@ -117,6 +126,7 @@ def _receive(
     cause: str,
     is_malformed: bool,
     is_lost: bool,
+    named: Named | None,
     packed_error: tuple[bytes, str] | None,
 ) -> Outcome:
     error = None
@@ -126,4 +136,4 @@ def _receive(
         except Exception:
             error = RuntimeError(cause)  # many exception classes do not survive pickling
         error.add_note(f"In the worker:\n{packed_error[1]}")
-    return Outcome(output, cause, error, is_malformed, is_lost)
+    return Outcome(output, cause, error, is_malformed, is_lost, named)

@@ -92,7 +92,7 @@ class Evaluator(RunRecord):
     def begin(self) -> None:
         """Evaluate the start whole, and any point that the known calls suggest is better."""
         self._check_target()
-        at_start = self.problem.objective.value(self.values(self.problem.start))
+        at_start = self.problem.objective.value(self.start_values())
         if self.known is None:
             return
         if at_start < math.inf:
@@ -102,8 +102,18 @@ class Evaluator(RunRecord):
         if (x := self.known.nearest_to_better(self.best.fun)) is not None:
             self.values(x)
 
+    def start_values(self) -> Array:
+        """Every component at its own start, as one batch."""
+        problem = self.problem
+        starts = [(problem.alternative(i).start, i) for i in range(len(problem.black_boxes))]
+        pairs = zip(problem.black_boxes, self.evaluate(starts), strict=True)
+        return np.concatenate([black_box.values(output) for black_box, output in pairs])
+
     def evaluate(self, requests: Sequence[Request]) -> list[Array]:
-        """The read-only output of each request. Known ones are free; the rest are one batch."""
+        """The read-only output of each request. Known ones are free; the rest are one batch.
+
+        Outside its own bounds a black box is not called, and its output is that of a failure.
+        """
         if not self._finishing:
             self._check_may_call()  # also ends a solver that keeps asking for known points
         black_boxes = self.problem.black_boxes
@@ -113,7 +123,8 @@ class Evaluator(RunRecord):
         ]
         fresh: dict[tuple[int, bytes], Call] = {}
         for call in asked:
-            if not self._cache.has(call.black_box, call.key):
+            is_admitted = black_boxes[call.black_box].admits(call.x)
+            if is_admitted and not self._cache.has(call.black_box, call.key):
                 fresh.setdefault((call.black_box, call.key), call)
         calls = list(fresh.values())
         left = self.rules.budget - self.nfev
@@ -197,7 +208,11 @@ class Evaluator(RunRecord):
                 if not np.isfinite(x).all():
                     raise Stop(Status.FAILED, "The solver asked for a point that is not finite.")
                 checked[id(x)] = x if region.contains(x) else region.project(x)
-        return [(checked[id(x)], black_box) for x, black_box in requests]
+        own = self.problem.own  # such a region may differ from the problem's by rounding
+        return [
+            (x if index in own and own[index][0].contains(x) else checked[id(x)], index)
+            for x, index in requests
+        ]
 
     def _perform(self, calls: list[Call]) -> None:
         self._latest = None
@@ -228,6 +243,7 @@ class Evaluator(RunRecord):
         return outcome
 
     def _save(self, call: Call, outcome: Outcome) -> None:
+        self._check_shapes(call.black_box, outcome)
         if self._journal is None or outcome.is_malformed or outcome.is_interrupted:
             return
         x = self.problem.transform.user_point(call.x)

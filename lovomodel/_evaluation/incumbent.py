@@ -40,6 +40,9 @@ class Incumbent:
         estimate: Once there is one, it alone says where the best point is.
         margin: How far below the truth noise may have put `fun`.
         known_first: If the run goes on from known calls, the value at which they began.
+        violation: Until some point is feasible, x is the one whose violation is least, and this is
+            that over its limit's size.
+        approach: The calls made and that violation, at each improvement.
     """
 
     x: Array
@@ -49,6 +52,13 @@ class Incumbent:
     estimate: Estimate | None = None
     margin: float = 0.0
     known_first: float = -math.inf
+    violation: float = math.inf
+    approach: list[tuple[int, float]] = field(default_factory=list)
+
+    @property
+    def is_found(self) -> bool:
+        """Whether calls have succeeded at x, though they may break limits."""
+        return min(self.fun, self.violation) < math.inf
 
     @property
     def first(self) -> float:
@@ -68,6 +78,19 @@ class Incumbent:
         while self.history and (self.history[-1][1] <= fun or self.history[-1][0] == nfev):
             self.history.pop()
         self.history.append((nfev, fun))
+
+    def replace(self, x: Array, fun: float, nfev: int) -> None:
+        """Go to a point that may be higher. Values below it were not feasible after all."""
+        while self.history and self.history[-1][1] <= fun:
+            nfev = self.history.pop()[0]
+        self.fun = math.inf
+        self.offer(x, fun, nfev)
+
+    def offer_infeasible(self, x: Array, violation: float, nfev: int) -> None:
+        if self.fun == math.inf and violation < math.inf:
+            self.x, self.violation = x.copy(), violation
+            if violation < (self.approach[-1][1] if self.approach else math.inf):
+                self.approach.append((nfev, violation))
 
     def offers(self) -> list[tuple[Array, int]]:
         """What was `seen`, in the order of the calls."""

@@ -67,6 +67,8 @@ class Known:
                 places[key] = self._place(call.x)
             if (point := places[key]) is None:
                 point = self._place_support(call.black_box, call.x)
+            if point is not None and not self.problem.black_boxes[call.black_box].admits(point):
+                point = None
             if point is None:
                 self._note_outside(call.black_box, call.x)
             self.calls.append(call._replace(point=point))

@@ -28,6 +28,9 @@ class LowestPoints:
             self._points.append(x.copy())
         np.minimum(lowest, values, out=lowest)
 
+    def forget(self, components: slice) -> None:
+        self.values[components], self._positions[components] = np.inf, 0
+
     def copy(self) -> Self:
         other = copy.copy(self)
         other.values, other._positions = self.values.copy(), self._positions.copy()

@@ -30,6 +30,9 @@ class Samples:
         distinct = {x.tobytes(): x for points in lists for x in points}.values()
         return [x for x in distinct if all(self.is_paid(x, index) for index in indices)]
 
+    def of(self, black_box: int) -> list[Array]:
+        return self._points[black_box]
+
     def latest(self, black_box: int, since: int = 0) -> list[Array]:
         """The points of this run's own calls of a black box, but for the first so many."""
         return self._points[black_box][self._known[black_box] + since :]
@@ -37,8 +40,12 @@ class Samples:
     def is_paid(self, x: Array, black_box: int) -> bool:
         return self._cache.has(black_box, self._black_boxes[black_box].key(x))
 
+    def output(self, x: Array, black_box: int) -> Array | None:
+        """`None` unless it is paid for."""
+        box = self._black_boxes[black_box]
+        return self._cache.get(black_box, box.key(x)) if box.admits(x) else None
+
     def at(self, x: Array, reads: Outputs) -> Sample:
         """What is paid for at a point. The other components count as failed."""
-        boxes = [(index, self._black_boxes[index]) for index in reads.black_boxes]
-        outputs = ((box, self._cache.get(index, box.key(x))) for index, box in boxes)
+        outputs = ((self._black_boxes[i], self.output(x, i)) for i in reads.black_boxes)
         return reads.sample(x, [box.failure() if out is None else out for box, out in outputs])

@@ -19,16 +19,18 @@ from pydantic import (
     model_validator,
 )
 
-from lovomodel._declaration import Declaration, Names
+from lovomodel._declaration import Declaration, Names, Numbers
 from lovomodel._dumping import dump_object, read_object
 from lovomodel._errors import UsageError
 from lovomodel._evaluation.command.command import Command
 from lovomodel._evaluation.journal.matching import PositionName
 from lovomodel._modelling.binding import bind, bind_command, function_name
+from lovomodel._modelling.limit import Limit
 from lovomodel._modelling.named import validate_by_name
 from lovomodel._problem.arguments import function_arguments
 from lovomodel._problem.black_box import BlackBox, Kind
 from lovomodel._problem.flat_problem import Slot
+from lovomodel._problem.specification import Specification
 
 
 def _read_function(value: Any) -> Any:
@@ -57,6 +59,12 @@ def _as_word(arg: object) -> object:
     return plain if is_kept and str(plain) == str(arg) else str(arg)
 
 
+def _is_limit(value: Any) -> Any:
+    if not isinstance(value, Limit | dict):
+        raise ValueError(f"expected Limit(lower=..., upper=...), got {value!r:.60}")
+    return value
+
+
 def _absent(*_: object, **__: object) -> NoReturn:
     raise UsageError("This component has no function, so only a Study can ask for its calls.")
 
@@ -77,6 +85,14 @@ class BaseComponent(Declaration):
         PlainSerializer(_dump_args),
         WithJsonSchema({}),
     ] = ()
+    objective: str | None = Field(default=None, min_length=1)
+    limits: Mapping[str, Annotated[Limit, BeforeValidator(_is_limit)]] = Field(default_factory=dict)
+    lower: Mapping[str, Numbers] = Field(default_factory=dict)
+    upper: Mapping[str, Numbers] = Field(default_factory=dict)
+    start: Mapping[str, Numbers] = Field(default_factory=dict)
+
+    def __hash__(self) -> int:
+        return hash((type(self), self.function, self.name, self.inputs, self.args, self.objective))
 
     @model_validator(mode="after")
     def _spell_args(self) -> Self:
@@ -86,7 +102,18 @@ class BaseComponent(Declaration):
             object.__setattr__(self, "args", tuple(map(_as_word, self.args)))
         return self
 
-    @field_validator("inputs", "size", mode="wrap", check_fields=False)
+    @model_validator(mode="after")
+    def _check_limits(self) -> Self:
+        try:
+            self._specification()
+        except ValueError as error:
+            own = self.name or (self.function and function_name(self.function))
+            raise ValueError(f"component {own!r}: {error}" if own else str(error)) from None
+        return self
+
+    @field_validator(
+        "inputs", "size", "objective", "lower", "upper", "start", mode="wrap", check_fields=False
+    )
     @classmethod
     def _named(cls, value: Any, handler: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
         return validate_by_name("component", value, handler, info)
@@ -94,6 +121,26 @@ class BaseComponent(Declaration):
     @property
     def _size(self) -> int:
         return 1
+
+    @property
+    def _has_own_bounds(self) -> bool:
+        return bool(self.lower or self.upper or self.start)
+
+    def _specification(self) -> Specification | None:
+        if self._kind == "residuals" and (self.objective or self.limits):
+            raise ValueError(
+                "Residuals take no objective or limits; put the limited outputs in a Component "
+                'beside them, with keep="all"'
+            )
+        if self.objective is None:
+            if self.limits:
+                raise ValueError(
+                    'limits need named outputs: return a mapping, and say objective="..." for the '
+                    "output to minimise"
+                )
+            return None
+        limits = [limit._compile(name) for name, limit in self.limits.items()]
+        return Specification(self.objective, limits)
 
     def _names(self, position: int) -> tuple[str, str | None]:
         """The key of its black box, and the function's own name if the key is only a default."""
@@ -133,6 +180,7 @@ class BaseComponent(Declaration):
             own_name,
             program=program,
             arguments=arguments,
+            specification=self._specification(),
         )
 
     def _input_slots(self, slots: Mapping[str, Slot]) -> dict[str, Slot] | None:
@@ -158,6 +206,13 @@ class Component(BaseComponent):
         inputs: Variable names. The function then gets those as keywords, in their declared
             shapes, in place of x. This also promises that it depends on nothing else.
         args: Further arguments, the same at every call.
+        objective: If given, the function returns a mapping of named outputs, and this one is the
+            component's value. The others are kept, text too.
+        limits: A `Limit` for each output that has one, by its name.
+        lower: Its own lower bounds, by variable name, within the variables'. It is never called
+            outside them.
+        upper: Its own upper bounds.
+        start: Its own start.
     """
 
     _kind = "scalar"
@@ -184,7 +239,7 @@ class ComponentVector(_Sized):
 class Residuals(_Sized):
     """A black box that gives `size` residuals per call. Its other fields are `Component`'s.
 
-    Component i is the squared norm of row i.
+    Component i is the squared norm of row i. It takes no `objective` or `limits`.
 
     Attributes:
         size: The function returns an array of shape `(size,)` or `(size, d)`.

@@ -12,7 +12,7 @@ from pydantic import BeforeValidator, model_validator
 
 from lovomodel._arrays import Array, Indices
 from lovomodel._declaration import Declaration, Items
-from lovomodel._errors import UsageError
+from lovomodel._errors import EmptySetError, UsageError
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._evaluation.rules import Rules
 from lovomodel._evaluation.settings import Journals, Settings
@@ -23,6 +23,7 @@ from lovomodel._modelling.component_list import Components, read_component
 from lovomodel._modelling.components import BaseComponent
 from lovomodel._modelling.display import ProblemDisplay, problem_tables, problem_title
 from lovomodel._modelling.keep import Keep
+from lovomodel._modelling.own_bounds import OwnBounds, narrowed, own_bounds
 from lovomodel._modelling.points import Point, read_point
 from lovomodel._modelling.variable import Entries, Variable, check_unknowns
 from lovomodel._problem.black_box import BlackBox
@@ -31,7 +32,7 @@ from lovomodel._problem.transform import SMALLEST
 from lovomodel._sets import Box
 from lovomodel._sets.base import AnySet, ConvexSet, Part
 from lovomodel._sets.block import Member
-from lovomodel._sets.region import build_region, place_sets
+from lovomodel._sets.region import Region, build_region, place_sets
 from lovomodel._solving.misplaced import advising_on_options
 from lovomodel._solving.result import Result, Snapshot
 from lovomodel._solving.run import run
@@ -111,10 +112,22 @@ class Problem(Declaration):
                 f"maximize=True does not go with Residuals, whose squares are errors to minimise; "
                 f"declare {fits[0]!r} as a ComponentVector, or leave maximize out"
             )
+        self._check_alternatives(black_boxes)
         self._members()
         _check_log([variable.name for variable in self.variables if variable.log], self._parts())
         self._warn_of_mistakes(black_boxes)
         return self
+
+    def _check_alternatives(self, black_boxes: Sequence[BlackBox]) -> None:
+        for component, box in zip(self._components(), black_boxes, strict=True):
+            is_special = box.has_limits or component._has_own_bounds
+            if is_special and self._kept() > 1 and not self._always_counts(box.size):
+                raise ValueError(
+                    f"component {box.name!r} has limits or bounds of its own, which need keep=1 or "
+                    f'keep="all": with keep={self.keep} it may or may not be among those kept'
+                )
+        self._entries()
+        self._own_bounds(always_counts=False)
 
     def _warn_of_mistakes(self, black_boxes: Sequence[BlackBox]) -> None:
         components = self._components()
@@ -182,6 +195,9 @@ class Problem(Declaration):
     def evaluate(self, x: Point) -> float:
         """The objective at a feasible x, flat or by name. This calls every black box once.
 
+        An alternative is left out if x lies outside its own bounds, or if it breaks a limit there
+        and another breaks less.
+
         Raises:
             UsageError: x lies outside the set, where the black boxes may be undefined.
         """
@@ -197,7 +213,8 @@ class Problem(Declaration):
             )
         flat = compiled.flat(point, is_given=True)
         with closing(Evaluator(flat, Rules(budget=2 * len(flat.black_boxes)))) as evaluator:
-            return flat.transform.signed(flat.objective.value(evaluator.values(flat.start)))
+            evaluator.values(flat.start)
+            return flat.transform.signed(flat.objective.value(evaluator.ranked_values(flat.start)))
 
     def __copy__(self) -> Self:
         return self._with_own_sets(super().__copy__())
@@ -252,8 +269,20 @@ class Problem(Declaration):
         return {name: np.r_[s.entries].reshape(s.shape) for name, s in self._slots().items()}
 
     def _entries(self) -> Entries:
-        columns = zip(*(variable._entries() for variable in self.variables), strict=True)
-        return Entries(*map(np.concatenate, columns))
+        return narrowed(self.variables, dict(self._own_bounds(always_counts=True).values()))
+
+    def _always_counts(self, size: int) -> bool:
+        """Whether a black box of this size has a kept component at every point."""
+        return size > self._count() - self._kept()
+
+    def _own_bounds(self, always_counts: bool) -> dict[int, tuple[str, OwnBounds]]:
+        """Those that bound the whole problem, or else those of alternatives, with their names."""
+        found = {}
+        for index, component in enumerate(self._components()):
+            if component._has_own_bounds and self._always_counts(component._size) == always_counts:
+                name = component._names(index)[0]
+                found[index] = name, own_bounds(name, component, self.variables)
+        return found
 
     def _components(self) -> list[BaseComponent]:
         return [read_component(component) for component in self.components]
@@ -297,7 +326,10 @@ class Problem(Declaration):
     def _flat_from(self, start: Point | None) -> FlatProblem:
         compiled = self._compiled()
         if start is not None:
-            return compiled.flat(self._start(start), is_given=True)
+            point, layout = self._start(start), self._layout()
+            names = start if isinstance(start, Mapping) else layout
+            entries = np.array([i for name in names for i in layout[name].flat], dtype=np.intp)
+            return compiled.flat(point, is_given=True, replaces=entries)
         flat: FlatProblem | None = getattr(self, "_flat_form", None)
         if flat is None:
             is_given = any(variable.start is not None for variable in self.variables)
@@ -326,7 +358,24 @@ class Problem(Declaration):
             region=build_region(self._members(), self._layout(), lower, upper),
             scale=scale,
             log=np.flatnonzero(is_log),
+            own={
+                index: self._own_region(name, own, lower, upper)
+                for index, (name, own) in self._own_bounds(always_counts=False).items()
+            },
         )
+
+    def _own_region(
+        self, name: str, own: OwnBounds, lower: Array, upper: Array
+    ) -> tuple[Region, Array]:
+        """An alternative's region within these bounds, and its start."""
+        lower, upper = np.maximum(own.lower, lower), np.minimum(own.upper, upper)
+        try:
+            if (lower > upper).any():
+                raise EmptySetError("they exclude those of a component that is always kept")
+            region = build_region(self._members(), self._layout(), lower, upper)
+        except EmptySetError as error:
+            raise EmptySetError(f"within the bounds of component {name!r}, {error}") from None
+        return region, narrowed(self.variables, {name: own}).start
 
 
 def _check_log(names: Sequence[str], parts: Sequence[Part]) -> None:

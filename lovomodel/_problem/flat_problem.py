@@ -1,7 +1,7 @@
 """The problem as solvers see it: plain arrays and black boxes."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -39,6 +39,7 @@ class FlatProblem:
         start_projected: Whether the user's start lay outside.
         declared_scale: The user's `scale` for each entry of x; NaN where there is none.
         transform: Takes points and values back to the user's units and sign.
+        own: By black box, the region and start of each alternative that has its own.
     """
 
     name: str | None
@@ -50,6 +51,11 @@ class FlatProblem:
     start_projected: bool
     declared_scale: Array
     transform: Transform = IDENTITY
+    own: Mapping[int, tuple[Region, Array]] = field(default_factory=dict)
+
+    @cached_property
+    def has_limits(self) -> bool:
+        return any(black_box.has_limits for black_box in self.black_boxes)
 
     @property
     def n(self) -> int:
@@ -85,6 +91,23 @@ class FlatProblem:
     def objective(self) -> LowestSum:
         """What points are ranked by, as a function of all components."""
         return LowestSum(Values.of(self.black_boxes), self.keep)
+
+    def alternative(self, black_box: int) -> "FlatProblem":
+        """The problem as one black box sees it, with its own region and start."""
+        if black_box not in self.own:
+            return self
+        region, start = self.own[black_box]
+        return replace(self, region=region, start=start, own={})
+
+    def for_one_run(self) -> "FlatProblem":
+        """The same problem, with specifications that have seen no calls."""
+        if not self.has_limits:
+            return self
+        black_boxes = tuple(
+            replace(box, specification=box.specification and box.specification.blank())
+            for box in self.black_boxes
+        )
+        return replace(self, black_boxes=black_boxes)
 
     def through(self, points: Sequence[Array]) -> "FlatProblem":
         """The same problem, in which a solver can ask for exactly these points of the user's."""

@@ -10,6 +10,8 @@ class Status(StrEnum):
     """The solver's optimality test passed."""
     STALLED = "stalled"
     """No more progress was possible, as when noise or rounding hides the differences."""
+    INFEASIBLE = "infeasible"
+    """No point was found that meets the limits on the outputs."""
     UNBOUNDED = "unbounded"
     """The objective kept falling as the point ran off to infinity."""
     BUDGET = "budget"

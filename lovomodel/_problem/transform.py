@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from lovomodel._arrays import Array, Indices
+from lovomodel._arrays import EPS, Array, Indices
 
 Values = TypeVar("Values", float, Array)
 
@@ -60,8 +60,23 @@ class LogEntries:
         """The same map, but `exp` undoes `log` at these points with no error of rounding."""
         rows = [x[self.indices] for x in points]
         entries, searched = np.array(rows).T.tolist(), np.array([*map(self.log, rows)]).T.tolist()
-        pins = (dict(zip(*pair, strict=True)) for pair in zip(searched, entries, strict=True))
+        pins = [dict(zip(*pair, strict=True)) for pair in zip(searched, entries, strict=True)]
+        for new, old in zip(pins, self.pins, strict=False):
+            new.update(old)
         return replace(self, pins=tuple(pins))
+
+    def inward(self, bound: Array, direction: float) -> Array:
+        """The searched form of narrower bounds, past which rounding takes no point within them.
+
+        Args:
+            direction: +1 for lower bounds, and -1 for upper ones.
+        """
+        outermost, plain = self.bounds[direction < 0], replace(self, pins=())
+        is_own = bound != (self.upper if direction < 0 else self.lower)
+        searched, step = self.log(bound), EPS
+        while (is_out := is_own & (direction * (plain.exp(searched) - bound) < 0)).any():
+            searched, step = searched + is_out * direction * step, 2 * step
+        return np.where(is_own, searched, outermost)
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
+from lovomodel._arrays import Array
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._problem.black_box import BlackBox
 from lovomodel._problem.program_files import kept_folders
 from lovomodel._problem.status import Status
 from lovomodel._solving.fit.outcome import build_fit, is_fit, remarks_on
+from lovomodel._solving.limit_outcome import at_fault, limits_at, outputs_at
 from lovomodel._solving.result import Result
 from lovomodel._solving.result_parts import ComponentReport, Improvement
 from lovomodel._solving.solver import Report
@@ -19,6 +22,7 @@ _ADVICE = {
     "try other starts if a better one may exist.",
     Status.STALLED: "The solver could make no more progress, and the optimality test did not "
     "pass. Check the black boxes for noise or kinks.",
+    Status.INFEASIBLE: "Relax that limit, widen the bounds, or try another start.",
     Status.UNBOUNDED: "The objective seems unbounded below. Add bounds or constraints, "
     "or check the sign of the components.",
     Status.BUDGET: "The budget is used up. Raise budget to go on; "
@@ -43,14 +47,20 @@ _CONSTANT = (
 
 def build_result(evaluator: Evaluator, report: Report, solver: str, seed: int) -> Result:
     problem, x = evaluator.problem, evaluator.best.x
-    values, signed = evaluator.known_values(x), problem.transform.signed
+    values, signed = evaluator.known_values(x, is_raw=True), problem.transform.signed
     estimate = evaluator.best.estimate
-    ranked = values if estimate is None else estimate.values
-    values, fun = np.where(np.isnan(ranked), values, ranked), problem.objective.value(ranked)
-    is_kept = np.zeros(problem.r, dtype=bool)
+    ranked = evaluator.ranked_values(x) if estimate is None else estimate.values
+    fun, is_kept = problem.objective.value(ranked), np.zeros(problem.r, dtype=bool)
+    if estimate is not None:
+        values = np.where(np.isnan(ranked), values, ranked)
     is_kept[problem.objective.active(ranked)] = True
-    is_complete = not np.isnan(values).any()
+    called = (values[box.components] for box in problem.black_boxes if box.admits(x))
+    is_complete = not any(np.isnan(part).any() for part in called)
+    owners = [i for i in np.unique(problem.owner[is_kept]) if problem.black_boxes[i].specification]
+    limits = limits_at(evaluator, report, owners, x)
     status, message = _verdict(evaluator, report, fun)
+    if faults := at_fault(limits):
+        status, message = _infeasible(evaluator, status, message, faults, owners)
     fit = build_fit(evaluator, report, status, np.flatnonzero(is_kept)) if is_fit(problem) else None
     remarks = [*report.notes, *(remarks_on(fit) if fit else ()), *_remarks(evaluator, is_complete)]
     return Result(
@@ -85,6 +95,9 @@ def build_result(evaluator: Evaluator, report: Report, solver: str, seed: int) -
         elapsed=evaluator.elapsed,
         maximize=problem.transform.maximize,
         fit=fit,
+        outputs=outputs_at(evaluator, owners, x),
+        limits=limits,
+        approach=[Improvement(nfev=nfev, fun=least) for nfev, least in evaluator.best.approach],
     )
 
 
@@ -125,6 +138,20 @@ def _verdict(evaluator: Evaluator, report: Report, fun: float) -> tuple[Status, 
     return report.status, report.message or _ADVICE[report.status]
 
 
+def _infeasible(
+    evaluator: Evaluator, status: Status, message: str, faults: str, owners: Sequence[int]
+) -> tuple[Status, str]:
+    """Whatever the solver says, a point that breaks a limit is no answer."""
+    problem = evaluator.problem
+    is_choice = problem.keep == 1 and len(problem.black_boxes) > 1
+    whose = f", that of {problem.black_boxes[owners[0]].name!r}," if is_choice else ""
+    found = f"No point was found that meets the limits. At the closest{whose} {faults}."
+    if status is Status.CONVERGED:
+        message = _ADVICE[Status.INFEASIBLE]
+    is_final = status in (Status.CONVERGED, Status.STALLED, Status.INFEASIBLE)
+    return (Status.INFEASIBLE, f"{found} {message}") if is_final else (status, f"{message} {found}")
+
+
 def _exhausted_variable(evaluator: Evaluator) -> str | None:
     problem = evaluator.problem
     for entry in problem.transform.exhausted(evaluator.best.x):
@@ -159,6 +186,11 @@ def _component_reports(evaluator: Evaluator, report: Report) -> list[ComponentRe
     if problem.keep > 1:
         return []
     minima = [(points[index], best) for index, best in enumerate(evaluator.lowest.tolist())]
+    for index in (
+        np.flatnonzero(evaluator.lowest == math.inf).tolist() if problem.has_limits else ()
+    ):
+        if (x := evaluator.best_point(index)) is not None:
+            minima[index] = x, float(evaluator.known_values(x, is_raw=True)[index])
     if (estimate := evaluator.best.estimate) is not None:
         minima = [estimate.minima.get(index, seen) for index, seen in enumerate(minima)]
     return [
@@ -169,6 +201,16 @@ def _component_reports(evaluator: Evaluator, report: Report) -> list[ComponentRe
             state=report.states.get(index, "unexplored" if report.states else None),
             variables={} if x is None else problem.variables(x),
             function=problem.black_boxes[problem.owner[index]].function_name,
+            **_named_fields(evaluator, report, int(problem.owner[index]), x),
         )
         for index, (x, best) in enumerate(minima)
     ]
+
+
+def _named_fields(
+    evaluator: Evaluator, report: Report, index: int, x: Array | None
+) -> dict[str, Any]:
+    if x is None or evaluator.problem.black_boxes[index].specification is None:
+        return {}
+    limits = limits_at(evaluator, report, [index], x)
+    return {"outputs": outputs_at(evaluator, [index], x), "limits": limits}

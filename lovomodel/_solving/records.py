@@ -26,6 +26,18 @@ def _read_complex(value: Any) -> Any:
     return np.array(value) if np.iscomplexobj(value) else read_numbers(value)
 
 
+def _read_output(value: Any) -> Any:
+    if isinstance(value, dict):  # a number that JSON has no form for, kept apart from text
+        return read_numbers(value["number"])
+    return value if value is None or isinstance(value, str | bool) else read_numbers(value)
+
+
+def _dump_output(value: Any) -> Any:
+    if value is None or isinstance(value, str | bool):
+        return value
+    return {"number": dumped} if isinstance(dumped := json_numbers(value), str) else dumped
+
+
 def _dump_complex(value: Any) -> Any:
     if np.iscomplexobj(value):
         return {"real": json_numbers(value.real), "imag": json_numbers(value.imag)}
@@ -36,7 +48,11 @@ _AS_JSON = PlainSerializer(json_numbers, when_used="json")
 Vector: TypeAlias = Annotated[Array, PlainValidator(read_numbers, list[float | str]), _AS_JSON]
 # A float for a scalar variable, else an array. `Any` spares users a cast at each use.
 Value: TypeAlias = Annotated[Any, PlainValidator(read_numbers), _AS_JSON]
-# The same, but it may be complex.
+# The same, or text, a truth value or `None`.
+Output: TypeAlias = Annotated[
+    Any, PlainValidator(_read_output), PlainSerializer(_dump_output, when_used="json")
+]
+# A `Value` that may be complex.
 Data: TypeAlias = Annotated[
     Any, PlainValidator(_read_complex), PlainSerializer(_dump_complex, when_used="json")
 ]

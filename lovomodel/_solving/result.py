@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from lovomodel._arrays import Array
 from lovomodel._declaration import upgrade
@@ -14,8 +14,8 @@ from lovomodel._solving import display
 from lovomodel._solving.fit.display import row_fields
 from lovomodel._solving.fit.report import FitReport
 from lovomodel._solving.plotting import plot_history
-from lovomodel._solving.records import Record, Value, Vector
-from lovomodel._solving.result_parts import ComponentReport, Improvement
+from lovomodel._solving.records import Output, Record, Value, Vector
+from lovomodel._solving.result_parts import ComponentReport, Improvement, LimitReport
 from lovomodel._solving.solver import Criticality
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ class Result(Record):
         fun: The objective at `x`; only a bound on it if `complete` is false.
         fun_error: If the run allowed for noise and found some, `fun`, `values` and `components` are
             estimates of the true values, and this is the standard error of `fun`. Else `None`.
-        complete: Whether every black box was called at `x`.
+        complete: Whether every black box was called at `x`, as far as its own bounds allow.
         values: Every component at `x`: inf if it failed (-inf if maximised), NaN if not called.
         active: The indices of the kept components.
         dropped: The indices of the others. `fit` leaves out those of missing rows.
@@ -57,6 +57,11 @@ class Result(Record):
         elapsed: Wall-clock seconds.
         maximize: Whether the problem was maximised, so that higher values are better.
         fit: The errors and residuals, if every black box is `Residuals`; else `None`.
+        outputs: The named outputs of the kept components at `x`. A name that several of them use
+            is written as `"component.name"`.
+        limits: Their limited outputs, named alike, each with `value`, `violation` and `price`.
+        approach: Until a call meets the limits, the calls made and, as `fun`, the least violation
+            over its limit's size, at each improvement. `history` has feasible points only.
         format_version: The version of this schema.
     """
 
@@ -87,6 +92,9 @@ class Result(Record):
     elapsed: float
     maximize: bool = False
     fit: FitReport | None = None
+    outputs: dict[str, Output] = Field(default_factory=dict)
+    limits: dict[str, LimitReport] = Field(default_factory=dict)
+    approach: list[Improvement] = Field(default_factory=list)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the best value against calls. Needs the extra `plot`.

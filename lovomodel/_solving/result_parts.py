@@ -1,8 +1,8 @@
-"""The records in the lists `Result.history` and `Result.components`."""
+"""The records in `Result.history`, `Result.limits` and `Result.components`."""
 
 from pydantic import Field
 
-from lovomodel._solving.records import Record, Value
+from lovomodel._solving.records import Output, Record, Value
 from lovomodel._solving.solver import ComponentState
 
 
@@ -13,16 +13,43 @@ class Improvement(Record):
     fun: float
 
 
+class LimitReport(Record):
+    """A limited output at one point. `value`, `violation` and `price` have the output's shape.
+
+    Attributes:
+        value: The output.
+        lower: Its limit as declared, or -inf.
+        upper: The same above.
+        keep: How many entries must meet it; `None` for all.
+        violation: How far it lies beyond the limit, in its own units; 0 where it does not, and for
+            the entries that `keep` leaves out.
+        is_met: Whether that is within the tolerance everywhere.
+        price: The change in `fun` for a unit rise of the limit. It is 0 where the limit does not
+            bind, and NaN where it may but the point has not passed the optimality test.
+    """
+
+    value: Value
+    lower: Value
+    upper: Value
+    keep: int | None = None
+    violation: Value
+    is_met: bool
+    price: Value
+
+
 class ComponentReport(Record):
     """What a run learnt of one component.
 
     Attributes:
         name: The black box's name, with `[i]` for an entry of a vector.
-        best: The lowest value seen, at any point; the highest if the problem is maximised.
+        best: The lowest value seen, at any point; the highest if the problem is maximised. With
+            limits only feasible points count, and if there is none it is the value at the closest.
         calls: The calls of its black box.
         state: How its own descent ended; `None` if the solver does not minimise them one by one.
         variables: Where it had `best`, by name; empty if it never gave a finite value.
         function: The name of its function, if `name` is only a default such as `f0`.
+        outputs: Its named outputs there.
+        limits: Its limited outputs there.
     """
 
     name: str
@@ -31,3 +58,5 @@ class ComponentReport(Record):
     state: ComponentState | None
     variables: dict[str, Value] = Field(default_factory=dict)
     function: str | None = None
+    outputs: dict[str, Output] = Field(default_factory=dict)
+    limits: dict[str, LimitReport] = Field(default_factory=dict)

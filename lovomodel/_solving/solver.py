@@ -5,6 +5,7 @@ from abc import abstractmethod
 from dataclasses import dataclass, field
 from typing import ClassVar, Literal, Self
 
+from lovomodel._arrays import Array
 from lovomodel._declaration import Declaration
 from lovomodel._errors import SolverUnavailableError
 from lovomodel._evaluation.evaluator import Evaluator
@@ -14,7 +15,9 @@ from lovomodel._problem.status import Status
 from lovomodel._solving.fit.jacobian import Jacobian
 
 Criticality = Literal["strong", "weak"]
-ComponentState = Literal["converged", "stalled", "parked", "running", "unexplored", "failed"]
+ComponentState = Literal[
+    "converged", "stalled", "parked", "running", "unexplored", "failed", "infeasible"
+]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +33,7 @@ class Capabilities:
         trimming: Whether it takes `keep > 1`.
         residuals_only: Whether every black box must be `Residuals`.
         batches: Whether it asks for several calls at once, and so gains from `workers`.
+        limits: Whether it takes limits on outputs.
     """
 
     summary: str
@@ -40,6 +44,7 @@ class Capabilities:
     trimming: bool = True
     residuals_only: bool = False
     batches: bool = False
+    limits: bool = False
 
     def _is_installed(self) -> bool:
         try:
@@ -65,6 +70,8 @@ class Report:
         states: What became of each component that the solver followed on its own.
         jacobian: In a fit of residuals, the latest that the solver has measured. It gives the
             error bars if it lies at the best point.
+        prices: By black box and the `key` of a tested point, the change in the minimised objective
+            for a unit rise of each limited entry's limit.
         is_uneven: Whether the residuals' noise was found to differ from row to row.
         absolute_sigma: Set before the run: the user says that each residual has a variance of 1.
     """
@@ -77,6 +84,7 @@ class Report:
     criticality: Criticality | None = None
     states: dict[int, ComponentState] = field(default_factory=dict)
     jacobian: Jacobian | None = None
+    prices: dict[tuple[int, bytes], Array] = field(default_factory=dict)
     is_uneven: bool = False
     absolute_sigma: bool = False
 
@@ -108,6 +116,8 @@ class Solver(Declaration):
 
     def _refusal(self, problem: FlatProblem) -> str | None:
         """Why this solver cannot take the problem, if it cannot."""
+        if problem.has_limits and not self.capabilities.limits:
+            return "it takes no limits on outputs"
         if problem.keep > 1 and not self.capabilities.trimming:
             return "it minimises one component at a time, so it needs keep=1"
         if self.capabilities.residuals_only and any(

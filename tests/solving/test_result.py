@@ -92,7 +92,10 @@ def test_the_sample_of_format_2_opens_whole():
     result = lm.Result.model_validate_json(text)
     assert (result.maximize, result.components[0].function) == (True, "sum")
     assert result.components[0].variables["mix"].tolist() == [1, 2]
-    assert json.loads(result.model_dump_json()) == json.loads(text) | {"format_version": 3}
+    stored, added = json.loads(text), {"outputs": {}, "limits": {}}
+    stored |= added | {"format_version": 3, "approach": []}
+    stored["components"] = [component | added for component in stored["components"]]
+    assert json.loads(result.model_dump_json()) == stored
 
 
 def batch(x):

@@ -148,7 +148,7 @@ class Piece(Objective):
 
     @abstractmethod
     def along(self, centre: Array, slope: Array, bend: Array) -> tuple[float, float]:
-        """The chain rule for y = centre + t·slope + t²·bend: f's slope, and its even part at t = 1."""
+        """For y = centre + t·slope + t²·bend: the slope of f, and its even part at t = 1."""
 
     @abstractmethod
     def combine(self, centre: Array, slopes: Array) -> tuple[Array, Array | float]:
