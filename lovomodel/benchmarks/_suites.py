@@ -8,6 +8,7 @@ from lovomodel._errors import UsageError
 from lovomodel.benchmarks._case import Case
 from lovomodel.benchmarks._cx import cx
 from lovomodel.benchmarks._hs import hs
+from lovomodel.benchmarks._hsc import hsc
 from lovomodel.benchmarks._mix import mix
 from lovomodel.benchmarks._mw import mw, mw_sum
 from lovomodel.benchmarks._qd import qd
@@ -18,6 +19,7 @@ SUITES: dict[str, Callable[[int], Iterable[Case]]] = {
     "mw": mw,
     "mw-sum": mw_sum,
     "hs": hs,
+    "hsc": hsc,
     **{f"qd{size}": partial(qd, size) for size in (10, 25, 50, 75, 100)},
     "mix": mix,
     "cx": cx,
@@ -30,8 +32,8 @@ def suite(name: str, seed: int = 0) -> list[Case]:
 
     Args:
         name: `"mw"`, `"mw-sum"`, `"hs"`, `"qd10"`, `"qd25"`, `"qd50"`, `"qd75"`, `"qd100"`,
-            `"mix"`, `"cx"` or `"trim"`, in either case.
-        seed: Selects the draw of a random suite. MW and HS do not depend on it.
+            `"mix"`, `"cx"`, `"trim"` or `"hsc"`, in either case.
+        seed: Selects the draw of a random suite. MW, HS and HSC do not depend on it.
 
     Raises:
         UsageError: There is no such suite, or the seed is not a whole number from 0 up.
