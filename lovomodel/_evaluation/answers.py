@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable
 from contextlib import ExitStack, suppress
-from dataclasses import replace
 from pathlib import Path
 
 from lovomodel._errors import BlackBoxError, JournalError, UsageError
 from lovomodel._evaluation.asked import Asked, call_id, read_asked, write_asked
-from lovomodel._evaluation.call import Outcome
+from lovomodel._evaluation.call import Outcome, outcome_of
 from lovomodel._evaluation.journal.journal import Journal
+from lovomodel._evaluation.journal.restoring import check_shapes, for_checking
 from lovomodel._problem.black_box import BlackBox
 from lovomodel._problem.flat_problem import FlatProblem
 
@@ -25,7 +25,7 @@ class Answers:
     """
 
     def __init__(self, problem: FlatProblem, path: Path | None, wait: float = 0.0) -> None:
-        self._problem = problem
+        self._problem, self._black_boxes = problem, for_checking(problem.black_boxes)
         self._asked: dict[str, Asked] = {}
         self._told: set[str] = set()
         self.journal = self._file = None
@@ -33,6 +33,7 @@ class Answers:
             with ExitStack() as stack:
                 self.journal = Journal(path, problem, wait)
                 stack.callback(self.journal.close)
+                self._black_boxes = self.journal.black_boxes
                 self._file = Path(f"{path.resolve()}.asked")
                 self._told = {self._id(*call) for call in self.journal.calls}
                 asked = self.by_id(read_asked(self._file, problem))
@@ -75,7 +76,7 @@ class Answers:
     def tell(self, id_: str, value: object) -> tuple[int, bytes, Outcome]:
         """Save an answer to disk. Returns the black box, key and outcome as a run has them."""
         index, x, origin = self.asked(id_)
-        black_box = self._problem.black_boxes[index]
+        black_box = self._black_boxes[index]
         outcome = _read(black_box, value, id_)
         if self.journal is not None:
             try:
@@ -87,8 +88,6 @@ class Answers:
                 ) from error
         del self._asked[id_]
         self._told.add(id_)
-        if outcome.output is not None:
-            outcome = replace(outcome, output=self._problem.transform.signed(outcome.output))
         return index, black_box.user_key(x), outcome
 
     @property
@@ -122,7 +121,13 @@ def _read(black_box: BlackBox, value: object, id_: str) -> Outcome:
     if value is None:
         # `None` more likely means a value that was not found than a call that failed.
         raise refused_value(id_, "it is None. For a call that failed, tell NaN or an exception")
+    outcome = outcome_of(black_box, value)
+    if outcome.output is None:
+        raise refused_value(id_, outcome.cause)
+    if black_box.specification is None:  # a function's plain value is signed as it is called
+        outcome.output = black_box.transform.signed(outcome.output)
     try:
-        return Outcome(black_box.read(value))
+        check_shapes(black_box, outcome)
     except BlackBoxError as error:
-        raise refused_value(id_, str(error)) from None
+        raise refused_value(id_, str(error).rstrip(".")) from None
+    return outcome

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from threading import Event
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from lovomodel._arrays import Array
 from lovomodel._errors import BlackBoxError, UsageError
 from lovomodel._problem.black_box import BlackBox
@@ -52,6 +54,10 @@ class Outcome:
     is_malformed: bool = False
     is_lost: bool = False
     named: Named | None = None
+
+    @property
+    def has_value(self) -> bool:
+        return self.output is not None and bool(np.isfinite(self.output).any())
 
     @property
     def is_interrupted(self) -> bool:

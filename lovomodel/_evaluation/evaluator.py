@@ -177,7 +177,7 @@ class Evaluator(RunRecord):
                     stack.callback(resource.close)
 
     def _learn_from_journals(self, *own: Source) -> None:
-        journals, paths = KnownJournals(self._declared), self.rules.known
+        journals, paths = KnownJournals(self.problem), self.rules.known
         others = [((entry, False) for entry in journals.entries(path)) for path in paths]
         self._learn([*others, *own], keeps_errors=self.rules.on_error == "skip")
         self.notes = journals.account() if paths else []

@@ -9,13 +9,14 @@ import numpy as np
 from lovomodel._arrays import Array
 from lovomodel._evaluation.cache import OutputCache
 from lovomodel._evaluation.journal.format import Entry
+from lovomodel._evaluation.journal.restoring import check_shapes
 from lovomodel._evaluation.lowest_points import LowestPoints
 from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._problem.objective.lowest import LowestSum
 
 _log = logging.getLogger("lovomodel")
 
-# The calls of one journal, each with whether it counts as the run's own.
+# The restored calls of one journal, each with whether it counts as the run's own.
 Source: TypeAlias = Iterable[tuple[Entry, bool]]
 
 
@@ -102,7 +103,8 @@ class Known:
         """The set's nearest point to where a component was lowest outside, if below `value`."""
         x = self._outside_lowest[component]
         is_lower = self._outside_lowest.values[component] < value
-        return self._project(x) if x is not None and is_lower else None
+        own = self.problem.alternative(int(self.problem.owner[component]))
+        return _project(own, x) if x is not None and is_lower else None
 
     def nearest_to_better(self, value: float) -> Array | None:
         """The set's nearest point to where the objective was lowest outside, if below `value`."""
@@ -110,7 +112,7 @@ class Known:
             return self.nearest_to_lower(int(self._outside_lowest.values.argmin()), value)
         keep = self.problem.keep
         x = min(self._outside.values(), key=lambda x: self._bound(x, keep), default=None)
-        return self._project(x) if x is not None and self._bound(x, keep) < value else None
+        return _project(self.problem, x) if x is not None and self._bound(x, keep) < value else None
 
     def _place(self, x: Array) -> Array | None:
         """A user's point as it is searched, if it lies in the set."""
@@ -132,9 +134,6 @@ class Known:
         self._outside_lowest.update(components, self._values(index, x), x)
         self._outside[x.tobytes()] = x
 
-    def _project(self, x: Array) -> Array:
-        return self.problem.region.project(self.problem.transform.searched_point(x))
-
     def _bound(self, x: Array, keep: int) -> float:
         values = [self._values(index, x) for index in range(len(self.problem.black_boxes))]
         return LowestSum(self.problem.objective.reads, keep).value(np.concatenate(values))
@@ -144,6 +143,10 @@ class Known:
         black_box = self.problem.black_boxes[index]
         output = self._cache.get(index, black_box.user_key(x))
         return black_box.values(black_box.failure() if output is None else output)
+
+
+def _project(problem: FlatProblem, x: Array) -> Array:
+    return problem.region.project(problem.transform.searched_point(x))
 
 
 def _load(
@@ -162,7 +165,8 @@ def _load(
             black_box = problem.black_boxes[index]
             key = black_box.user_key(x)
             if outcome.output is not None:
-                cache.put(index, key, problem.transform.signed(outcome.output))
+                check_shapes(black_box, outcome)
+                cache.put(index, key, outcome.output, outcome.named)
             elif keeps_errors and not outcome.is_lost and (index, key) not in calls:
                 cache.put(index, key, black_box.failure())
             else:

@@ -5,9 +5,10 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
-from lovomodel._errors import JournalError
+from lovomodel._errors import BlackBoxError, JournalError
 from lovomodel._evaluation.journal.format import Entry, Reader
 from lovomodel._evaluation.journal.matching import Matching
+from lovomodel._evaluation.journal.restoring import check_shapes, restored
 from lovomodel._problem.flat_problem import FlatProblem
 
 _log = logging.getLogger("lovomodel")
@@ -17,7 +18,7 @@ _MOST_NAMED = 3
 
 
 class KnownJournals:
-    """Their calls, as those of today's problem."""
+    """Their calls, as those of today's problem, which learns its outputs' shapes from them."""
 
     def __init__(self, problem: FlatProblem) -> None:
         self._problem, self._used = problem, 0
@@ -46,13 +47,22 @@ class KnownJournals:
 
     def _matched(self, reader: Reader, path: Path) -> Iterator[Entry]:
         matching, skipped = Matching(reader, self._problem, path), Counter[int]()
-        for _, entry in reader.entries():
-            if (translated := matching.translate(entry)) is None:
-                skipped[entry.black_box] += 1
+        causes, source = dict(matching.skipped), f"in the known journal {path}"
+        for _, saved in reader.entries():
+            if (entry := matching.translate(saved)) is None:
+                skipped[saved.black_box] += 1
+                continue
+            black_box = self._problem.black_boxes[entry.black_box]
+            try:
+                outcome = restored(black_box, entry.outcome)
+                check_shapes(black_box, outcome, source)
+            except BlackBoxError as error:
+                skipped[saved.black_box] += 1
+                causes.setdefault(saved.black_box, str(error).rstrip("."))
             else:
                 self._used += 1
-                yield translated
+                yield entry._replace(outcome=outcome)
         for index, count in skipped.items():
-            name, cause = reader.black_boxes[index].name, matching.skipped[index]
+            name, cause = reader.black_boxes[index].name, causes[index]
             _log.warning("%d calls of %r in %s are skipped: %s", count, name, path, cause)
             self._skipped[name, cause] += count

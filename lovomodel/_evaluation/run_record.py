@@ -16,6 +16,7 @@ from lovomodel._evaluation.call import Call, Outcome
 from lovomodel._evaluation.feasibility import ClosestPoints
 from lovomodel._evaluation.gaps import Gaps
 from lovomodel._evaluation.incumbent import Estimate, Incumbent
+from lovomodel._evaluation.journal.restoring import check_shapes
 from lovomodel._evaluation.known import Known, Source
 from lovomodel._evaluation.lowest_points import LowestPoints
 from lovomodel._evaluation.samples import Samples
@@ -246,13 +247,10 @@ class RunRecord:
 
     def _check_shapes(self, index: int, outcome: Outcome) -> None:
         """Mark an outcome as malformed if a limited output has changed its shape."""
-        box = self.problem.black_boxes[index]
-        if box.specification and outcome.output is not None and outcome.named is not None:
-            try:
-                if np.isfinite(outcome.output).any():
-                    box.specification.check_shapes(box.name, outcome.named)
-            except BlackBoxError as error:
-                outcome.output, outcome.cause, outcome.is_malformed = None, str(error), True
+        try:
+            check_shapes(self.problem.black_boxes[index], outcome)
+        except BlackBoxError as error:
+            outcome.output, outcome.cause, outcome.is_malformed = None, str(error), True
 
     def _note(self, index: int, x: Array, output: Array) -> Array:
         """Keep track of each component's lowest value, and return the components."""

@@ -12,7 +12,7 @@ from lovomodel._arrays import Array, Indices
 from lovomodel._caps import MOST_NUMBERS
 from lovomodel._errors import BlackBoxError
 from lovomodel._problem.arguments import Arguments
-from lovomodel._problem.named_outputs import Named, as_mapping, plain_outputs, real_array
+from lovomodel._problem.named_outputs import Named, as_mapping, plain_outputs, real_array, size_of
 from lovomodel._problem.program_files import ProgramFiles
 from lovomodel._problem.specification import Specification
 from lovomodel._problem.transform import IDENTITY, Transform
@@ -108,6 +108,11 @@ class BlackBox:
                 f"{self.name!r} has objective={specification.objective!r}, so it must return a "
                 f"mapping of named outputs, but returned {type(returned).__name__} "
                 f"{reprlib.repr(returned)}"
+            )
+        if (size := size_of(named)) > MOST_NUMBERS:
+            raise BlackBoxError(
+                f"{self.name!r} returned {size:,} numbers and characters, above the limit of "
+                f"{MOST_NUMBERS:,} for one call"
             )
         objective, entries = specification.parts(self.name, named)
         components = self.transform.signed(self._read_components(objective))

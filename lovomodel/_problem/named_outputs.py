@@ -30,6 +30,12 @@ def plain_outputs(mapping: Mapping[Any, Any]) -> Named:
     return {str(name): _plain(value) for name, value in mapping.items()}
 
 
+def size_of(named: Named) -> int:
+    """How many numbers and characters it holds."""
+    sizes = (len(v) if isinstance(v, str) else getattr(v, "size", 1) for v in named.values())
+    return sum(sizes) + sum(map(len, named))
+
+
 def real_array(returned: object) -> Array | None:
     """`None` unless it is all real numbers."""
     try:

@@ -56,6 +56,7 @@ class Specification:
     _most: Array
     _variation: Array
     _ceiling: Array
+    _source: str  # where the shapes were first seen
 
     def __init__(self, objective: str, limits: Sequence[OutputLimit]) -> None:
         self.objective, self.limits = objective, tuple(limits)
@@ -88,16 +89,17 @@ class Specification:
             _check_fit(owner, limit, np.shape(output))
         return objective, entries
 
-    def check_shapes(self, owner: str, named: Named) -> None:
+    def check_shapes(self, owner: str, named: Named, source: str = "before") -> None:
         """Those of the first call that succeeds must hold for all. Raises `BlackBoxError`."""
         shapes = [np.shape(named[limit.name]) for limit in self.limits]
         if not self.spans:
             self._lay_out(shapes)
+            self._source = source
         for span, shape in zip(self.spans, shapes, strict=True):
             if shape != span.shape:
                 raise BlackBoxError(
                     f"{owner!r} gave {span.limit.name!r} with shape {shape}, but with shape "
-                    f"{span.shape} before. A limited output must keep its shape."
+                    f"{span.shape} {self._source}. A limited output must keep its shape."
                 )
 
     def observe(self, entries: Array) -> bool:

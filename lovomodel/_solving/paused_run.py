@@ -42,7 +42,8 @@ class PausedRun:
         with ExitStack() as stack:
             self._prepare(*self._open())  # first, so that a refused `known` begins no journal
             stack.callback(self._close_evaluator)
-            self._answers = stack.enter_context(closing(Answers(problem, settings.journal, wait)))
+            answers = Answers(self._evaluator.problem, settings.journal, wait)
+            self._answers = stack.enter_context(closing(answers))
             self._resources = stack.pop_all()
         try:
             self._start()

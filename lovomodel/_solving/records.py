@@ -7,7 +7,7 @@ from pydantic import ConfigDict, PlainSerializer, PlainValidator
 
 from lovomodel._arrays import Array
 from lovomodel._declaration import Stored
-from lovomodel._evaluation.journal.format import json_numbers
+from lovomodel._evaluation.journal.values import json_numbers
 
 
 def read_numbers(value: Any) -> Array | float:

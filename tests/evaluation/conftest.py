@@ -15,7 +15,7 @@ class Sweep(Solver):
     """Asks for x = 1, 2, ... whole, in one batch, so that a test knows every call."""
 
     name = "sweep"
-    capabilities = Capabilities(summary="a fixed list of points")
+    capabilities = Capabilities(summary="a fixed list of points", limits=True)
     points: int = 10
 
     def _run(self, evaluator, seed, report):

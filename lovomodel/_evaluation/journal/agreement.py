@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from lovomodel._errors import JournalError
 from lovomodel._evaluation.journal.format import Reader
-from lovomodel._evaluation.journal.header import Digests, digests_of
+from lovomodel._evaluation.journal.header import Digests, digests_of, specified
+from lovomodel._problem.black_box import BlackBox
 from lovomodel._problem.flat_problem import FlatProblem
 
 
@@ -41,11 +42,12 @@ def check_declarations(reader: Reader, problem: FlatProblem, path: Path) -> None
                 f"this one has {declared}. Choose another path, and pass this one as known to "
                 "learn from the calls that still hold."
             )
-    check_sign(reader, problem, path)
+    if any(box.specification is None for box in problem.black_boxes):
+        check_sign(reader, problem, path)
 
 
 def check_sign(reader: Reader, problem: FlatProblem, path: Path) -> None:
-    # A user who changes `maximize` has most likely changed the sign of each function too.
+    # A user who changes `maximize` has most likely changed the sign of each plain value too.
     if reader.maximize != problem.transform.maximize:
         raise JournalError(
             f"The journal {path} belongs to another problem: it was written with "
@@ -53,13 +55,38 @@ def check_sign(reader: Reader, problem: FlatProblem, path: Path) -> None:
         )
 
 
+def is_respecified(reader: Reader, problem: FlatProblem) -> bool:
+    """Whether an objective, a limit or the sign has changed. The calls hold all the same."""
+    then, now = ([*map(specified, side.black_boxes)] for side in (reader, problem))
+    return then != now or reader.maximize != problem.transform.maximize
+
+
+def other_form(then: BlackBox, now: BlackBox) -> str | None:
+    """If only one of them gives named outputs, that in words."""
+    if (then.specification is None) == (now.specification is None):
+        return None
+    if then.specification is None:
+        return "its calls hold plain values, without the named outputs that it now gives"
+    return "its calls hold named outputs, and it now has no objective"
+
+
+def unusable(path: Path, cause: str) -> JournalError:
+    return JournalError(
+        f"The journal {path} belongs to another problem: {cause.rstrip('.')}. Mend the "
+        "declaration; or choose another path, and pass this one as known to learn from the calls "
+        "that still hold."
+    )
+
+
 def changed_black_boxes(
     reader: Reader, problem: FlatProblem, path: Path
 ) -> Iterator[tuple[int, JournalError]]:
-    """The index of each whose arguments or templates differ, with the error that says so."""
+    """The index of each whose arguments, templates or form differ, with the error that says so."""
     boxes = problem.black_boxes
     for index, (then, now) in enumerate(zip(reader.digests, digests_of(boxes), strict=True)):
-        if change := first_change(boxes[index].name, then, now):
+        if cause := other_form(reader.black_boxes[index], boxes[index]):
+            yield index, unusable(path, f"as for {boxes[index].name!r}, {cause}")
+        elif change := first_change(boxes[index].name, then, now):
             yield index, change.refusal(path)
 
 

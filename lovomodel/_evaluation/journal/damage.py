@@ -6,6 +6,8 @@ import re
 from lovomodel._text import UNDECODED
 
 _CALL = re.compile(r'(?<!\\)"component"\s*:')
+# Among named outputs, one of which may be called "component" too.
+_CALL_WITH_POINT = re.compile(r'(?<!\\)"component"\s*:\s*"[^"]*"\s*,\s*"x"\s*:\s*\[')
 # The last field of a call, with whatever quotes.
 _WHOLE_CALL = re.compile(r"crc32\W{1,8}\d+\s*[,}]")
 _ARCHIVES = {b"\x1f\x8b": "gzip", b"PK\x03\x04": "zip", b"BZh": "bzip2", b"\xfd7zXZ": "xz"}
@@ -26,7 +28,7 @@ def holds_a_call(text: str) -> bool:
 
 def is_torn(text: str, is_ended: bool) -> bool:
     """Whether a last line is at most one unfinished write. Nothing else may be dropped."""
-    if holds_a_call(text) or len(_CALL.findall(text)) > 1:
+    if holds_a_call(text) or _count_calls(text) > 1:
         return False
     # An editor adds a line end to a torn line, and a power cut may put zeros for its beginning.
     return not is_ended or text.lstrip().startswith("{") or "\0" in text
@@ -45,14 +47,17 @@ def diagnose(text: str, error: Exception) -> Damage:
     return Damage(f"a field has a wrong value ({str(error)!r:.100})")
 
 
+def _count_calls(text: str) -> int:
+    head, _, rest = text.partition('"outputs"')
+    return len(_CALL.findall(head)) + len(_CALL_WITH_POINT.findall(rest))
+
+
 def _unparsed(text: str, error: json.JSONDecodeError) -> Damage:
     if text.startswith(("<<<<<<<", "=======", ">>>>>>>")):
         return Damage("it is the marker of a merge conflict")
     if "\0" in text:
         return Damage("it holds zero bytes, as after a power cut or in mixed encodings")
-    if len(_CALL.findall(text)) > 1 or (
-        error.msg == "Extra data" and holds_a_call(text[error.pos :])
-    ):
+    if _count_calls(text) > 1 or (error.msg == "Extra data" and holds_a_call(text[error.pos :])):
         return Damage("several records stand on it", "Put each on a line of its own")
     if re.search("[“”„]", text):
         return Damage("it has typographic quotes", "Make them straight again")

@@ -1,6 +1,5 @@
 """The lines of a journal. docs/formats.md describes them."""
 
-import base64
 import json
 import math
 import re
@@ -29,13 +28,18 @@ from lovomodel._evaluation.journal.header import (
 )
 from lovomodel._evaluation.journal.lines import JournalLine, Lines
 from lovomodel._evaluation.journal.origin import Origin
+from lovomodel._evaluation.journal.values import (
+    as_bytes,
+    decode_array,
+    decode_named,
+    encode_array,
+    encode_named,
+)
 from lovomodel._problem.black_box import BlackBox
 from lovomodel._problem.flat_problem import FlatProblem, Slot
 from lovomodel._text import PADDING, decode
 
 _OPENING = f'{{"format":"{FORMAT}"'
-# Longer outputs are written as bytes: half the size of digits, and many times as fast.
-_LONGEST_AS_TEXT = 1000
 # The rest of a longer error would only fill the disk.
 _LONGEST_ERROR = 100_000
 # A line may hold this much besides its numbers, as version 1 did not shorten errors.
@@ -72,30 +76,15 @@ def encode_header(problem: FlatProblem, digests: Sequence[Digests]) -> bytes:
 def encode_call(name: str, entry: Entry) -> bytes:
     x, outcome = entry.x, entry.outcome
     record: dict[str, Any] = {"component": name, "x": x.tolist()}
-    output = outcome.output
-    if output is None:
+    if outcome.output is None:
         record["error"] = outcome.cause[:_LONGEST_ERROR]
         record |= {"lost": True} if outcome.is_lost else {}
-    elif output.size > _LONGEST_AS_TEXT:
-        data = base64.b64encode(output.astype("<f8").tobytes()).decode()
-        record["output"] = {"shape": output.shape, "base64": data}
     else:
-        record["output"] = json_numbers(output)
+        record["output"] = encode_array(outcome.output)
+        record |= {} if outcome.named is None else {"outputs": encode_named(outcome.named)}
     record |= {"keep": entry.keep} | entry.origin.as_keys()
     record |= {"number": entry.number} if entry.number else {}
-    return _line(record | {"crc32": _checksum(name, x, output)})
-
-
-def json_numbers(value: Array | float) -> Any:
-    """Nested lists with strings for inf and NaN, which every JSON parser can read."""
-    array = np.asarray(value)
-    if np.isfinite(array).all():
-        return array.tolist()
-    entries = array.astype(object)
-    entries[np.isnan(array)] = "NaN"
-    entries[array == np.inf] = "Infinity"
-    entries[array == -np.inf] = "-Infinity"
-    return entries.tolist()
+    return _line(record | {"crc32": _checksum(name, x, outcome)})
 
 
 class Reader:
@@ -122,6 +111,8 @@ class Reader:
         self._find_header()
         self._indices = {black_box.name: index for index, black_box in enumerate(self.black_boxes)}
         widest = max((black_box.size for black_box in self.black_boxes), default=0)
+        if any(black_box.specification for black_box in self.black_boxes):
+            widest += MOST_NUMBERS
         self._most_numbers = self._size + widest + _SPARE_NUMBERS
         has_rows = any(black_box.kind == "residuals" for black_box in self.black_boxes)
         outputs = _AS_BASE64 * MOST_NUMBERS if has_rows else _AS_DIGITS * widest
@@ -217,7 +208,7 @@ class Reader:
         if x.size != self._size:
             raise Damage(f"its x has {x.size} entries, and the header has {self._size}")
         index, outcome = self._indices[name], _outcome(record)
-        if record["crc32"] != _checksum(name, x, outcome.output):
+        if record["crc32"] != _checksum(name, x, outcome):
             raise Damage("its numbers do not match its checksum, so one was edited or rounded")
         size = self.black_boxes[index].size
         if outcome.output is not None and len(outcome.output) != size:
@@ -265,17 +256,20 @@ def _count_numbers(text: str) -> int:
 def _outcome(record: Mapping[str, Any]) -> Outcome:
     if "error" in record:
         return Outcome(cause=str(record["error"]), is_lost=bool(record.get("lost")))
-    if isinstance(stored := record["output"], dict):
-        data = np.frombuffer(base64.b64decode(stored["base64"]), dtype="<f8")
-        return Outcome(data.astype(float).reshape(stored["shape"]))
-    return Outcome(np.array(stored, dtype=float))
+    named = decode_named(record["outputs"]) if "outputs" in record else None
+    return Outcome(decode_array(record["output"]), named=named)
 
 
 def _line(record: Mapping[str, Any]) -> bytes:
     return json.dumps(record, separators=(",", ":"), allow_nan=False).encode() + b"\n"
 
 
-def _checksum(name: str, x: Array, output: Array | None) -> int:
-    numbers = x if output is None else np.concatenate([x, output.ravel()])
-    numbers = np.where(np.isnan(numbers), np.nan, numbers)  # text keeps no sign of a NaN
-    return zlib.crc32(name.encode() + numbers.astype("<f8").tobytes())
+def _checksum(name: str, x: Array, outcome: Outcome) -> int:
+    parts = [name.encode(), as_bytes(x)]
+    if outcome.output is not None:
+        parts.append(as_bytes(outcome.output))
+        # Sorted, as a tool may reorder the keys.
+        for key, value in sorted((outcome.named or {}).items()):
+            if isinstance(value, float | np.ndarray):
+                parts += [key.encode(errors="replace"), as_bytes(value)]
+    return zlib.crc32(b"".join(parts))

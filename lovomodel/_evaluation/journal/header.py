@@ -10,9 +10,11 @@ from lovomodel._arrays import Array
 from lovomodel._caps import MOST_COMPONENTS, MOST_UNKNOWNS, check_count
 from lovomodel._errors import JournalError
 from lovomodel._evaluation.journal.damage import Damage
+from lovomodel._evaluation.journal.values import decode_array, encode_array
 from lovomodel._problem.arguments import Digester
 from lovomodel._problem.black_box import BlackBox, Kind
 from lovomodel._problem.flat_problem import FlatProblem, Slot
+from lovomodel._problem.specification import OutputLimit, Specification
 
 FORMAT = "lovomodel-journal"
 FORMAT_VERSION = 3
@@ -40,12 +42,26 @@ def header_of(problem: FlatProblem, digests: Sequence[Digests]) -> dict[str, Any
     components = [
         {"name": black_box.name, "kind": black_box.kind, "size": black_box.size}
         | ({} if black_box.support is None else {"support": black_box.support.tolist()})
+        | specified(black_box)
         | own
         for black_box, own in zip(problem.black_boxes, digests, strict=True)
     ]
     version = {"format": FORMAT, "format_version": FORMAT_VERSION}
     declared = {"variables": variables, "components": components}
     return version | {"maximize": problem.transform.maximize} | declared
+
+
+def specified(black_box: BlackBox) -> dict[str, Any]:
+    """Its objective and limits, as keys of the header."""
+    if (specification := black_box.specification) is None:
+        return {}
+    limits = {
+        name: {"lower": encode_array(lower), "upper": encode_array(upper)}
+        | ({} if tolerance is None else {"tolerance": encode_array(tolerance)})
+        | ({} if keep is None else {"keep": keep})
+        for name, lower, upper, tolerance, keep in specification.limits
+    }
+    return {"objective": specification.objective} | ({"limits": limits} if limits else {})
 
 
 def read_count(record: Mapping[str, Any], key: str) -> int:
@@ -75,12 +91,31 @@ def read_black_boxes(components: list[dict[str, Any]], unknowns: int) -> list[Bl
             raise Damage(f"a component has the name {name!r:.60} and the kind {kind!r:.60}")
         if support is not None and not ((support >= 0) & (support < unknowns)).all():
             raise Damage(f"the support of {name!r:.60} lies outside x")
-        black_boxes.append(BlackBox(name, _absent, kind, size, first, support))
+        specification = _read_specification(item)
+        black_boxes.append(
+            BlackBox(name, _absent, kind, size, first, support, specification=specification)
+        )
         first += size
     if not black_boxes:
         raise Damage("it lists no components")
     check_count(first, MOST_COMPONENTS, "components")
     return black_boxes
+
+
+def _read_specification(component: Mapping[str, Any]) -> Specification | None:
+    if "objective" not in component:
+        return None
+    limits = [
+        OutputLimit(
+            name,
+            decode_array(limit["lower"]),
+            decode_array(limit["upper"]),
+            decode_array(limit["tolerance"]) if "tolerance" in limit else None,
+            read_count(limit, "keep") if "keep" in limit else None,
+        )
+        for name, limit in component.get("limits", {}).items()
+    ]
+    return Specification(str(component["objective"]), limits)
 
 
 def _absent(x: Array) -> object:

@@ -7,21 +7,24 @@ import time
 from collections import defaultdict
 from collections.abc import Iterator, KeysView
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 from lovomodel._arrays import Array
-from lovomodel._errors import JournalError
+from lovomodel._errors import BlackBoxError, JournalError
 from lovomodel._evaluation.call import Call, Outcome
-from lovomodel._evaluation.journal.agreement import changed_black_boxes, check_declarations
+from lovomodel._evaluation.journal.agreement import (
+    changed_black_boxes,
+    check_declarations,
+    is_respecified,
+    unusable,
+)
 from lovomodel._evaluation.journal.format import Entry, Reader, encode_call, encode_header
 from lovomodel._evaluation.journal.header import digests_of
 from lovomodel._evaluation.journal.lock import lock_file, locked
 from lovomodel._evaluation.journal.numbering import Numbering
 from lovomodel._evaluation.journal.origin import Origin
+from lovomodel._evaluation.journal.restoring import as_saved, check_shapes, for_checking, restored
 from lovomodel._problem.arguments import Arguments
 from lovomodel._problem.flat_problem import FlatProblem
 
@@ -44,15 +47,18 @@ class Journal:
     """Holds the file's lock until `close`. Only the positions of its calls stay in memory.
 
     The file is only ever appended to, once a torn last line is dropped, and the failed calls of a
-    black box that has been changed before it gave any value.
+    black box that has been changed before it gave any value. The header follows a change of an
+    objective or a limit.
 
     Attributes:
         lines: Its calls in their order, when it was last read.
+        black_boxes: The problem's, which know the shapes of the saved outputs.
     """
 
     def __init__(self, path: Path, problem: FlatProblem, wait: float = 0.0) -> None:
         """`wait` is the seconds to wait for the lock."""
         self.path, self._problem, self._wait = path, problem, wait
+        self.black_boxes = for_checking(problem.black_boxes)
         self._synced = time.monotonic()
         self._files, self._inode, self._size = ExitStack(), 0, -1
         with ExitStack() as stack, self._reading():
@@ -70,12 +76,14 @@ class Journal:
             return None
         with self._reading():
             self._follow_edits()
-        position = self._positions.get((call.black_box, call.key))
-        return None if position is None else self._signed(self._reader.entry_at(position).outcome)
+        if (position := self._positions.get((call.black_box, call.key))) is None:
+            return None
+        return self._restored(self._reader.entry_at(position)).outcome
 
     def first_entries(self, count: int) -> Iterator[Entry]:
         with self._reading():
-            yield from (self._reader.entry_at(line.position) for line in self.lines[:count])
+            for line in self.lines[:count]:
+                yield self._restored(self._reader.entry_at(line.position))
 
     def gaps(self, origin: Origin) -> int:
         """How many lines of this origin have been deleted, other than its last ones."""
@@ -93,13 +101,13 @@ class Journal:
 
         Raises `OSError` if the disk is full, or `JournalError` if an edit damaged the file.
         """
-        self._write_call(black_box, x, self._signed(outcome), origin)
+        self._write_call(black_box, x, outcome, origin)
         if time.monotonic() - self._synced >= _SYNC_SECONDS:
             os.fsync(self._file.fileno())
             self._synced = time.monotonic()
 
     def commit(self, black_box: int, x: Array, outcome: Outcome, origin: Origin) -> None:
-        """Append a call that is in the user's units and sign, and sync at once."""
+        """Append a call, and sync at once."""
         self._write_call(black_box, x, outcome, origin)
         os.fsync(self._file.fileno())
 
@@ -114,11 +122,14 @@ class Journal:
         except OSError as error:
             raise JournalError(f"The journal {self.path} cannot be used: {error}") from error
 
-    def _signed(self, outcome: Outcome) -> Outcome:
-        """The file holds what the user's functions took and gave, whatever the solver saw."""
-        if outcome.output is None:
-            return outcome
-        return replace(outcome, output=self._problem.transform.signed(outcome.output))
+    def _restored(self, entry: Entry) -> Entry:
+        black_box = self.black_boxes[entry.black_box]
+        try:
+            outcome = restored(black_box, entry.outcome)
+            check_shapes(black_box, outcome)
+        except BlackBoxError as error:
+            raise unusable(self.path, f"in a saved call, {error}") from None
+        return entry._replace(outcome=outcome)
 
     def _open(self, stack: ExitStack) -> None:
         self._resolved = path = self.path.resolve()
@@ -153,8 +164,10 @@ class Journal:
 
     def _prepare(self) -> None:
         """Make the file describe today's black boxes, and end with a whole line."""
-        if self._changed:
-            self._forget_changed()
+        if self._changed or (
+            self._reader.black_boxes and is_respecified(self._reader, self._problem)
+        ):
+            self._rewrite()
             self._read()
         reader = self._reader
         if self._size > reader.end:
@@ -164,8 +177,8 @@ class Journal:
         elif not reader.is_ended:
             self._write(b"\n")
 
-    def _forget_changed(self) -> None:
-        """A command that never worked can be mended, and the other components keep their calls."""
+    def _rewrite(self) -> None:
+        """Put today's header in front, and leave out the failures of a command that is mended."""
         boxes, draft = self._problem.black_boxes, Path(f"{self._resolved}.new")
         pairs = enumerate(zip(self._reader.digests, digests_of(boxes), strict=True))
         digests = [now if index in self._changed else then for index, (then, now) in pairs]
@@ -174,7 +187,8 @@ class Journal:
             for _, entry in Reader(old, self.path).entries():
                 if entry.black_box not in self._changed:
                     # Without numbers, the lines that go leave no gaps: the run takes a new path.
-                    new.write(encode_call(boxes[entry.black_box].name, entry._replace(number=0)))
+                    kept = entry._replace(number=0) if self._changed else entry
+                    new.write(encode_call(boxes[entry.black_box].name, kept))
             new.flush()
             os.fsync(new.fileno())
         self._files.close()  # Windows replaces no file that is open
@@ -199,8 +213,10 @@ class Journal:
         # Workers lost at the very end most likely died with their run, so those calls are retried.
         pending: list[tuple[SavedCall, int]] = []
         for position, entry in self._reader.entries():
-            if entry.black_box in self._changed and _has_value(entry.outcome):
+            if entry.black_box in self._changed and entry.outcome.has_value:
                 raise self._changed[entry.black_box]
+            if entry.outcome.named is not None:
+                self._restored(entry)  # to refuse the journal before any call is paid for
             key = self._problem.black_boxes[entry.black_box].user_key(entry.x)
             call, point = (entry.black_box, key), hash(entry.x.tobytes())
             pending.append((SavedCall(position, call, point, entry.origin), entry.number))
@@ -214,7 +230,8 @@ class Journal:
     def _write_call(self, black_box: int, x: Array, outcome: Outcome, origin: Origin) -> None:
         self._follow_edits()
         number = self._numbers[origin].lowest_free if origin.run else 0
-        entry = Entry(black_box, x, outcome, self._problem.keep, origin, number)
+        saved = as_saved(self.black_boxes[black_box], outcome)
+        entry = Entry(black_box, x, saved, self._problem.keep, origin, number)
         self._write(encode_call(self._problem.black_boxes[black_box].name, entry))
         self._numbers[origin].take(number)
         self._has_unread = True
@@ -231,7 +248,3 @@ class Journal:
                     self._file.truncate(self._size)
             raise
         self._size += len(data)
-
-
-def _has_value(outcome: Outcome) -> bool:
-    return outcome.output is not None and bool(np.isfinite(outcome.output).any())

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from lovomodel._arrays import Array, Indices
 from lovomodel._errors import JournalError
-from lovomodel._evaluation.journal.agreement import Change, check_sign, first_change
+from lovomodel._evaluation.journal.agreement import Change, check_sign, first_change, other_form
 from lovomodel._evaluation.journal.format import Entry, Reader
 from lovomodel._evaluation.journal.header import digests_of
 from lovomodel._problem.black_box import BlackBox
@@ -53,7 +53,10 @@ class Matching:
         changes = self._match()
         if len(self.skipped) == len(reader.black_boxes):
             raise changes[0].refusal(path) if changes else self._refusal(path)
-        check_sign(reader, problem, path)
+        if reader.maximize != problem.transform.maximize:
+            self._skip_plain_values()
+        if len(self.skipped) == len(reader.black_boxes):
+            check_sign(reader, problem, path)
 
     def translate(self, entry: Entry) -> Entry | None:
         if (index := self._indices[entry.black_box]) is None or entry.black_box in self.skipped:
@@ -82,6 +85,13 @@ class Matching:
                 changes.append(change)
         return changes
 
+    def _skip_plain_values(self) -> None:
+        for old, then in enumerate(self._reader.black_boxes):
+            if then.specification is None:
+                self.skipped.setdefault(
+                    old, f"its plain values had maximize={self._reader.maximize}"
+                )
+
     def _has_moved(self) -> bool:
         """Whether a component without a name may now have the place of another."""
         then = {box.name for i, box in enumerate(self._reader.black_boxes) if box.name == f"f{i}"}
@@ -91,6 +101,8 @@ class Matching:
     def _difference(self, then: BlackBox, now: BlackBox) -> str | None:
         if (then.kind, then.size) != (now.kind, now.size):
             return f"it was {then.kind} of size {then.size}, and is {now.kind} of size {now.size}"
+        if cause := other_form(then, now):
+            return cause
         if self._is_same_layout:
             return None
         if name := _first_read(self._reader, then.support, ~self._is_kept):

@@ -1,8 +1,10 @@
 """Which run made a call, as a journal and its list of asked calls record it."""
 
+import json
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from lovomodel._evaluation.journal.header import specified
 from lovomodel._problem.arguments import Digester
 from lovomodel._problem.flat_problem import FlatProblem
 
@@ -32,6 +34,9 @@ class Origin(NamedTuple):
 def run_digest(problem: FlatProblem, solver: str, seed: int) -> str:
     """The same on every processor, with any workers and budget. It must stay so in each release."""
     start, region = problem.transform.user_point(problem.start), problem.region
-    return Digester().text([solver, seed, problem.keep, start, region.lower, region.upper])[
-        :_DIGITS
-    ]
+    parts = [solver, seed, problem.keep, start, region.lower, region.upper]
+    if any(specifications := [specified(box) for box in problem.black_boxes]):
+        parts += [problem.transform.maximize, json.dumps(specifications, sort_keys=True)]
+    for index, (narrow, own_start) in problem.own.items():
+        parts += [index, problem.transform.user_point(own_start), narrow.lower, narrow.upper]
+    return Digester().text(parts)[:_DIGITS]

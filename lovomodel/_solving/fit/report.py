@@ -12,7 +12,7 @@ from scipy.special import ndtri, stdtrit
 from lovomodel import _tables as tables
 from lovomodel._arrays import Array
 from lovomodel._errors import UsageError
-from lovomodel._evaluation.journal.format import json_numbers
+from lovomodel._evaluation.journal.values import json_numbers
 from lovomodel._optional import require
 from lovomodel._solving.fit import display
 from lovomodel._solving.fit.criteria import information_criteria
