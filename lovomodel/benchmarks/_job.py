@@ -11,6 +11,7 @@ import numpy as np
 from lovomodel._comparison.contestants import Choice, describe, load
 from lovomodel._evaluation.settings import Settings
 from lovomodel._problem.flat_problem import FlatProblem
+from lovomodel._problem.specification import Specification
 from lovomodel._problem.status import Status
 from lovomodel._solving.result import Result
 from lovomodel._solving.run import run
@@ -52,10 +53,13 @@ class Job:
     @cached_property
     def declaration(self) -> str:
         flat = self.case.problem._flat()
+        places = [(flat.region, flat.start), *flat.own.values()]
+        numbers = np.concatenate([v for r, start in places for v in (start, r.lower, r.upper)])
         # Few digits, so that another machine's rounding makes no other problem.
-        numbers = np.concatenate([flat.start, flat.region.lower, flat.region.upper])
+        rounded = [f"{round(v, 6) + 0.0:.4g}" for v in numbers.tolist()]
         sizes = [black_box.size for black_box in flat.black_boxes]
-        return digest([f"{round(v, 6) + 0.0:.4g}" for v in numbers.tolist()], sizes, flat.keep)
+        specifications = [box.specification for box in flat.black_boxes if box.specification]
+        return digest(rounded, sizes, flat.keep, *map(_describe, specifications))
 
     def conflict(self, saved: Run) -> str | None:
         """How a run saved under this job's name differs from the one that it would make."""
@@ -146,3 +150,8 @@ class Job:
         if result.status is Status.INTERRUPTED:
             raise KeyboardInterrupt  # half a run must not pass for a whole one
         return result
+
+
+def _describe(specification: Specification) -> list[object]:
+    limits = ([np.asarray(field).tolist() for field in limit] for limit in specification.limits)
+    return [specification.objective, *limits]

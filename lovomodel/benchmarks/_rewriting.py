@@ -1,7 +1,7 @@
 """The same problem as users might write it: in other units, far from zero, or in loose bounds.
 
 A rewriting replaces each entry z of the original by x = start + size·(z − z₀), which changes no
-value of the objective. The solver is given no `scale`.
+value of the objective. The solver is given no `scale`. Each limited output gets another unit too.
 """
 
 from collections.abc import Callable
@@ -12,15 +12,18 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from lovomodel._arrays import Array, Indices
+from lovomodel._problem.black_box import BlackBox
 from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._sets.block import Member
 from lovomodel._sets.compiled import CompiledShape
 from lovomodel._sets.oracle import OracleShape
 from lovomodel._sets.polyhedra import Polyhedron
-from lovomodel._sets.region import intersect_members
+from lovomodel._sets.region import Region, intersect_members
 from lovomodel._sets.shapes import BoxShape, Shape
+from lovomodel.benchmarks._output_units import in_other_units
 
 Rewriting: TypeAlias = Literal["plain", "zeros", "ones", "offset", "loose"]
+_Bounds: TypeAlias = tuple[Array, Array]
 
 
 @dataclass(frozen=True)
@@ -47,27 +50,22 @@ def rewrite(
     """The problem in new variables. Bounds that the answer does not need are left out."""
     if kind == "plain":
         return problem
-    change, region, n = _draw(problem, kind, rng), problem.region, problem.n
+    change, n = _draw(problem, kind, rng), problem.n
     far = 10 ** rng.uniform(3, 9, n) if kind == "loose" else np.full(n, np.inf)
-    lower, upper = change.start - far, change.start + far
-    if needs_bounds:
-        lower = np.where(region.lower > -np.inf, change.forward(region.lower), lower)
-        upper = np.where(region.upper < np.inf, change.forward(region.upper), upper)
-    members = [Member(BoxShape(n, lower, upper), np.arange(n), "the bounds")]
-    for block in region.blocks:
-        for member in block.members:
-            entries = block.indices[member.indices]
-            members.append(Member(_moved(member.shape, change.on(entries)), entries, member.label))
-    moved, bounded = intersect_members(members, n), problem if needs_bounds else None
+    moved, own = _moved_region(problem.region, change, far, needs_bounds), {}
+    for index, (region, start) in problem.own.items():
+        narrower = _moved_region(region, change, far, needs_bounds)
+        own[index] = narrower, narrower.project(change.forward(start))
+    bounds = (problem.region.lower, problem.region.upper) if needs_bounds else None
     return replace(
         problem,
         black_boxes=tuple(
-            replace(black_box, function=partial(_call, black_box.function, change, bounded))
-            for black_box in problem.black_boxes
+            in_other_units(_moved_box(box, change, bounds), rng) for box in problem.black_boxes
         ),
         region=moved,
         start=moved.project(change.start),
         declared_scale=np.full(n, np.nan),
+        own=own,
     )
 
 
@@ -87,12 +85,36 @@ def _draw(problem: FlatProblem, kind: Rewriting, rng: np.random.Generator) -> _C
     return _Change(problem.start, starts[kind], size)
 
 
+def _moved_region(region: Region, change: _Change, far: Array, needs_bounds: bool) -> Region:
+    n, lower, upper = len(far), change.start - far, change.start + far
+    if needs_bounds:
+        lower = np.where(region.lower > -np.inf, change.forward(region.lower), lower)
+        upper = np.where(region.upper < np.inf, change.forward(region.upper), upper)
+    members = [Member(BoxShape(n, lower, upper), np.arange(n), "the bounds")]
+    for block in region.blocks:
+        for member in block.members:
+            entries = block.indices[member.indices]
+            members.append(Member(_moved(member.shape, change.on(entries)), entries, member.label))
+    return intersect_members(members, n)
+
+
+def _moved_box(black_box: BlackBox, change: _Change, bounds: _Bounds | None) -> BlackBox:
+    own = black_box.bounds
+    return replace(
+        black_box,
+        function=partial(_call, black_box.function, change, [b for b in (bounds, own) if b]),
+        bounds=own and (change.forward(own[0]), change.forward(own[1])),
+    )
+
+
 def _call(
-    function: Callable[[Array], object], change: _Change, bounded: FlatProblem | None, x: Array
+    function: Callable[[Array], object], change: _Change, bounds: list[_Bounds], x: Array
 ) -> object:
     z = change.back(x)
     # The way back rounds, and the original may be undefined just outside its bounds.
-    return function(z if bounded is None else z.clip(bounded.region.lower, bounded.region.upper))
+    for lower, upper in bounds:
+        z = z.clip(lower, upper)
+    return function(z)
 
 
 def _moved(shape: Shape, change: _Change) -> Shape:

@@ -22,15 +22,15 @@ class Run(BaseModel):
         noise: The noise that the solver saw, such as `"added:0.01"`; `None` if there was none.
             `history` and `start_value` hold true values all the same.
         case: The case's name.
-        declaration: A digest of the problem's variables and sizes.
+        declaration: A digest of the problem's variables, sizes and limits.
         solver: The solver's label.
         options: The solver's name, and the options that were set.
         gradient_calls: The calls in one simplex gradient.
         budget: The calls that the solver was allowed.
         stop_at: The tolerance that the run had reached when it was stopped, if it was.
-        start_value: The objective at the projected start.
+        start_value: The objective at the projected start; infinite if the case has limits.
         best: The case's best known value, if it has one.
-        history: The calls made and the value reached, at each improvement.
+        history: The calls made and the value reached within any limits, at each improvement.
         nfev: The calls made in all.
         status: The `Status` of the result, or `"error"` if the solver raised one.
         message: The result's message, or the error.

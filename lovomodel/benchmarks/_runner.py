@@ -60,7 +60,8 @@ def run(
         disguise: Show the solver the components in a random order, all shifted and rescaled
             alike. The runs still record the original values.
         rewrite: The variables in which the solver sees each case: one or more of `"plain"`,
-            `"zeros"`, `"ones"`, `"offset"` and `"loose"`. The answers stay the same.
+            `"zeros"`, `"ones"`, `"offset"` and `"loose"`. All but the first also change the unit
+            of each limited output. The answers stay the same.
         noise: Add noise to every output: a standard deviation, or text such as `"relative:0.01"` or
             `"cells:0.01"`, or several of these. Runs are then scored by true values.
         workers: The number of processes.
@@ -91,8 +92,11 @@ def run(
         )
     variants = list(product(rewritings, dict.fromkeys(noises)))
     named, contestants = _read_suites(suites, seed), label_solvers(solvers, brief=False)
+    every_case = [case for cases in named.values() for case in cases]
+    if any(noises) or disguise:
+        _check_plain_values("disguise" if disguise else "noise", every_case)
     for solver in contestants.values():
-        _check_available(solver, [case for cases in named.values() for case in cases])
+        _check_available(solver, every_case)
     jobs = [
         Job(
             suite=name,
@@ -161,6 +165,16 @@ def _saved(paths: dict[Job, Path]) -> dict[Job, Run]:
 def _check_count(name: str, value: object, least: int) -> None:
     if not isinstance(value, Integral) or value < least:
         raise UsageError(f"{name} must be a whole number from {least} up, got {value!r}")
+
+
+def _check_plain_values(option: str, cases: list[Case]) -> None:
+    for case in cases:
+        flat = case.problem._flat()
+        if flat.own or any(box.specification is not None for box in flat.black_boxes):
+            raise UsageError(
+                f"{option} changes plain values over one set, but case {case.name!r} has named "
+                f"outputs, limits or a component's own bounds; run it without {option}"
+            )
 
 
 def _check_available(solver: Choice, cases: list[Case]) -> None:

@@ -24,9 +24,10 @@ class Runs:
     """Runs of some solvers on some cases. Iterating gives each `Run`, and it prints as `table()`.
 
     A case is solved to the tolerance τ by the first value at or below f_L + τ(f(x₀) − f_L), where
-    f_L is its best known value, or else the lowest that any of these runs reached. Each solver's
-    percentages are of the cases that it ran. The profiles and ratios pool all the suites that
-    are here: `select` one first.
+    f_L is its best known value, or else the lowest that any of these runs reached. With limits, it
+    takes a point that meets them, at or below f_L + τ·max(1, |f_L|). Each solver's percentages
+    are of the cases that it ran. The profiles and ratios pool all the suites that are here:
+    `select` one first.
 
     Args:
         runs: The runs. Of two for the same solver, case and seed, the later is kept.
@@ -92,7 +93,7 @@ class Runs:
         return Costs(self._runs, tolerance).ratio(solver, baseline)
 
     def table(self, *, tolerance: float | None = None, baseline: str | None = None) -> str:
-        """For each suite and solver, the percentage solved within 1 to 100 simplex gradients.
+        """For each suite and solver, the cases solved, in all and within k simplex gradients.
 
         Further columns appear for runs that were not stopped early, for rewritten suites and for
         noisy ones. A key above the table explains each.

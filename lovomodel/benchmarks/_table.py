@@ -11,6 +11,7 @@ from lovomodel.benchmarks._run import Run
 
 # What each further column means, by its heading. A baseline's label follows the slash.
 _MEANINGS = {
+    "solved": "cases solved within the budget, by a point that meets any limits",
     "calls /": "calls to solve over the baseline's, on the cases that both solve",
     "calls / plain": "calls to solve over those without the rewriting",
     "to finish": "simplex gradients of a whole run",
@@ -66,6 +67,7 @@ def _shares(own: list[Run], costs: Costs, gradients: Sequence[int]) -> dict[str,
     solver, allowed = own[0].solver, min(run.budget / run.gradient_calls for run in own)
     percents = zip(gradients, percent_within(costs.in_gradients()[solver], gradients), strict=True)
     row = {"suite": own[0].group, "solver": solver, "cases": str(len(own))}
+    row["solved"] = str(sum(map(costs.has_solved, own)))
     return row | {f"k={k}": f"{percent:.0f}" if k <= allowed else "-" for k, percent in percents}
 
 

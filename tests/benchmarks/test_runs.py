@@ -55,8 +55,8 @@ def test_call_ratio_is_over_the_cases_that_both_solve(runs):
 def test_table(runs):
     key, table = runs.table(baseline="fast").split("\n\n")
     lines = [" ".join(line.split()) for line in table.splitlines()]
-    assert lines[0] == "suite solver cases k=1 k=2 k=5 k=10 k=20 k=100 calls / fast"
-    assert lines[3] == "toy slow 4 0 0 25 50 50 75 6.00"
+    assert lines[0] == "suite solver cases solved k=1 k=2 k=5 k=10 k=20 k=100 calls / fast"
+    assert lines[3] == "toy slow 4 3 0 0 25 50 50 75 6.00"
     assert "within k simplex gradients" in key
 
 
@@ -68,7 +68,7 @@ def test_the_key_explains_every_further_column():
     explained = {line.strip().split(": ")[0] for line in key.splitlines()[2:]}
     headings = set(re.split(r" {2,}", rows.splitlines()[0]))
     assert explained == {h for h in headings if h[:2] != "k="} - {"suite", "solver", "cases"}
-    assert len(explained) == 8
+    assert len(explained) == 9
 
 
 def test_table_leaves_out_what_the_budget_did_not_reach():
