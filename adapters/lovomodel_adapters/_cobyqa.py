@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from lovomodel import Status
 from lovomodel.adapter import Capabilities, Task
+from lovomodel_adapters._limits import violation
 from lovomodel_adapters._magnification import reduction
 from lovomodel_adapters._radii import RadiusOptions, fair_steps
 
@@ -22,6 +23,9 @@ _STATUS = {
 # A first step in scales. COBYQA moves a start that lies within a step of a bound, so 1 loses every
 # start in a box. Of 1, 0.5, 0.25 and 0.1, this did best on HS.
 _STEP = 0.25
+# Its steps towards feasibility stop once violation × slope is below about 1e-7, whatever the units.
+# So the slacks are magnified, by enough to meet a tolerance of 1e-6 where they slope by 1e-6.
+_MAGNIFIED = 1e3
 
 
 class Cobyqa(RadiusOptions):
@@ -35,10 +39,10 @@ class Cobyqa(RadiusOptions):
 
     name = "cobyqa"
     _is_dense = True
-    capabilities = Capabilities(summary="Quadratic trust-region method (SciPy)")
+    capabilities = Capabilities(summary="Quadratic trust-region method (SciPy)", limits=True)
 
     def minimize(self, task: Task) -> Status:
-        from scipy.optimize import Bounds, LinearConstraint, minimize
+        from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, minimize
 
         factor = reduction(task)
         first, stretch = self._first_steps(task)
@@ -55,6 +59,11 @@ class Cobyqa(RadiusOptions):
             for c in task.constraints
             if isinstance(c, LinearConstraint)
         ]
+        if task.is_equality.size:
+            upper = np.where(task.is_equality, 0.0, np.inf)
+            constraints.append(
+                NonlinearConstraint(lambda x: _MAGNIFIED * task.slacks(x * stretch), 0.0, upper)
+            )
         options: Any = {"maxfev": sys.maxsize, "maxiter": sys.maxsize}
         if cobyqa := _bundled_cobyqa():
             options |= {"radius_init": first, "radius_final": final}
@@ -71,7 +80,9 @@ class Cobyqa(RadiusOptions):
                 constraints=constraints,
                 options=options,
             )
-        return _STATUS.get(outcome.status, Status.FAILED)
+        status = _STATUS.get(outcome.status, Status.FAILED)
+        is_outside = status is not Status.FAILED and violation(task, outcome.x * stretch)
+        return Status.INFEASIBLE if is_outside else status
 
     def _first_steps(self, task: Task) -> tuple[float, NDArray[np.float64]]:
         """COBYQA's one radius, and its factor for each variable: a power of two, to be exact."""

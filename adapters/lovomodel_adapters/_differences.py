@@ -14,7 +14,7 @@ _BLOCKED = 1e-3
 
 
 class Differences:
-    """Outside the set, the objective is continued along its last gradient.
+    """Outside the set, the objective and the slacks are continued along their last gradients.
 
     A solver that is given the constraints then sees no kink at their boundary. One that is not
     gets the task's own penalty.
@@ -22,6 +22,7 @@ class Differences:
 
     def __init__(self, task: Task) -> None:
         self._task, self._gradient = task, np.zeros(task.n)
+        self._jacobian = np.zeros((task.is_equality.size, task.n))
         self._at: Vector | None = None
 
     def inside(self, x: Vector) -> Vector:
@@ -32,6 +33,15 @@ class Differences:
         point = self.inside(x)
         return self._task.objective(point) + float(self._gradient @ (x - point))
 
+    def slacks(self, x: Vector) -> Vector:
+        point = self.inside(x)
+        return self._task.slacks(point) + self._jacobian @ (x - point)
+
+    def jacobian(self, x: Vector) -> Vector:
+        """That of the slacks, from the calls of the gradient."""
+        self.gradient(x)
+        return self._jacobian
+
     def gradient(self, x: Vector) -> Vector:
         x = self.inside(x)
         if self._at is None or not np.array_equal(x, self._at):
@@ -41,6 +51,9 @@ class Differences:
             steps = (np.reshape(points, (-1, x.size)) - x) / lengths
             slopes = np.linalg.lstsq(steps, np.subtract(values, centre))[0]
             self._at, self._gradient = x, slopes / lengths
+            if len(self._jacobian):
+                slacks = np.array([self._task.slacks(point) for point in [x, *points]])
+                self._jacobian = np.linalg.lstsq(steps, slacks[1:] - slacks[0])[0].T / lengths
         return self._gradient
 
     def _neighbours(self, x: Vector, lengths: Vector) -> list[Vector]:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from typing import Any, Self
 
+import numpy as np
 from pydantic import model_validator
 
 from lovomodel import Status
@@ -38,7 +39,10 @@ class Nomad(Adapter):
     name = "nomad"
     _is_dense = True
     capabilities = Capabilities(
-        summary="Mesh adaptive direct search (NOMAD 4)", module="PyNomad", extra="nomad"
+        summary="Mesh adaptive direct search (NOMAD 4)",
+        module="PyNomad",
+        extra="nomad",
+        limits=True,
     )
     isolated = True  # it has global state, takes over Ctrl-C, prints from C++ and can crash
 
@@ -71,8 +75,9 @@ class Nomad(Adapter):
         factor = magnification(task)
 
         def evaluate(point: Any) -> int:
-            value = task.objective([point.get_coord(i) for i in range(task.n)], finite=finite)
-            point.setBBO(repr(factor * value).encode())
+            x = [point.get_coord(i) for i in range(task.n)]
+            value = task.objective(x, finite=finite)
+            point.setBBO(" ".join(map(repr, [factor * value, *_excesses(task, x)])).encode())
             return int(value < math.inf)
 
         outcome = PyNomad.optimize(evaluate, task.start.tolist(), [], [], self._parameters(task))
@@ -87,7 +92,7 @@ class Nomad(Adapter):
         frames = [self.initial_frame or max(scale / 5, self.final_frame) for scale in task.scale]
         return [
             f"DIMENSION {task.n}",
-            "BB_OUTPUT_TYPE OBJ",
+            "BB_OUTPUT_TYPE OBJ" + " PB" * (task.is_equality.size + int(task.is_equality.sum())),
             "DISPLAY_DEGREE 0",
             f"SEED {task.seed % _SEEDS}",
             f"LOWER_BOUND {_vector(task.lower)}",
@@ -97,6 +102,14 @@ class Nomad(Adapter):
             f"QUAD_MODEL_SEARCH {str(self.quadratic_search).lower()}",
             f"DIRECTION_TYPE ORTHO N+1 {'QUAD' if self.quadratic_poll else 'NEG'}",
         ]
+
+
+def _excesses(task: Task, x: list[float]) -> list[float]:
+    """NOMAD's constraints, which hold at or below zero. An equality is a band of its tolerance."""
+    if not task.is_equality.size:
+        return []
+    slacks, band = task.slacks(x), task.is_equality * task.tolerance
+    return [float(c) for c in np.r_[-slacks - band, (slacks - band)[task.is_equality]]]
 
 
 def _vector(bounds: Iterable[float]) -> str:

@@ -10,6 +10,8 @@ from pydantic import Field
 from lovomodel import Status
 from lovomodel.adapter import Adapter, Capabilities, Task
 from lovomodel_adapters._differences import Differences
+from lovomodel_adapters._limits import violation
+from lovomodel_adapters._slsqp_limits import limit_constraints
 
 # SciPy passes this limit on as a C integer.
 _ITERATIONS = 2**30
@@ -21,6 +23,8 @@ _STEEP = 1e3
 # Its first Hessian is the identity, so the objective is scaled to this slope. Of 1, 4 and 16, the
 # last took the fewest calls on MIX and HS.
 _SLOPE = 16.0
+# Outside the limits, it is started again for as long as that cuts their violation to this share.
+_CLOSER = 0.9
 
 
 class Slsqp(Adapter):
@@ -37,11 +41,14 @@ class Slsqp(Adapter):
         summary="Sequential quadratic programming with finite differences (SciPy)",
         convex_sets=True,
         batches=True,
+        limits=True,
     )
 
     tolerance: float = Field(default=1e-10, gt=0, lt=1)
 
     def minimize(self, task: Task) -> Status:
+        if task.is_equality.size:
+            return self._minimize_under_limits(task)
         differences, x = Differences(task), task.start
         first, status = task.objective(x), Status.STALLED
         while slope := math.hypot(*differences.gradient(x)):
@@ -55,6 +62,25 @@ class Slsqp(Adapter):
                 return status
         return Status.CONVERGED
 
+    def _minimize_under_limits(self, task: Task) -> Status:
+        """Here f may have to rise, and a point where it is flat may break a limit."""
+        differences, x = Differences(task), task.start
+        first, status = task.objective(x), Status.STALLED
+        while True:
+            slope = math.hypot(*differences.gradient(x))
+            outcome = self._descend(task, differences, x, slope or 1.0)
+            last, x = x, differences.inside(outcome.x) if np.isfinite(outcome.x).all() else x
+            before, missed, value = violation(task, last), violation(task, x), task.objective(x)
+            if missed:
+                if before and missed > _CLOSER * before:
+                    return status if status is Status.CONVERGED else Status.INFEASIBLE
+                continue
+            if np.abs(x - last).max() <= _STILL or not (before or value < task.objective(last)):
+                return Status.CONVERGED if outcome.status == 0 else status
+            status = _STATUS.get(outcome.status, Status.STALLED)
+            if status is Status.CONVERGED and slope <= _STEEP * min(abs(first - value), abs(value)):
+                return status
+
     def _final_radius(self) -> float:
         return 0.1 * math.sqrt(self.tolerance)
 
@@ -62,6 +88,8 @@ class Slsqp(Adapter):
         self, task: Task, differences: Differences, start: NDArray[np.float64], slope: float
     ) -> Any:
         from scipy.optimize import Bounds, minimize
+
+        accuracy = self.tolerance * _SLOPE
 
         def value(x: Any) -> float:
             return differences.value(x) / slope * _SLOPE
@@ -75,6 +103,6 @@ class Slsqp(Adapter):
             jac=gradient,
             method="SLSQP",
             bounds=Bounds(task.lower, task.upper),
-            constraints=list(task.constraints),
-            options={"ftol": self.tolerance * _SLOPE, "maxiter": _ITERATIONS},
+            constraints=[*task.constraints, *limit_constraints(task, differences, start, accuracy)],
+            options={"ftol": accuracy, "maxiter": _ITERATIONS},
         )

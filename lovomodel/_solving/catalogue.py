@@ -39,7 +39,7 @@ class SolverList(list[SolverInfo]):
     """A list that prints as a table."""
 
     def __repr__(self) -> str:
-        rows = [("solver", "installed", "keep > 1", "sets", "method"), *map(_row, self)]
+        rows = [("solver", "installed", "keep > 1", "sets", "limits", "method"), *map(_row, self)]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
         missing = [info for info in self if info.install and not info.installed]
@@ -53,5 +53,6 @@ def _row(info: SolverInfo) -> tuple[str, ...]:
         "yes" if info.installed else "no",
         "yes" if record.trimming else "no",
         "native" if record.convex_sets else "projected",
+        "yes" if record.limits else "no",
         record.summary,
     )

@@ -62,7 +62,12 @@ class Adapter(Solver):
         return 0.0
 
     def _refusal(self, problem: FlatProblem) -> str | None:
-        return self._refusal_with(problem, problem.free_entries)
+        is_choice = problem.keep == 1 and len(problem.black_boxes) > 1
+        refusal = self._refusal_with(problem, problem.free_entries)
+        if not refusal and is_choice and (problem.has_limits or problem.own):
+            what = "limits" if problem.has_limits else "bounds or starts"
+            return f"its alternatives have {what} of their own; 'split:{self.label}' solves each"
+        return refusal
 
     def _refusal_with(self, problem: FlatProblem, free: int) -> str | None:
         """Why it cannot take the problem, if one search moves up to `free` variables."""
@@ -71,7 +76,13 @@ class Adapter(Solver):
                 f"it has {free:,} free variables, and this solver's matrices hold {MOST_DENSE:,}; "
                 "describe the design with fewer parameters"
             )
-        return super()._refusal(problem)
+        if refusal := super()._refusal(problem):
+            return refusal
+        for box in problem.black_boxes:
+            for limit in box.specification.limits if box.specification else ():
+                if limit.keep is not None:
+                    return f"it holds every entry to its limit, but that on {limit.name!r} has keep"
+        return None
 
     def _check_available(self) -> None:
         super()._check_available()
@@ -86,16 +97,37 @@ class Adapter(Solver):
     def _run(self, evaluator: Evaluator, seed: int, report: Report) -> None:
         oracle = Oracle(evaluator, report)
         outcome = self._search(oracle, seed)
-        claim = self._claim(evaluator, oracle.scale)
-        claim.settle(outcome, report)
+        claim = self._settle(evaluator, oracle.scale, outcome, report)
         if is_fit(evaluator.problem):
             complete_jacobian(evaluator, report)
         claim.review_fit(report)
 
-    def _claim(self, evaluator: Evaluator, scale: Array) -> Claim:
-        return Claim(evaluator, self.label, scale, self._final_radius())
+    def _settle(
+        self, evaluator: Evaluator, scale: Array, outcome: SearchOutcome, report: Report
+    ) -> Claim:
+        claim = Claim(evaluator, self.label, scale, self._final_radius())
+        if evaluator.problem.has_limits:  # the check knows no limits
+            report.status, report.message = outcome.status, outcome.message
+        else:
+            claim.settle(outcome, report)
+        return claim
 
     def _search(self, oracle: Oracle, seed: int) -> SearchOutcome:
+        """Run the package. The calls, and not its word, decide whether the limits were met."""
+        outcome = self._run_package(oracle, seed)
+        if outcome.status in (Status.CONVERGED, Status.STALLED) and oracle.is_infeasible():
+            return SearchOutcome(Status.INFEASIBLE)
+        if outcome.status is Status.INFEASIBLE and not oracle.is_infeasible():
+            return SearchOutcome(
+                Status.STALLED,
+                f"{self.label!r} ended at a point that breaks a limit, so this is the best that it "
+                "passed on the way. Start again from this point, or try another solver.",
+            )
+        return outcome
+
+    def _run_package(self, oracle: Oracle, seed: int) -> SearchOutcome:
+        if oracle.is_blind:
+            return SearchOutcome(Status.FAILED)
         if not len(oracle.coordinates.free):
             return SearchOutcome(
                 Status.CONVERGED, "Every variable is fixed, so the start is the answer."
@@ -116,7 +148,7 @@ class Adapter(Solver):
             raise self._unavailable(outcome.message)
         if outcome.status is Status.FAILED and (safer := self.fallback()):
             oracle.note(f"The package failed, and was started again as {safer!r}.")
-            return safer._search(oracle, seed)
+            return safer._run_package(oracle, seed)
         return outcome
 
     def _host(self, task: Task) -> SearchOutcome:

@@ -5,14 +5,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lovomodel._arrays import Array
+from lovomodel._arrays import Array, Indices
 from lovomodel._evaluation.call import Tentative
 from lovomodel._evaluation.evaluator import Evaluator
+from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._problem.status import Status, Stop
 from lovomodel._solving.solver import Report
 from lovomodel.adapter._constraints import scipy_constraints
 from lovomodel.adapter._coordinates import Coordinates, free_entries
 from lovomodel.adapter._scales import revised_scale
+from lovomodel.adapter._slacks import Slacks
+from lovomodel.adapter._starts import points_around
 from lovomodel.adapter._surrogates import DistancePenalty, StandIn
 from lovomodel.adapter._task import Ask, Quantity, Task
 
@@ -42,7 +45,8 @@ class Oracle:
         allowance: The most calls to make, if that is less than the budget.
 
     Attributes:
-        lowest: The lowest value that the solver has found.
+        lowest: The lowest value that the solver has found within the limits.
+        is_blind: Whether there are limits, and no call at or near the start has shown their shape.
         scale: The unit of each entry of x.
     """
 
@@ -54,7 +58,7 @@ class Oracle:
         allowance: float = math.inf,
     ) -> None:
         problem = evaluator.warm_problem(component)
-        self._evaluator, self._report = evaluator, report
+        self._evaluator, self._report, self._component = evaluator, report, component
         self._black_boxes = list(range(len(problem.black_boxes)))
         self._rows, support = slice(None), None
         if component is not None:
@@ -64,11 +68,16 @@ class Oracle:
             support = black_box.support
         self._last_call = evaluator.nfev + allowance
         self._repeats = 0
-        start_values = self._values(
-            evaluator.evaluate([(problem.start, b) for b in self._black_boxes])
-        )
-        self.lowest = first = problem.objective.value(start_values)
-        free = free_entries(problem, support)
+        self._boxes = [problem.black_boxes[index] for index in self._black_boxes]
+        self._region, self.lowest = problem.region, math.inf
+        free, has_limits = free_entries(problem, support), any(b.has_limits for b in self._boxes)
+        outputs = evaluator.evaluate([(problem.start, b) for b in self._black_boxes])
+        if has_limits and self._value(outputs) == math.inf:
+            _, x, outputs = self._sound_neighbour(problem, free)
+            problem = problem.starting_at(x)
+        start_values, first = self._values(outputs), self._value(outputs)
+        self._lower(outputs)
+        self.is_blind = has_limits and first == math.inf
         self.scale = revised_scale(problem, free, self._try)
         self.coordinates = Coordinates(problem, free, self.scale)
         is_large = _LARGE < abs(first) < math.inf
@@ -78,10 +87,19 @@ class Oracle:
         self._objective.fill(np.array([self._shrink * first]))
         self._components.fill(self._shrink * start_values)
         self._widths = [0] * len(self._black_boxes)
+        limited = ([], []) if self.is_blind else (self._boxes, outputs)
+        self._slacks = Slacks(*limited, lambda: self._sound_neighbour(problem, free)[::2])
+
+    def is_infeasible(self) -> bool:
+        """Whether calls have succeeded, and none has met the limits."""
+        evaluator = self._evaluator
+        lowest = (
+            evaluator.best.fun if self._component is None else evaluator.lowest[self._component]
+        )
+        return self._slacks.tolerance.size > 0 and bool(lowest == math.inf)
 
     def task(self, seed: int, ask: Ask, takes_sets: bool) -> Task:
-        evaluator, coordinates = self._evaluator, self.coordinates
-        region = evaluator.problem.region
+        evaluator, coordinates, region = self._evaluator, self.coordinates, self._region
         constraints = scipy_constraints(region, coordinates)
         if not region.is_box and not (takes_sets and constraints):
             self.note(_PROJECTED)
@@ -98,6 +116,8 @@ class Oracle:
             seed=seed % 2**31,
             _ask=ask,
             constraints=constraints,
+            is_equality=self._slacks.is_equality.copy(),
+            tolerance=self._slacks.tolerance.copy(),
         )
 
     def ask(self, quantity: Quantity, points: list[Array]) -> list[Array]:
@@ -141,8 +161,7 @@ class Oracle:
                 "The solver asked for a point that is not finite. Try another solver, "
                 "or give each variable bounds or a scale.",
             )
-        region = self._evaluator.problem.region
-        return y if region.contains(y) else region.project(y)
+        return y if self._region.contains(y) else self._region.project(y)
 
     def _probe(self) -> Iterator[tuple[Array, float]]:
         """The start moved by a scale along each axis, and the objective where that projects to."""
@@ -152,27 +171,46 @@ class Oracle:
 
     def _try(self, x: Array) -> float:
         """The value at a point that the solver did not ask for, or `inf` if no calls are left."""
+        return self._value(self._tried(x))
+
+    def _tried(self, x: Array) -> list[Array]:
         if self._evaluator.nfev + len(self._black_boxes) >= self._last_call:
-            return math.inf
+            return [box.failure() for box in self._boxes]
         outputs = self._evaluator.evaluate([Tentative((x, index)) for index in self._black_boxes])
-        value = self._evaluator.problem.objective.value(self._values(outputs))
-        self.lowest = min(self.lowest, value)
-        return value
+        self._lower(outputs)
+        return outputs
+
+    def _sound_neighbour(
+        self, problem: FlatProblem, free: Indices
+    ) -> tuple[float, Array, list[Array]]:
+        """The first of the `points_around` at which calls succeed, with their outputs."""
+        for length, x in points_around(problem, free):
+            if self._value(outputs := self._tried(x)) < math.inf:
+                return length, x, outputs
+        return 1.0, problem.start, [box.failure() for box in self._boxes]
 
     def _values(self, outputs: list[Array]) -> Array:
-        black_boxes = self._evaluator.problem.black_boxes
-        parts = [
-            black_boxes[black_box].values(out)
-            for black_box, out in zip(self._black_boxes, outputs, strict=True)
-        ]
+        """The components, whatever their limits say."""
+        parts = [box.raw_values(out) for box, out in zip(self._boxes, outputs, strict=True)]
         return np.concatenate(parts)[self._rows]
+
+    def _value(self, outputs: list[Array]) -> float:
+        return self._evaluator.problem.objective.value(self._values(outputs))
+
+    def _lower(self, outputs: list[Array]) -> bool:
+        """Take in a point's outputs. Returns whether it is the lowest."""
+        value, pairs = self._value(outputs), zip(self._boxes, outputs, strict=True)
+        if is_lower := value < self.lowest and not any(box.violation(out) for box, out in pairs):
+            self.lowest = value
+        return is_lower
 
     def _answer(self, quantity: Quantity, point: Array, x: Array, outputs: list[Array]) -> Array:
         values, nearest = self._values(outputs), self.coordinates.reduce(x)
         value = self._evaluator.problem.objective.value(values)
-        if value < self.lowest:
-            self.lowest = value
+        if value < self.lowest and self._lower(outputs):
             self._check_runaway(nearest)
+        if quantity == "slacks":
+            return self._slacks.of(outputs)
         if (np.abs(nearest - point) > _ROUNDING * (1 + np.abs(point))).any():
             self.note(_PROJECTED)
         values, value = self._shrink * values, self._shrink * value
@@ -183,7 +221,7 @@ class Oracle:
         finite = self._objective.fill(np.array([value]))
         if quantity == "residuals":
             residuals = self._residuals(outputs, values, float(finite[0]))
-            if self._evaluator.problem.region.is_box:
+            if self._region.is_box:
                 return residuals
             gap = point - nearest
             # The same penalty, as residuals that are linear across an equality.

@@ -21,6 +21,7 @@ _STATES: dict[Status, ComponentState] = {
     Status.CONVERGED: "converged",
     Status.BUDGET: "parked",
     Status.FAILED: "failed",
+    Status.INFEASIBLE: "infeasible",
 }
 
 
@@ -63,7 +64,7 @@ class Split(Solver):
 
     name = "split"
     capabilities = Capabilities(
-        summary="split:NAME runs NAME on each component in turn", trimming=False
+        summary="split:NAME runs NAME on each component in turn", trimming=False, limits=True
     )
 
     solver: _Inner = Field(default="cobyqa", validate_default=True)
@@ -92,21 +93,40 @@ class Split(Solver):
         allowance = self.gradients * (problem.n + 1)
         searches: dict[int, tuple[float, SearchOutcome]] = {}
         scales: dict[int, Array] = {}
-        for component in np.argsort(evaluator.values(problem.start), kind="stable").tolist():
+        for component in np.argsort(evaluator.start_values(), kind="stable").tolist():
             if evaluator.nfev >= evaluator.rules.budget:
                 raise Stop(Status.BUDGET)
             report.states[component] = "running"
             oracle = Oracle(evaluator, report, component, allowance)
             outcome = self._inner._search(oracle, seed)
-            is_defined = oracle.lowest < math.inf
+            # A tolerance may grow, and then admits earlier points, which only the record knows.
+            least = float(evaluator.lowest[component]) if problem.has_limits else oracle.lowest
+            is_defined = least < math.inf or oracle.is_infeasible()
             state = _STATES.get(outcome.status, "stalled") if is_defined else "failed"
             report.states[component] = state
-            searches[component], scales[component] = (oracle.lowest, outcome), oracle.scale
-        claimed = self._verdict(evaluator, searches)
+            searches[component], scales[component] = (least, outcome), oracle.scale
         lowest = int(evaluator.values(evaluator.best.x).argmin())
-        self._inner._claim(evaluator, scales[lowest]).settle(claimed, report)
+        if evaluator.best.fun == math.inf and evaluator.best.is_found:
+            report.status, report.message = self._infeasible(evaluator, report)
+            return
+        claimed = self._verdict(evaluator, searches)
+        self._inner._settle(evaluator, scales[lowest], claimed, report)
         if report.status and report.status is not claimed.status:
             report.states[lowest] = _STATES.get(report.status, "stalled")
+
+    def _infeasible(self, evaluator: Evaluator, report: Report) -> tuple[Status, str]:
+        """The limits cannot be called out of reach while some search was cut short."""
+        if "parked" not in report.states.values():
+            return Status.INFEASIBLE, ""
+        if evaluator.nfev >= evaluator.rules.budget:
+            return Status.BUDGET, ""
+        return Status.BUDGET, self._used_up("A component")
+
+    def _used_up(self, whose: str) -> str:
+        return (
+            f"{whose} used up its share of {self.gradients} × (n + 1) calls. "
+            "Raise Split(gradients=...), or start again from this point."
+        )
 
     def _verdict(
         self, evaluator: Evaluator, searches: dict[int, tuple[float, SearchOutcome]]
@@ -114,7 +134,7 @@ class Split(Solver):
         """The outcome of the search whose component is lowest at the best point."""
         values = evaluator.values(evaluator.best.x)
         lowest, outcome = searches[int(values.argmin())]
-        start = float(evaluator.values(evaluator.problem.start)[values.argmin()])
+        start = float(evaluator.start_values()[values.argmin()])
         descent = start - lowest if start < math.inf else abs(lowest)
         # Another component's search may pass by a point that is lower only by rounding.
         if lowest > float(values.min()) + 1e-9 * descent:
@@ -124,9 +144,5 @@ class Split(Solver):
                 "is lowest there. Start again from this point.",
             )
         if outcome.status is Status.BUDGET and evaluator.nfev < evaluator.rules.budget:
-            return SearchOutcome(
-                Status.BUDGET,
-                f"The lowest component used up its share of {self.gradients} × (n + 1) calls. "
-                "Raise Split(gradients=...), or start again from this point.",
-            )
+            return SearchOutcome(Status.BUDGET, self._used_up("The lowest component"))
         return outcome

@@ -5,11 +5,13 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from lovomodel._arrays import Array
 
-Quantity = Literal["objective", "objective or inf", "components", "residuals", "projection"]
+Quantity = Literal[
+    "objective", "objective or inf", "components", "residuals", "slacks", "projection"
+]
 Ask = Callable[[Quantity, list[Array]], list[Array]]
 
 
@@ -22,7 +24,7 @@ class Task:
     They end the run by raising an exception, which need not be caught.
 
     Attributes:
-        start: A feasible point. It is already evaluated, so asking for it is free.
+        start: A point of the set, which may break limits. Asking for it is free.
         lower: The lower bounds, `-inf` where there is none. Each is below its upper bound.
         upper: The upper bounds, `inf` where there is none.
         scale: The size of a large but reasonable change in each variable.
@@ -34,6 +36,8 @@ class Task:
         constraints: The sets beyond the bounds, as SciPy's `LinearConstraint` and
             `NonlinearConstraint`. Empty if those cannot state them all. They need not be used.
         unit: What 1 in each variable is in the user's units, for a package's own defaults.
+        is_equality: For each of the `slacks`, whether it must be zero. Empty without limits.
+        tolerance: By how much each of the `slacks` may miss in the answer.
     """
 
     start: Array
@@ -47,6 +51,8 @@ class Task:
     _ask: Ask = field(repr=False)
     constraints: tuple[Any, ...] = ()
     unit: Array | float = 1.0
+    is_equality: NDArray[np.bool_] = field(default_factory=lambda: np.zeros(0, dtype=bool))
+    tolerance: Array = field(default_factory=lambda: np.zeros(0))
 
     @property
     def n(self) -> int:
@@ -54,7 +60,7 @@ class Task:
         return len(self.start)
 
     def objective(self, x: ArrayLike, *, finite: bool = True) -> float:
-        """The value to minimise. With `finite=False`, a failure gives `inf`."""
+        """The value to minimise, whatever the limits. With `finite=False`, a failure is `inf`."""
         return float(self._at("objective" if finite else "objective or inf", [x])[0][0])
 
     def objectives(self, points: Iterable[ArrayLike]) -> list[float]:
@@ -71,6 +77,13 @@ class Task:
         Their sum of squares is the objective. This needs `Capabilities(residuals_only=True)`.
         """
         return self._at("residuals", [x])[0]
+
+    def slacks(self, x: ArrayLike) -> Array:
+        """The room to each limit over its size, which must be at least zero, or zero.
+
+        One call gives these and the objective. This needs `Capabilities(limits=True)`.
+        """
+        return self._at("slacks", [x])[0]
 
     def project(self, x: ArrayLike) -> Array:
         """The feasible point at which the other methods evaluate x. It costs no call."""
