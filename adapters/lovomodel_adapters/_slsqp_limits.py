@@ -18,7 +18,7 @@ _DEPENDENT = 1e-6
 
 def limit_constraints(
     task: Task, differences: Differences, start: Vector, accuracy: float
-) -> list[dict[str, Any]]:
+) -> list[Any]:
     """An equality that depends on others at the start would end the run, so it becomes a band."""
     if not task.is_equality.size:
         return []

@@ -68,7 +68,8 @@ class Slacks:
             slacks = (self._room(outputs) / self._units - self._inward).clip(-_LARGEST, _LARGEST)
         is_worse = np.where(self.is_equality, abs(slacks) > abs(self._worst), slacks < self._worst)
         self._worst = np.where(is_worse, slacks, self._worst)
-        return np.where(np.isnan(slacks), self._worst, slacks)
+        filled: Array = np.where(np.isnan(slacks), self._worst, slacks)
+        return filled
 
     def _room(self, outputs: Sequence[Array]) -> Array:
         """In the outputs' own units, with NaN where a call failed."""
