@@ -22,6 +22,11 @@ def dump_typed(model: BaseModel, handler: SerializerFunctionWrapHandler) -> dict
     return {"type": type(model).__name__, **handler(model)}
 
 
+def without_unused(dump: dict[str, Any], *names: str) -> dict[str, Any]:
+    """Leave out these fields where they are empty, so that a release without them reads it."""
+    return {name: value for name, value in dump.items() if name not in names or value}
+
+
 def read_typed(dump: dict[str, Any], base: type[Model]) -> Model:
     """The subclass of `base` that `dump_typed` wrote."""
     fields = dict(dump)

@@ -48,8 +48,8 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="lovomodel",
         description="Minimise the lowest of several costly black boxes, without derivatives.",
-        epilog="Exit codes: 0 a result, 1 the run failed, 2 a mistake in the command or file, "
-        "3 no success under --require-success, 130 interrupted.",
+        epilog="Exit codes: 0 a result, 1 the run failed or is infeasible, 2 a mistake in the "
+        "command or file, 3 no success under --require-success, 130 interrupted.",
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {version('lovomodel')}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")

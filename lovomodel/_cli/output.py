@@ -26,7 +26,7 @@ class ExitCode(IntEnum):
 def exit_code(result: Result, requires_success: bool) -> ExitCode:
     if result.status is Status.INTERRUPTED:
         return ExitCode.INTERRUPTED
-    if result.status in (Status.FAILED, Status.UNBOUNDED):
+    if result.status in (Status.FAILED, Status.UNBOUNDED, Status.INFEASIBLE):
         return ExitCode.FAILED
     return ExitCode.NO_SUCCESS if requires_success and not result.success else ExitCode.RESULT
 

@@ -21,7 +21,7 @@ from lovomodel._sets.base import check_nesting
 from lovomodel._solving.registry import find
 from lovomodel._tables import printable
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 Model = TypeVar("Model", bound=BaseModel)
 Table = dict[str, Any]
@@ -106,10 +106,18 @@ def _starting_at(problem: Problem, given: Any) -> Problem:
         start, slots = problem._start(given), problem._slots()
     except UsageError as error:
         raise UsageError(f"solve.{error}") from None
+    names = given if isinstance(given, dict) else slots
     variables = [
-        v.model_copy(update={"start": slots[v.name].take(start)}) for v in problem.variables
+        v.model_copy(update={"start": slots[v.name].take(start)}) if v.name in names else v
+        for v in problem.variables
     ]
-    return problem.model_copy(update={"variables": variables})
+    components = [
+        c.model_copy(update={"start": {k: v for k, v in c.start.items() if k not in names}})
+        if c.start
+        else c
+        for c in problem._components()
+    ]
+    return problem.model_copy(update={"variables": variables, "components": components})
 
 
 def _tables(value: object, place: str) -> list[tuple[Table, str]]:

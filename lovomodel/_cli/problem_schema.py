@@ -9,7 +9,8 @@ from pydantic.json_schema import GenerateJsonSchema
 from lovomodel._cli.problem_file import COMPONENTS, FORMAT_VERSION, SETS, Document, SolveTable
 from lovomodel._declaration import described_in
 from lovomodel._evaluation.command.command import Command
-from lovomodel._modelling.components import Component
+from lovomodel._modelling.components import Component, Residuals
+from lovomodel._modelling.limit import Limit
 from lovomodel._modelling.variable import Variable
 
 Schema = dict[str, Any]
@@ -30,6 +31,7 @@ def problem_file_schema() -> Schema:
     }
     definitions = {
         "Variable": _table(Variable),
+        "Limit": _table(Limit) | {"anyOf": [{"required": ["lower"]}, {"required": ["upper"]}]},
         "command": {"anyOf": [command["properties"]["argv"], command]},
         **{model.__name__: _component(model) for model in COMPONENTS},
         "set": {"anyOf": [_reference(model.__name__) for model in SETS]},
@@ -86,6 +88,9 @@ def _component(model: type[BaseModel]) -> Schema:
     table = _typed(model)
     del table["properties"]["function"]
     table["properties"]["command"] = _reference("command")
+    table["properties"]["limits"]["additionalProperties"] = _reference("Limit")
+    if model is Residuals:
+        del table["properties"]["objective"], table["properties"]["limits"]
     return table
 
 

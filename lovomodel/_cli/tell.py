@@ -5,15 +5,12 @@ import re
 import sys
 from contextlib import closing
 
-import numpy as np
-
-from lovomodel._arrays import Array
 from lovomodel._cli.output import ExitCode, stdout_reserved
 from lovomodel._cli.study_arguments import add_study, load_study
+from lovomodel._cli.told_values import read_value
 from lovomodel._errors import UsageError
 from lovomodel._evaluation.answers import Answers, refused_value
-from lovomodel._evaluation.command.numbers import OutputError, required_row
-from lovomodel._problem.black_box import BlackBox
+from lovomodel._evaluation.command.numbers import OutputError
 from lovomodel._text import decode
 
 
@@ -26,7 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         default=[],
         metavar="VALUE",
-        help="its numbers, or - to read them from standard input",
+        help="its numbers, NAME=NUMBERS for each named output, or - to read standard input",
     )
     values.required = False  # with "*", argparse would refuse values that follow an option
     add("--failed", nargs="?", const="", metavar="REASON", help="the call gave nothing")
@@ -45,31 +42,12 @@ def run(args: argparse.Namespace) -> int:
         raise UsageError(f"there is no journal at {journal}; `lovomodel ask` begins one")
     with closing(Answers(problem, journal, args.wait)) as answers:
         black_box = problem.black_boxes[answers.asked(args.id).black_box]
-        if args.failed is None:
-            answers.tell(args.id, _numbers(lines, black_box, args.id))
+        if args.failed is not None:
+            value: object = RuntimeError(args.failed or "no reason was given")
         else:
-            answers.tell(args.id, RuntimeError(args.failed or "no reason was given"))
+            try:
+                value = read_value("\n".join(lines), black_box)
+            except OutputError as error:
+                raise refused_value(args.id, str(error)) from None
+        answers.tell(args.id, value)
     return ExitCode.RESULT
-
-
-def _numbers(texts: list[str], black_box: BlackBox, id_: str) -> Array | float:
-    """Every word must be a number, spelt as a `Command` may print it."""
-    lines = [line for text in texts for line in text.splitlines() if line.strip()]
-    if not lines:
-        raise refused_value(id_, "it is empty. For a call that failed, pass --failed")
-    try:
-        rows = [required_row(line.strip()) for line in lines]
-    except OutputError as error:
-        cause = re.split(r"\. (?=Print)", str(error))[0]  # the advice is for a `Command`
-        raise refused_value(id_, cause) from None
-    numbers = np.concatenate(rows)
-    is_matrix = len(rows) == black_box.size and len(set(map(len, rows))) == 1 and len(rows[0]) > 1
-    if is_matrix and black_box.kind == "residuals":
-        return np.array(rows)
-    if len(numbers) == 1 and not np.isfinite(numbers[0]):
-        return float(numbers[0])
-    if len(numbers) != black_box.size:
-        raise refused_value(
-            id_, f"{black_box.name!r} has size {black_box.size}, and it has {len(numbers)} numbers"
-        )
-    return numbers

@@ -12,15 +12,17 @@ from pydantic import (
     PlainSerializer,
     PlainValidator,
     SerializationInfo,
+    SerializerFunctionWrapHandler,
     ValidationInfo,
     ValidatorFunctionWrapHandler,
     WithJsonSchema,
     field_validator,
+    model_serializer,
     model_validator,
 )
 
-from lovomodel._declaration import Declaration, Names, Numbers
-from lovomodel._dumping import dump_object, read_object
+from lovomodel._declaration import Declaration, LowerLimits, Names, Numbers, UpperLimits, choices
+from lovomodel._dumping import dump_object, read_object, without_unused
 from lovomodel._errors import UsageError
 from lovomodel._evaluation.command.command import Command
 from lovomodel._evaluation.journal.matching import PositionName
@@ -31,6 +33,9 @@ from lovomodel._problem.arguments import function_arguments
 from lovomodel._problem.black_box import BlackBox, Kind
 from lovomodel._problem.flat_problem import Slot
 from lovomodel._problem.specification import Specification
+
+# The fields of a component that the released dumps do not have.
+_ADDED = "objective", "limits", "lower", "upper", "start"
 
 
 def _read_function(value: Any) -> Any:
@@ -65,6 +70,22 @@ def _is_limit(value: Any) -> Any:
     return value
 
 
+def _check_patterns(command: Command, specification: Specification | None) -> None:
+    """A program's outputs have their names before any call."""
+    if specification is None:
+        if command.outputs:
+            raise ValueError(
+                f"its command has the outputs {list(command.outputs)}; say which to minimise with "
+                'objective="..."'
+            )
+        return
+    for name in specification.objective, *(limit.name for limit in specification.limits):
+        if name not in command.outputs:
+            example = "give it outputs, with a pattern such as 'mass = (\\S+)' for each name"
+            advice = choices(name, command.outputs) if command.outputs else example
+            raise ValueError(f"its command has no output {name!r}; {advice}")
+
+
 def _absent(*_: object, **__: object) -> NoReturn:
     raise UsageError("This component has no function, so only a Study can ask for its calls.")
 
@@ -87,12 +108,16 @@ class BaseComponent(Declaration):
     ] = ()
     objective: str | None = Field(default=None, min_length=1)
     limits: Mapping[str, Annotated[Limit, BeforeValidator(_is_limit)]] = Field(default_factory=dict)
-    lower: Mapping[str, Numbers] = Field(default_factory=dict)
-    upper: Mapping[str, Numbers] = Field(default_factory=dict)
+    lower: Mapping[str, LowerLimits] = Field(default_factory=dict)
+    upper: Mapping[str, UpperLimits] = Field(default_factory=dict)
     start: Mapping[str, Numbers] = Field(default_factory=dict)
 
     def __hash__(self) -> int:
         return hash((type(self), self.function, self.name, self.inputs, self.args, self.objective))
+
+    @model_serializer(mode="wrap")
+    def _dump(self, handler: SerializerFunctionWrapHandler):  # type: ignore[no-untyped-def]
+        return without_unused(handler(self), *_ADDED)  # a return type would replace the schema
 
     @model_validator(mode="after")
     def _spell_args(self) -> Self:
@@ -105,15 +130,15 @@ class BaseComponent(Declaration):
     @model_validator(mode="after")
     def _check_limits(self) -> Self:
         try:
-            self._specification()
+            specification = self._specification()
+            if isinstance(self.function, Command):
+                _check_patterns(self.function, specification)
         except ValueError as error:
-            own = self.name or (self.function and function_name(self.function))
+            own = self.name or self._names(0)[1]
             raise ValueError(f"component {own!r}: {error}" if own else str(error)) from None
         return self
 
-    @field_validator(
-        "inputs", "size", "objective", "lower", "upper", "start", mode="wrap", check_fields=False
-    )
+    @field_validator("inputs", "size", *_ADDED, mode="wrap", check_fields=False)
     @classmethod
     def _named(cls, value: Any, handler: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
         return validate_by_name("component", value, handler, info)
@@ -127,10 +152,11 @@ class BaseComponent(Declaration):
         return bool(self.lower or self.upper or self.start)
 
     def _specification(self) -> Specification | None:
-        if self._kind == "residuals" and (self.objective or self.limits):
+        has_patterns = isinstance(self.function, Command) and self.function.outputs
+        if self._kind == "residuals" and (self.objective or self.limits or has_patterns):
             raise ValueError(
-                "Residuals take no objective or limits; put the limited outputs in a Component "
-                'beside them, with keep="all"'
+                "Residuals take no objective, limits or named outputs; put the limited outputs in "
+                'a Component beside them, with keep="all"'
             )
         if self.objective is None:
             if self.limits:

@@ -1,12 +1,13 @@
 """A problem as text and as HTML. Nothing is compiled or called for it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from lovomodel import _tables as tables
 from lovomodel._arrays import Array
+from lovomodel._declaration import to_array
 from lovomodel._evaluation.command.command import Command
 from lovomodel._modelling.binding import function_name
 from lovomodel._modelling.components import BaseComponent
@@ -23,7 +24,7 @@ class _Listing(NamedTuple):
 
 
 class ProblemDisplay(NamedTuple):
-    """A title, and a table each of the variables, components and constraints."""
+    """A title, and a table for each part of the declaration."""
 
     title: str
     blocks: list[_Listing]
@@ -53,6 +54,9 @@ def problem_title(name: str | None, maximize: bool, keep: int, count: int) -> st
 def problem_tables(
     variables: Sequence[Variable], components: Sequence[BaseComponent], parts: Sequence[Part]
 ) -> list[_Listing]:
+    named = [(labelled(*c._names(position)), c) for position, c in enumerate(components)]
+    limits = [row for name, component in named for row in _limits(name, component)]
+    own = [row for name, component in named for row in _own_bounds(name, component)]
     listed = [
         _Listing(
             ("variable", "shape", "lower", "upper", "start"),
@@ -63,6 +67,13 @@ def problem_tables(
             tables.shortened(
                 map(_component, components, range(len(components))), len(components), "components"
             ),
+        ),
+        _Listing(
+            ("component", "output", "limit"), tables.shortened(iter(limits), len(limits), "limits")
+        ),
+        _Listing(
+            ("component", "variable", "lower", "upper", "start"),
+            tables.shortened(iter(own), len(own), "own bounds"),
         ),
         _Listing(
             ("constraint", "on", "fields"),
@@ -93,12 +104,34 @@ def _component(component: BaseComponent, position: int) -> list[str]:
         function = tables.clipped(" ".join(map(str, component.function.argv)), _CELL_WIDTH)
     noun = "residual" if component._kind == "residuals" else "value"
     returns = f"{component._size} {noun}{'s' if component._size > 1 else ''}"
+    if component.objective is not None:
+        objective = f"objective {tables.clipped(component.objective, _CELL_WIDTH)}"
+        returns = objective if component._size == 1 else f"{objective}, {returns}"
     is_by_name = (
         isinstance(component.function, Command) and component.function.pass_by == "template"
     )
     everything = "all variables" if is_by_name else "the flat vector"
     takes = everything if component.inputs is None else ", ".join(component.inputs)
     return [labelled(name, function), returns, tables.clipped(takes, _CELL_WIDTH)]
+
+
+def _limits(name: str, component: BaseComponent) -> Iterator[list[str]]:
+    for output, declared in component.limits.items():
+        _, lower, upper, tolerance, keep = declared._compile(output)
+        sides = ("at least", lower), ("at most", upper)
+        words = [f"{word} {_numbers(side)}" for word, side in sides if np.isfinite(side).any()]
+        if (lower == upper).all():
+            words = [f"equal to {_numbers(lower)}"]
+        words += [] if tolerance is None else [f"tolerance {_numbers(tolerance)}"]
+        words += [] if keep is None else [f"in {keep} of its entries"]
+        yield [name, tables.clipped(output, _CELL_WIDTH), ", ".join(words) or "none"]
+
+
+def _own_bounds(name: str, component: BaseComponent) -> Iterator[list[str]]:
+    sides = component.lower, component.upper, component.start
+    for variable in dict.fromkeys(variable for side in sides for variable in side):
+        cells = (_numbers(to_array(side[variable])) if variable in side else "" for side in sides)
+        yield [name, variable, *cells]
 
 
 def _constraint(part: Part) -> list[str]:

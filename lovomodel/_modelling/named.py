@@ -14,5 +14,9 @@ def validate_by_name(
     except ValidationError as error:
         if not info.data.get("name"):
             raise
-        fault = error.errors()[0]["msg"].removeprefix("Value error, ")
-        raise ValueError(f"{kind} {info.data['name']!r}: {info.field_name}: {fault}") from None
+        first = error.errors()[0]
+        keys = "".join(f"[{step!r}]" for step in first["loc"])
+        fault = first["msg"].removeprefix("Value error, ")
+        raise ValueError(
+            f"{kind} {info.data['name']!r}: {info.field_name}{keys}: {fault}"
+        ) from None

@@ -80,22 +80,27 @@ def _check_names(
 def _of_variable(variable: Variable, sides: Mapping[str, Mapping[str, object]]) -> OwnBounds:
     name, shape, entries = variable.name, variable._shape, variable._entries()
 
-    def flat(side: str, default: Array) -> Array:
-        given = to_array(sides[side].get(name))
+    def flat(side: str, default: Array, absent: float) -> Array:
+        if name not in sides[side]:
+            return default
+        given = to_array(sides[side][name])
         if given.shape and given.shape != shape[-given.ndim :]:
             raise ValueError(
                 f"{side}[{name!r}] has shape {given.shape}, but the variable has {shape}"
             )
+        if np.isnan(given).any():
+            raise ValueError(f"{side}[{name!r}] must have a number for each entry, and no NaN")
         given = np.full(shape, given).ravel()
-        return np.where(np.isnan(given), default, given)
+        return np.where(given == absent, default, given)
 
-    lower, upper = flat("lower", entries.lower), flat("upper", entries.upper)
-    start = flat("start", np.full(len(lower), np.nan))
+    lower, upper = flat("lower", entries.lower, -np.inf), flat("upper", entries.upper, np.inf)
+    start = flat("start", np.full(len(lower), np.nan), np.nan)
     for is_wrong, fault in (
         (lower < entries.lower, "its lower bound on {} is below the variable's"),
         (upper > entries.upper, "its upper bound on {} is above the variable's"),
         (lower > entries.upper, "its lower bound on {} is above the variable's upper bound"),
         (upper < entries.lower, "its upper bound on {} is below the variable's lower bound"),
+        ((lower == np.inf) | (upper == -np.inf), "no number meets its bounds on {}"),
         (lower > upper, "its lower bound on {} is above its upper bound"),
         ((start < lower) | (start > upper) | np.isinf(start), "its start for {} is out of bounds"),
         (variable.log & ((start <= 0) | (upper <= 0)), "{} has log=True, so it must be positive"),

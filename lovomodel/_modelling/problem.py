@@ -61,7 +61,9 @@ def _is_variable(value: Any) -> Any:
 class Problem(Declaration):
     """Minimise the sum of the `keep` smallest components over a closed convex set.
 
-    Declaring a problem never calls a black box. It prints as a table.
+    No call leaves that set, or a component's own bounds. A call may break a component's `limits` on
+    its outputs, but the answer may not: with `keep=1` only the winner's count, and with `"all"`
+    every component's do. Declaring a problem never calls a black box. It prints as a table.
 
     Attributes:
         variables: The unknowns. The flat vector x is all of them, in C order, in this order.

@@ -112,17 +112,20 @@ class Study:
             for id_, (index, x, _) in self._run.ask().items()
         ]
 
-    def tell(self, call: WaitingCall | str, value: ArrayLike | Exception) -> None:
+    def tell(
+        self, call: WaitingCall | str, value: ArrayLike | Mapping[str, Any] | Exception
+    ) -> None:
         """Give the value of a call, in any order. It is on disk when this returns.
 
         Args:
             call: A call that was asked, here or in an earlier process, or its `id`.
-            value: What its function would return. For a call that failed, NaN or an exception.
+            value: What its function would return, which is a mapping if it has an `objective`.
+                For a call that failed, NaN or an exception.
 
         Raises:
             JournalError: The journal cannot be written. The call still waits.
             UsageError: The call was not asked or is told already, or the value has the wrong type
-                or shape. Nothing has changed.
+                or shape, or lacks an output. Nothing has changed.
         """
         if not isinstance(call, WaitingCall | str):
             raise UsageError(f"tell takes one call from ask(), or its id; got {call!r:.80}")

@@ -69,7 +69,7 @@ def test_a_solver_takes_its_options(path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("format_version = 1", "format_version = 3\nnew = 1", "upgrade lovomodel"),
+        ("format_version = 1", "format_version = 4\nnew = 1", "upgrade lovomodel"),
         ("upper =", "uper =", "variables[1].uper: unknown field, did you mean 'upper'?"),
         ('name = "heat"', "", "variables[1].name: this field is required"),
         ("-inf", "500", "variables[1]: variable 'heat': lower is above upper"),

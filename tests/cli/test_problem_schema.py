@@ -40,7 +40,7 @@ def test_it_accepts_the_samples(path):
         ('"Simplex"', '"Convex"', False),
         ("0.9", "-1", False),
         ("budget = 2", "budget = 2.5", False),
-        ("format_version = 1", "format_version = 3", False),
+        ("format_version = 1", "format_version = 4", False),
     ],
 )
 def test_it_agrees_with_the_reader(tmp_path, old, new, is_valid):

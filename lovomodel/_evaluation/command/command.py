@@ -10,9 +10,19 @@ from typing import Annotated, Any, Literal, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, PlainValidator, WithJsonSchema, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    PlainValidator,
+    SerializerFunctionWrapHandler,
+    WithJsonSchema,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
 from lovomodel._declaration import Declaration, expand_home
+from lovomodel._dumping import without_unused
 from lovomodel._errors import UsageError
 from lovomodel._evaluation.command.deck import Deck, check_source, read_deck
 from lovomodel._evaluation.command.launch import POINT, Launcher
@@ -71,6 +81,17 @@ _Templates: TypeAlias = Annotated[
 ]
 
 
+def _compiles(pattern: str) -> str:
+    try:
+        re.compile(pattern)
+    except (re.error, RecursionError, OverflowError) as error:
+        raise ValueError(f"not a regular expression: {error}") from None
+    return pattern
+
+
+_Pattern: TypeAlias = Annotated[str, AfterValidator(_compiles)]
+
+
 class Command(Declaration):
     """A callable that runs an external program, usable as the `function` of any component.
 
@@ -91,6 +112,7 @@ class Command(Declaration):
         output_file: A file in the scratch folder to read in place of standard output.
         pattern: A regular expression. The groups of its last match hold the result.
         lines: The result is the last so many lines that are not blank.
+        outputs: For a component with an `objective`, a pattern for each named output.
         files: Files and folders to copy into the scratch folder.
         env: Environment variables to add.
         folder: Where relative paths start; by default the current folder at declaration.
@@ -104,8 +126,9 @@ class Command(Declaration):
     templates: _Templates = Field(default_factory=dict)
     input_file: str = "point.txt"
     output_file: str | None = None
-    pattern: str | None = None
+    pattern: _Pattern | None = None
     lines: int | None = Field(default=None, ge=1)
+    outputs: Mapping[str, _Pattern] = Field(default_factory=dict)
     files: _Words = ()
     env: Mapping[str, str] = Field(default_factory=dict)
     folder: str | os.PathLike[str] = Field(default_factory=os.getcwd)
@@ -118,14 +141,9 @@ class Command(Declaration):
             raise ValueError("give a name inside the scratch folder, as each call has its own")
         return name
 
-    @field_validator("pattern")
-    @classmethod
-    def _compiles(cls, pattern: str | None) -> str | None:
-        try:
-            re.compile(pattern or "")
-        except (re.error, RecursionError, OverflowError) as error:
-            raise ValueError(f"not a regular expression: {error}") from None
-        return pattern
+    @model_serializer(mode="wrap")
+    def _dump(self, handler: SerializerFunctionWrapHandler):  # type: ignore[no-untyped-def]
+        return without_unused(handler(self), "outputs")  # a return type would replace the schema
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -137,6 +155,10 @@ class Command(Declaration):
             raise ValueError(f"argv: no shell splits {words[0]!r}; write {words[0].split()}")
         if self.pattern is not None and self.lines is not None:
             raise ValueError("give pattern or lines, not both")
+        if self.outputs and (self.pattern is not None or self.lines is not None):
+            raise ValueError(
+                "outputs has a pattern for each output, so leave out pattern and lines"
+            )
         self._check_templates()
         marked = [word for word in words if POINT in word]
         if marked and self.pass_by == "stdin":
@@ -166,13 +188,13 @@ class Command(Declaration):
         Templates get the variables by their names, and a flat vector as `x`.
 
         Returns:
-            A float for one number, else a flat array.
+            A float for one number, else a flat array. With `outputs`, a mapping of those.
 
         Raises:
             BlackBoxError: The program failed, timed out, or wrote no clear result.
             UsageError: A template does not fit these variables.
         """
-        layout = ResultLayout(self.pattern, self.lines)
+        layout = ResultLayout(self.pattern, self.lines, outputs=self.outputs)
         if self.pass_by != "template":
             return self._launcher().run(layout, None, *arguments, **variables)
         if arguments and not variables:
@@ -193,7 +215,7 @@ class Command(Declaration):
 
     def _sized(self, kind: Kind, size: int, deck: Deck | None) -> Callable[..., Any]:
         """The same call for a known size, which tells the result from a log of numbers."""
-        layout = ResultLayout(self.pattern, self.lines, size, allows_matrix=kind == "residuals")
+        layout = ResultLayout(self.pattern, self.lines, size, kind == "residuals", self.outputs)
         return functools.partial(self._launcher().run, layout, deck)
 
     def _arguments(self, args: Sequence[object], inputs: Sequence[str]) -> Arguments:
@@ -212,7 +234,7 @@ class Command(Declaration):
             "point": [] if self.pass_by == "template" else [self.pass_by, self.input_file, inputs],
             "result": [self.output_file, self.pattern, self.lines],
         }
-        return Arguments("command", values)
+        return Arguments("command", values | ({"outputs": self.outputs} if self.outputs else {}))
 
     def _sources(self) -> dict[str, Path]:
         return {

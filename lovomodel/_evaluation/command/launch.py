@@ -18,6 +18,7 @@ from lovomodel._evaluation.command.log import Log
 from lovomodel._evaluation.command.numbers import OutputError, as_real
 from lovomodel._evaluation.command.output import ResultLayout
 from lovomodel._evaluation.command.scratch import Scratch, scratch_folder
+from lovomodel._problem.named_outputs import Named
 from lovomodel._problem.program_files import KeepFolders
 
 POINT = "{point}"
@@ -55,7 +56,8 @@ class Launcher:
                 fault, cause = f"cannot be run: {self._why_not_run(error)}", error
             except OutputError as error:
                 fault, is_quoted = f"gave no clear result: {error}", self.output_file is None
-            has_failed = result is None or not np.isfinite(result).all()
+            parts = result.values() if isinstance(result, dict) else [result]
+            has_failed = any(part is None or not np.isfinite(part).all() for part in parts)
             if self.keep_folders == "all" or (self.keep_folders and has_failed):
                 scratch.keep(has_failed)
             if result is not None:
@@ -167,7 +169,7 @@ class Launcher:
         is_own = word == self.output_file or os.path.exists(scratch / word)  # noqa: PTH110
         return word if is_own else self._located(word)
 
-    def _result(self, scratch: Scratch, layout: ResultLayout) -> Array | float:
+    def _result(self, scratch: Scratch, layout: ResultLayout) -> Array | float | Named:
         if self.output_file is None:
             return layout.read(Log(scratch.stdout))
         try:

@@ -2,6 +2,10 @@
 
 import re
 
+import numpy as np
+
+from lovomodel._arrays import Array
+
 Rows = list[list[float]]
 
 _SEPARATOR = re.compile(r"[ \t]*[,;][ \t]*|[ \t]+")
@@ -53,6 +57,12 @@ def required_row(line: str) -> list[float]:
     if row is None:
         raise not_numbers(line)
     return row
+
+
+def flat(rows: Rows) -> Array | float:
+    """A float for one number, else a flat array."""
+    numbers = np.concatenate(rows)
+    return numbers if len(numbers) > 1 else float(numbers[0])
 
 
 def not_numbers(line: str) -> OutputError:

@@ -2,8 +2,8 @@
 
 import itertools
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -11,8 +11,16 @@ from lovomodel._arrays import Array
 from lovomodel._caps import LARGEST_TEXT, MIB
 from lovomodel._evaluation.command.log import Log
 from lovomodel._evaluation.command.matlab import check_all_columns, check_unscaled
-from lovomodel._evaluation.command.numbers import OutputError, Rows, not_numbers, quote, read_row
+from lovomodel._evaluation.command.numbers import (
+    OutputError,
+    Rows,
+    flat,
+    not_numbers,
+    quote,
+    read_row,
+)
 from lovomodel._evaluation.command.pattern import matched_rows
+from lovomodel._problem.named_outputs import Named
 
 # Room for the 17 digits, exponent and space of a number, at two bytes each as in UTF-16.
 _NUMBER_BYTES = 64
@@ -26,23 +34,30 @@ class ResultLayout:
     Attributes:
         size: How many numbers it has, which tells it from a log of numbers. `None` for any.
         allows_matrix: Whether it may have `size` rows instead.
+        outputs: If it is a mapping, the pattern of each output. `size` is then the objective's.
     """
 
     pattern: str | None = None
     lines: int | None = None
     size: int | None = None
     allows_matrix: bool = False
+    outputs: Mapping[str, str] = field(default_factory=dict)
 
-    def read(self, log: Log) -> Array | float:
+    def read(self, log: Log) -> Array | float | Named:
         reach = MIB + _NUMBER_BYTES * (self.size or 0)
+        if self.outputs:
+            return {name: self._named(log, name, reach) for name in self.outputs}
         if self.pattern is None:
             rows = self._last_rows(log, reach)
         else:
             rows = matched_rows(log, self.pattern, reach)
-        if self.size is not None:
-            return self._select(rows, self.size)
-        numbers = np.concatenate(rows)
-        return numbers if len(numbers) > 1 else float(numbers[0])
+        return flat(rows) if self.size is None else self._select(rows, self.size)
+
+    def _named(self, log: Log, name: str, reach: int) -> Array | float:
+        try:
+            return flat(matched_rows(log, self.outputs[name], reach))
+        except OutputError as error:
+            raise OutputError(f"for {name!r}, {error}") from None
 
     def _last_rows(self, log: Log, reach: int) -> Rows:
         """Read the last `reach` bytes, and more until they hold the whole result."""

@@ -70,7 +70,14 @@ def choose_keep(
     settings = Settings.among(locals())
     if problem.maximize:
         raise UsageError("choose_keep weighs squared errors, so it cannot take maximize=True")
-    count = problem._flat().r
+    flat = problem._flat()
+    for index, box in enumerate(flat.black_boxes):
+        if box.has_limits or index in flat.own:
+            raise UsageError(
+                f"choose_keep may drop any component, so {box.name!r} cannot have limits or bounds "
+                "of its own"
+            )
+    count = flat.r
     is_count = isinstance(at_least, Integral) and not isinstance(at_least, bool)
     if at_least is not None and not (is_count and 1 <= at_least <= count):
         raise UsageError(f"at_least must be a whole number from 1 to {count}, got {at_least!r:.80}")
