@@ -453,6 +453,109 @@ def test_a_black_box_keeps_its_prints_warnings_and_random_numbers(solver, capfd)
     assert [warning.category for warning in caught] == [RuntimeWarning] * count
 
 
+@dataclass
+class Design:
+    """Bowls whose output `reach`, in pascals, is limited to a ball. There are three in a choice."""
+
+    solver: str
+    start: tuple = (0.1, 0.2, -0.1)
+    radius: float = 0.5
+    fails: object = None
+    sign: int = 1
+    is_choice: bool = False
+    log: list = field(default_factory=list)
+
+    def value(self, i, x):
+        """That of a feasible point, and inf for any other."""
+        x = np.asarray(x)
+        is_out = self.reach(x) > 1e8 * (1 + self.radius) * (1 + 1e-6) or x[1] > self.top(i)
+        is_failed = self.fails and self.fails(x)
+        return math.inf if is_out or is_failed else np.sum((x - CENTRES[i]) ** 2) + FLOORS[i]
+
+    def reach(self, x):
+        return 1e8 * (1 + x @ x)
+
+    def top(self, i):
+        return 0.05 if i == 1 else 2
+
+    def solve(self, **settings):
+        def declare(i):
+            def function(x):
+                self.log.append((i, tuple(x)))
+                cost = self.sign * (np.sum((x - CENTRES[i]) ** 2) + FLOORS[i])
+                is_failed = self.fails and self.fails(x)
+                return {"cost": cost, "reach": math.nan if is_failed else self.reach(x)}
+
+            limits = {"reach": lm.Limit(upper=1e8 * (1 + self.radius))}
+            own = {"upper": {"x": [2, self.top(i), 2]}} if i == 1 else {}
+            return lm.Component(function=function, objective="cost", limits=limits, **own)
+
+        problem = lm.Problem(
+            variables=[lm.Variable(name="x", start=self.start, lower=-2, upper=2)],
+            components=[declare(i) for i in range(3 if self.is_choice else 1)],
+            maximize=self.sign < 0,
+        )
+        return problem.solve(self.solver, **{"budget": 60, **settings})
+
+    def check(self, result, budget=60):
+        assert result.nfev == len(self.log) == len(set(self.log)) <= budget
+        assert all(np.abs(x).max() <= 2 and x[1] <= self.top(i) for i, x in self.log)
+        assert (result.active[0], tuple(result.x)) in self.log
+        assert result.limits["reach"].value == self.reach(result.x)
+        least = min(self.value(*call) for call in self.log)
+        assert result.limits["reach"].is_met == (least < math.inf)
+        if least == math.inf:
+            assert not result.success
+            assert self.reach(result.x) <= min(self.reach(np.array(x)) for _, x in self.log) + 100
+        else:
+            assert self.sign * result.fun == self.value(result.active[0], result.x)
+            # A tested point may stand for one that is lower by the limit's tolerance alone.
+            assert self.sign * result.fun <= least + 1e-5
+
+
+DESIGNS = {
+    "feasible start": {},
+    "infeasible start": {"start": (1.5, -1.5, 1.0)},
+    "failed start": {"fails": lambda x: np.abs(x - (0.1, 0.2, -0.1)).max() < 1e-4},
+    "failed region": {"fails": lambda x: x[0] > 0.4},
+    "out of reach": {"radius": -0.5},
+    "maximize": {"sign": -1},
+    "choice": {"is_choice": True},
+}
+LIMITED = [s for s in SOLVERS if all(record.limits for record in records(s))]
+
+
+@pytest.mark.parametrize("name", DESIGNS)
+@pytest.mark.parametrize("solver", LIMITED)
+def test_each_kind_of_limit(solver, name):
+    design = Design(solver, **DESIGNS[name])
+    if design.is_choice and not solver.startswith(("lowder", "split")):
+        with pytest.raises(lm.SolverUnavailableError, match=f"'split:{solver}'"):
+            design.solve()
+        assert not design.log
+        return
+    design.check(result := design.solve())
+    assert result.limits["reach"].is_met == (name != "out of reach")
+
+
+@pytest.mark.parametrize("solver", LIMITED)
+def test_under_limits_the_target_counts_feasible_points_and_the_journal_replays(solver, tmp_path):
+    # The start is the bowl's centre, and so far below the target.
+    settings = {"target": 1.0, "journal": tmp_path / "run.jsonl", "budget": 150}
+    design, again = (Design(solver, start=tuple(CENTRES[0])) for _ in range(2))
+    design.check(result := design.solve(**settings), 150)
+    assert (result.status, result.limits["reach"].is_met) == ("target", True)
+    assert (again.solve(**settings).fun, again.log) == (result.fun, [])
+
+
+@pytest.mark.parametrize("solver", [s for s in SOLVERS if s not in LIMITED])
+def test_other_solvers_refuse_limits_by_name_before_any_call(solver):
+    design = Design(solver)
+    with pytest.raises(lm.SolverUnavailableError, match=rf"'{solver}'.*no limits.*These can"):
+        design.solve()
+    assert not design.log
+
+
 _FRESH_INTERPRETER = """
 import os, runpy, signal, sys
 contract = runpy.run_path(sys.argv[1])

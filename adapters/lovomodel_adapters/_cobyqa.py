@@ -1,17 +1,18 @@
 """Ragonneau and Zhang's COBYQA, from SciPy."""
 
 import importlib
+import math
 import sys
 from contextlib import suppress
 from types import ModuleType
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lovomodel import Status
 from lovomodel.adapter import Capabilities, Task
-from lovomodel_adapters._limits import violation
+from lovomodel_adapters._differences import Vector
+from lovomodel_adapters._limits import CLOSER, violation
 from lovomodel_adapters._magnification import reduction
 from lovomodel_adapters._radii import RadiusOptions, fair_steps
 
@@ -23,9 +24,15 @@ _STATUS = {
 # A first step in scales. COBYQA moves a start that lies within a step of a bound, so 1 loses every
 # start in a box. Of 1, 0.5, 0.25 and 0.1, this did best on HS.
 _STEP = 0.25
-# Its steps towards feasibility stop once violation × slope is below about 1e-7, whatever the units.
-# So the slacks are magnified, by enough to meet a tolerance of 1e-6 where they slope by 1e-6.
-_MAGNIFIED = 1e3
+# Its steps towards feasibility stop once violation × slope is below about 1e-7, whatever the units,
+# so slacks are magnified. Steep inequalities spoil those steps. Of factors from 3 to 1,000, these
+# solved the most of HSC's problems in up to four variables.
+_INEQUALITY, _EQUALITY = 10.0, 100.0
+# It cannot leave a bound while it breaks only inequalities. It is then started again, this many
+# radii inside the bounds so that no first sample is on one, with a radius this much smaller.
+_INSIDE, _SMALLER = 2.5, 8.0
+# A run that ends further than this many final radii from the point that it returns has left it.
+_APART = 1e3
 
 
 class Cobyqa(RadiusOptions):
@@ -42,14 +49,38 @@ class Cobyqa(RadiusOptions):
     capabilities = Capabilities(summary="Quadratic trust-region method (SciPy)", limits=True)
 
     def minimize(self, task: Task) -> Status:
+        factor = reduction(task)
+        radius, stretch = self._first_steps(task)
+        start, best = task.start, (math.inf, math.inf)
+        while True:
+            status, x, last = self._descend(task, factor, start, radius, stretch)
+            if status is Status.FAILED or not task.is_equality.size:
+                return status
+            near, missed = _APART * self.final_radius, violation(task, x)
+            if not missed and (np.abs(last - x).max() <= near or not violation(task, last)):
+                return status
+            is_on_bound = (np.minimum(last - task.lower, task.upper - last) <= near).any()
+            before, best = best, (missed, task.objective(x))
+            has_gained = missed < CLOSER * before[0] if missed else best < before
+            radius /= _SMALLER
+            if not (is_on_bound and has_gained and radius > near):
+                return Status.INFEASIBLE
+            room = np.minimum(_INSIDE * radius * stretch, (task.upper - task.lower) / 2)
+            start = np.clip(x, task.lower + room, task.upper - room)
+
+    def _descend(
+        self, task: Task, factor: float, start: Vector, first: float, stretch: Vector
+    ) -> tuple[Status, Vector, Vector]:
+        """How one run ended, the point that it returned, and the last that it asked for."""
         from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, minimize
 
-        factor = reduction(task)
-        first, stretch = self._first_steps(task)
-        start, final = task.start / stretch, min(self.final_radius / stretch.max(), first)
+        last = start
+        start, final = start / stretch, min(self.final_radius / stretch.max(), first)
 
         def objective(x: Any) -> float:
-            return factor * task.objective(x * stretch)
+            nonlocal last
+            last = x * stretch
+            return factor * task.objective(last)
 
         bounds = Bounds(task.lower / stretch, task.upper / stretch)
         # Its samples ignore constraints, so the penalty stays.
@@ -61,8 +92,9 @@ class Cobyqa(RadiusOptions):
         ]
         if task.is_equality.size:
             upper = np.where(task.is_equality, 0.0, np.inf)
+            factors = np.where(task.is_equality, _EQUALITY, _INEQUALITY)
             constraints.append(
-                NonlinearConstraint(lambda x: _MAGNIFIED * task.slacks(x * stretch), 0.0, upper)
+                NonlinearConstraint(lambda x: factors * task.slacks(x * stretch), 0.0, upper)
             )
         options: Any = {"maxfev": sys.maxsize, "maxiter": sys.maxsize}
         if cobyqa := _bundled_cobyqa():
@@ -80,11 +112,9 @@ class Cobyqa(RadiusOptions):
                 constraints=constraints,
                 options=options,
             )
-        status = _STATUS.get(outcome.status, Status.FAILED)
-        is_outside = status is not Status.FAILED and violation(task, outcome.x * stretch)
-        return Status.INFEASIBLE if is_outside else status
+        return _STATUS.get(outcome.status, Status.FAILED), outcome.x * stretch, last
 
-    def _first_steps(self, task: Task) -> tuple[float, NDArray[np.float64]]:
+    def _first_steps(self, task: Task) -> tuple[float, Vector]:
         """COBYQA's one radius, and its factor for each variable: a power of two, to be exact."""
         if self.initial_radius:
             return self.initial_radius, np.ones(task.n)

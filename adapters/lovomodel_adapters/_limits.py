@@ -5,6 +5,9 @@ from numpy.typing import ArrayLike
 
 from lovomodel.adapter import Task
 
+# A package that ends outside the limits is started again while that cuts their violation to this.
+CLOSER = 0.9
+
 
 def violation(task: Task, x: ArrayLike) -> float:
     """The most by which a slack misses, beyond its tolerance; 0 if the limits are met."""

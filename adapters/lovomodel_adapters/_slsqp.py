@@ -10,8 +10,8 @@ from pydantic import Field
 from lovomodel import Status
 from lovomodel.adapter import Adapter, Capabilities, Task
 from lovomodel_adapters._differences import Differences
-from lovomodel_adapters._limits import violation
-from lovomodel_adapters._slsqp_limits import limit_constraints
+from lovomodel_adapters._limits import CLOSER, violation
+from lovomodel_adapters._slsqp_limits import independent, limit_constraints
 
 # SciPy passes this limit on as a C integer.
 _ITERATIONS = 2**30
@@ -23,8 +23,9 @@ _STEEP = 1e3
 # Its first Hessian is the identity, so the objective is scaled to this slope. Of 1, 4 and 16, the
 # last took the fewest calls on MIX and HS.
 _SLOPE = 16.0
-# Outside the limits, it is started again for as long as that cuts their violation to this share.
-_CLOSER = 0.9
+# A first descent that gets no closer to the limits is tried again with f this much flatter.
+# Of 16 and 64, the latter solved more of HSC.
+_DAMPING = 64.0
 
 
 class Slsqp(Adapter):
@@ -65,14 +66,21 @@ class Slsqp(Adapter):
     def _minimize_under_limits(self, task: Task) -> Status:
         """Here f may have to rise, and a point where it is flat may break a limit."""
         differences, x = Differences(task), task.start
-        first, status = task.objective(x), Status.STALLED
+        first, status, damping = task.objective(x), Status.STALLED, 1.0
         while True:
             slope = math.hypot(*differences.gradient(x))
-            outcome = self._descend(task, differences, x, slope or 1.0)
+            held = independent(task, differences.jacobian(x)).sum()
+            outcome = self._descend(task, differences, x, damping * _unit(slope, task.objective(x)))
             last, x = x, differences.inside(outcome.x) if np.isfinite(outcome.x).all() else x
             before, missed, value = violation(task, last), violation(task, x), task.objective(x)
+            lacked = missed and held < task.is_equality.sum()
+            if lacked and independent(task, differences.jacobian(x)).sum() > held:
+                continue  # with an equality that was left out
+            if missed > CLOSER * before and last is task.start and damping == 1:
+                x, damping = last, _DAMPING
+                continue
             if missed:
-                if before and missed > _CLOSER * before:
+                if before and missed > CLOSER * before:
                     return status if status is Status.CONVERGED else Status.INFEASIBLE
                 continue
             if np.abs(x - last).max() <= _STILL or not (before or value < task.objective(last)):
@@ -106,3 +114,11 @@ class Slsqp(Adapter):
             constraints=[*task.constraints, *limit_constraints(task, differences, start, accuracy)],
             options={"ftol": accuracy, "maxiter": _ITERATIONS},
         )
+
+
+def _unit(slope: float, value: float) -> float:
+    """What stands for the slope under limits, where a long first step may never come back.
+
+    f is then scaled to its own size, as by hand, as far as that leaves a slope from 1 to `_SLOPE`.
+    """
+    return _SLOPE * min(max(abs(value), slope / _SLOPE), slope) if slope else 1.0

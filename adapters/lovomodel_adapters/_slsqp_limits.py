@@ -19,25 +19,23 @@ _DEPENDENT = 1e-6
 def limit_constraints(
     task: Task, differences: Differences, start: Vector, accuracy: float
 ) -> list[Any]:
-    """An equality that depends on others at the start would end the run, so it becomes a band."""
+    """An equality that depends on others at the start would end the run, so it is left out."""
     if not task.is_equality.size:
         return []
     factors = accuracy / np.clip(_SHARE * task.tolerance, _FINEST, _COARSEST)
 
-    def constraint(kind: str, rows: NDArray[np.bool_], sign: int, room: Any) -> dict[str, Any]:
+    def constraint(kind: str, rows: NDArray[np.bool_]) -> dict[str, Any]:
         return {
             "type": kind,
-            "fun": lambda x: (factors * (sign * differences.slacks(x) + room))[rows],
-            "jac": lambda x: (sign * factors[:, None] * differences.jacobian(x))[rows],
+            "fun": lambda x: (factors * differences.slacks(x))[rows],
+            "jac": lambda x: (factors[:, None] * differences.jacobian(x))[rows],
         }
 
-    exact = _independent(task, differences.jacobian(start))
-    banded, half = task.is_equality & ~exact, task.tolerance / 2
-    parts = [("eq", exact, 1, 0.0), ("ineq", ~exact, 1, banded * half), ("ineq", banded, -1, half)]
-    return [constraint(*part) for part in parts if part[1].any()]
+    parts = {"eq": independent(task, differences.jacobian(start)), "ineq": ~task.is_equality}
+    return [constraint(kind, rows) for kind, rows in parts.items() if rows.any()]
 
 
-def _independent(task: Task, jacobian: Vector) -> NDArray[np.bool_]:
+def independent(task: Task, jacobian: Vector) -> NDArray[np.bool_]:
     """The equalities whose gradients add to those of the sets and of the equalities before them."""
     normals = [row for c in task.constraints if np.all(c.lb == c.ub) for row in np.asarray(c.A)]
     basis = np.linalg.qr(np.reshape(normals, (-1, task.n)).T)[0]
