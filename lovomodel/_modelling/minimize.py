@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
+import numpy as np
 from pydantic import ValidationError
 
 from lovomodel._declaration import choices
@@ -30,6 +31,8 @@ _OF_SOLVE = tuple(
 # SciPy's limits on calls, and its names for the final step's length in the user's units.
 _CALL_LIMITS = ("maxfev", "maxfun")
 _FINAL_STEPS = ("xatol", "final_tr_radius")
+# COBYLA's and COBYQA's names for the violation that an answer may have.
+_VIOLATIONS = ("catol", "feasibility_tol")
 _SCIPY_NAMES = (*_CALL_LIMITS, "maxiter", "f_target")
 # `tol` sets the first of these that the solver has. Each comes with what stands for zero: a gain
 # below any that is of use, or a step so short that solvers stall on rounding soon after it.
@@ -71,14 +74,15 @@ def minimize(
         hess: Not used.
         hessp: Not used.
         bounds: SciPy's `Bounds`, or a `(lower, upper)` pair for each entry.
-        constraints: SciPy's `LinearConstraint`s, or lovomodel's sets.
+        constraints: SciPy's `LinearConstraint`s or lovomodel's sets, which no call leaves; and
+            `NonlinearConstraint`s or dicts, which are limits. One call evaluates `fun` and those.
         tol: Sets the solver's own final tolerance. Zero asks for the finest.
         callback: Gets each new best `x`; or an `OptimizeResult`, if its one parameter is called
             `intermediate_result`. Raising `StopIteration` ends the run.
         options: `keep`, `maximize`, arguments of `Problem.solve`, and the solver's options. Of
             SciPy's, `maxfev` is the budget, `maxiter` allows that many times n + 1 calls of each
-            function, `xatol` is the final radius, `f_target` is the target, and `disp` prints
-            the result.
+            function, `xatol` is the final radius, `f_target` is the target, `catol` is the
+            tolerance of nonlinear constraints, and `disp` prints the result.
         **keywords: More options, as SciPy passes them to a `method`.
 
     Returns:
@@ -98,10 +102,12 @@ def minimize(
         given["target"] = target
     if (jac and jac is not True) or hess is not None or hessp is not None:
         warnings.warn("lovomodel does not use derivatives (jac, hess, hessp).", RuntimeWarning, 2)
+    variable, args = read_variable(x0, bounds), args if isinstance(args, tuple) else (args,)
+    sets, nonlinear = read_constraints(constraints, lambda: _allowed_violation(given))
     problem = Problem(
-        variables=[read_variable(x0, bounds)],
-        components=_components(fun, args if isinstance(args, tuple) else (args,), jac is True),
-        constraints=read_constraints(constraints),
+        variables=[variable],
+        components=_components(fun, args, jac is True, nonlinear, given.get("keep")),
+        constraints=sets,
         **_take(given, _OF_PROBLEM),
     )
     settings, is_shown = _take(given, _OF_SOLVE), given.pop("disp", False)
@@ -111,6 +117,7 @@ def minimize(
     result = problem.solve(solver, callback=callback and Callback(callback), **settings)
     if is_shown:
         print(result)
+    violations = (limit.violation for limit in result.limits.values())
     return as_scipy(
         x=result.x,
         fun=result.fun,
@@ -119,7 +126,7 @@ def minimize(
         message=result.message,
         nfev=result.nfev,
         nit=result.nit,
-        maxcv=result.violation,
+        maxcv=max([result.violation, *(float(np.max(v, initial=0.0)) for v in violations)]),
         active=result.active,
         result=result,
     )
@@ -134,18 +141,34 @@ class _WithoutGradient:
 
 
 def _components(
-    fun: object, args: tuple[Any, ...], has_gradient: bool
+    fun: object, args: tuple[Any, ...], has_gradient: bool, nonlinear: Sequence[Any], keep: object
 ) -> list[Component] | dict[str, Component]:
-    def declare(function: object) -> Component:
+    from lovomodel._modelling.scipy_limits import OBJECTIVE, WithConstraints
+
+    listed = fun if isinstance(fun, list | tuple) else [fun]
+    functions = list(fun.values() if isinstance(fun, Mapping) else listed)
+    # If every function counts, the first can carry the constraints for all.
+    carriers = 1 if keep in ("all", len(functions)) else len(functions)
+
+    def declare(position: int, function: object) -> Component:
         if not callable(function):
             raise UsageError(f"fun must be a function or a list of them, got {function!r:.80}")
+        value = _WithoutGradient(function) if has_gradient else function
+        if not nonlinear or position >= carriers:
+            return Component(function=value, args=args)
         return Component(
-            function=_WithoutGradient(function) if has_gradient else function, args=args
+            function=WithConstraints(value, nonlinear),
+            args=args,
+            objective=OBJECTIVE,
+            limits={constraint.name: constraint.limit for constraint in nonlinear},
         )
 
-    if isinstance(fun, Mapping):
-        return {name: declare(function) for name, function in fun.items()}
-    return [declare(function) for function in (fun if isinstance(fun, list | tuple) else [fun])]
+    components = [declare(*numbered) for numbered in enumerate(functions)]
+    return dict(zip(fun, components, strict=True)) if isinstance(fun, Mapping) else components
+
+
+def _allowed_violation(given: dict[str, Any]) -> float | None:
+    return min((_amount(*option, 0) for option in _take(given, _VIOLATIONS).items()), default=None)
 
 
 def _take(given: dict[str, Any], names: Sequence[str]) -> dict[str, Any]:

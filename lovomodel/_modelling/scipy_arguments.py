@@ -11,6 +11,7 @@ from scipy.optimize import Bounds, LinearConstraint, OptimizeResult
 from lovomodel._arrays import Array
 from lovomodel._declaration import to_array
 from lovomodel._errors import UsageError
+from lovomodel._modelling.scipy_limits import Constraint, is_nonlinear, read_nonlinear
 from lovomodel._modelling.variable import Variable
 from lovomodel._sets import ConvexSet, Linear
 from lovomodel._solving.result import Snapshot
@@ -36,11 +37,20 @@ def read_variable(x0: object, bounds: Any) -> Variable:
     return Variable(name="x", start=start, lower=lower, upper=upper)
 
 
-def read_constraints(constraints: object) -> list[ConvexSet]:
-    if constraints is None:
-        return []
+def read_constraints(
+    constraints: object, tolerance: Callable[[], float | None]
+) -> tuple[list[ConvexSet], list[Constraint]]:
+    """The sets, and the nonlinear constraints. Only for those is the tolerance asked."""
     listed = constraints if isinstance(constraints, list | tuple) else [constraints]
-    return [_read_constraint(constraint) for constraint in listed]
+    listed = [] if constraints is None else listed
+    allowed = tolerance() if any(map(is_nonlinear, listed)) else None
+    sets, limits = [], []
+    for position, constraint in enumerate(listed):
+        if is_nonlinear(constraint):
+            limits.append(read_nonlinear(position, constraint, allowed))
+        else:
+            sets.append(_read_constraint(constraint))
+    return sets, limits
 
 
 def _read_constraint(constraint: Any) -> ConvexSet:
@@ -50,8 +60,8 @@ def _read_constraint(constraint: Any) -> ConvexSet:
         matrix: Any = constraint.A  # perhaps sparse
         return Linear(matrix=matrix, lower=constraint.lb, upper=constraint.ub)
     raise UsageError(
-        f"constraints: a {type(constraint).__name__} does not show that its set is convex. Use a "
-        "LinearConstraint, a set such as Ball, or Convex(constraints=lambda x: [...]) in cvxpy"
+        "constraints: expected a LinearConstraint, a NonlinearConstraint, a dict with type and "
+        f"fun, or a set such as Ball; got {constraint!r:.80}"
     )
 
 

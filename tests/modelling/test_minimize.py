@@ -160,8 +160,11 @@ def test_what_is_not_used_gets_a_warning():
 @pytest.mark.parametrize(
     ("keywords", "fault"),
     [
-        ({"constraints": {"type": "ineq", "fun": np.sum}}, "a dict does not show .* convex"),
-        ({"constraints": optimize.NonlinearConstraint(np.sum, 0, 1)}, "NonlinearConstraint"),
+        ({"constraints": {"type": "less", "fun": np.sum}}, r"constraints\[0\]: type must be"),
+        ({"constraints": [lm.Simplex(), {"type": "eq"}]}, r"constraints\[1\]: fun must be"),
+        ({"constraints": {"type": "eq", "fun": np.sum, "args": 3}}, "args must be a tuple"),
+        ({"constraints": optimize.NonlinearConstraint(np.sum, 1, 0)}, "lower is above upper"),
+        ({"constraints": np.sum}, "expected a LinearConstraint, a NonlinearConstraint"),
         ({"bounds": [(0, 1)] * 3}, "the 2 entries of x0"),
         ({"bounds": (0, 1)}, "pairs"),
         ({"x0": np.eye(2)}, "one dimension"),
