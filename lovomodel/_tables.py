@@ -45,9 +45,11 @@ def clipped(text: str, width: int) -> str:
     return line if len(line) <= width else f"{line[: width - 3]}..."
 
 
-def shortened(rows: Iterable[Sequence[str]], total: int, noun: str) -> list[Sequence[str]]:
+def shortened(
+    rows: Iterable[Sequence[str]], total: int, noun: str, most: int = MOST_LISTED
+) -> list[Sequence[str]]:
     """The first of `total` rows, and one that counts the others."""
-    first = list(itertools.islice(rows, MOST_LISTED))
+    first = list(itertools.islice(rows, most))
     if total > len(first):
         first.append(["...", f"{total - len(first)} more {noun}", *[""] * (len(first[0]) - 2)])
     return first
@@ -98,6 +100,10 @@ def as_html(
     body = "".join(line("td", row) for row in rows)
     table = f"<table><thead>{line('th', header)}</thead><tbody>{body}</tbody></table>"
     return _block(table + "".join(f"<p>{html.escape(note)}</p>" for note in notes))
+
+
+def wrapped(text: str) -> str:
+    return textwrap.fill(printable(text), _WIDTH, break_long_words=False, break_on_hyphens=False)
 
 
 def paragraph(text: str) -> str:

@@ -16,6 +16,7 @@ from lovomodel._evaluation.settings import Settings
 from lovomodel._modelling.problem import Problem, check_problem
 from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._problem.status import Status
+from lovomodel._solving.limit_sides import violation
 from lovomodel._solving.result import Result
 from lovomodel._solving.run import budget_for, run
 from lovomodel._solving.settings import describing_settings
@@ -48,7 +49,8 @@ def compare(
         solvers: Names or options objects, or a dict of them by label.
         seeds: Each solver runs once with each of these. A number k stands for `range(k)`.
         tolerance: A run has reached the best value of the comparison once it has closed all but
-            this fraction of the gap between that and the value at the start.
+            this fraction of the gap between that and the value at the start. Under limits only
+            feasible points count, and the gap is at least the size of the best value.
 
     Raises:
         EmptySetError: No point satisfies the constraints.
@@ -95,6 +97,9 @@ def _attempt(flat: FlatProblem, label: str, solver: Choice, settings: Settings) 
     if not isinstance(result, Result):
         return row
     outcome = {"value": result.fun, "calls": result.nfev, "time": result.elapsed, "result": result}
+    if flat.has_limits:
+        missed = violation(result.limits) if math.isfinite(result.fun) else math.inf
+        outcome |= {"feasible": not missed, "violation": missed}
     return row.model_copy(update={**outcome, "active": _active(flat, result)})
 
 
@@ -113,6 +118,9 @@ def _with_calls_to_best(rows: list[Row], flat: FlatProblem, tolerance: float) ->
     best = min((value for _, value in steps), default=math.inf)
     # Every run begins with a whole evaluation of the start.
     start = min((value for calls, value in steps if calls <= start_calls), default=math.inf)
+    if flat.has_limits:
+        # The start may break them, and a run's first feasible point may be as good as the best.
+        start = max([best + abs(best), *(history[0][1] for history in histories if history)])
     level = solved_level(start, best, tolerance)
     return [
         row.model_copy(update={"calls_to_best": calls_to_reach(history, level)})

@@ -1,5 +1,6 @@
 """The outcome of `compare`, and its forms: text, HTML, CSV, JSON, pandas and a plot."""
 
+import math
 import os
 from typing import TYPE_CHECKING, Any
 
@@ -12,12 +13,12 @@ from lovomodel._declaration import Stored, upgrade
 from lovomodel._optional import require
 from lovomodel._problem.status import Status
 from lovomodel._solving.display import labelled
-from lovomodel._solving.plotting import draw_history, finish_history, literal, new_figure
+from lovomodel._solving.limit_sides import faults, standing
+from lovomodel._solving.plotting import draw_runs, literal, new_figure, run_label
 from lovomodel._solving.result import Result
 from lovomodel._tables import as_html, as_text, printable
 
 if TYPE_CHECKING:
-    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
 
 FORMAT_VERSION = 3
@@ -25,6 +26,7 @@ FORMAT_VERSION = 3
 _COLUMNS = (
     "solver", "seed", "value", "active", "calls", "calls_to_best", "time", "status", "message"
 )  # fmt: skip
+_OF_LIMITS = ("feasible", "violation")
 _CONFIG = ConfigDict(frozen=True, extra="forbid", ser_json_inf_nan="strings")
 
 
@@ -43,6 +45,8 @@ class Row(BaseModel):
         status: Why it ended.
         message: The result's message, or the error.
         result: The whole result; after an error, the result so far if there is one.
+        feasible: Whether its point meets the limits; `None` if there are none, or it never ran.
+        violation: The most by which it breaks one, over the limit's size unless that is zero.
     """
 
     model_config = _CONFIG
@@ -57,6 +61,8 @@ class Row(BaseModel):
     status: Status
     message: str
     result: Result | None = None
+    feasible: bool | None = None
+    violation: float | None = None
 
 
 class Comparison(Stored):
@@ -85,13 +91,11 @@ class Comparison(Stored):
 
     @property
     def results(self) -> dict[str, Result]:
-        """Each solver's result by label: the best over its seeds. One that never ran has none."""
+        """By label, each solver's best result over its seeds, feasibility first, if it has any."""
         best: dict[str, Result] = {}
         for row in self.rows:
             if row.result:
-                choose = max if row.result.maximize else min
-                rivals = best.get(row.solver, row.result), row.result
-                best[row.solver] = choose(rivals, key=lambda result: result.fun)
+                best[row.solver] = min(best.get(row.solver, row.result), row.result, key=_standing)
         return best
 
     def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
@@ -99,7 +103,7 @@ class Comparison(Stored):
 
         Text that a spreadsheet would run as a formula gets a leading apostrophe.
         """
-        return save(as_csv(_COLUMNS, self._records()), path)
+        return save(as_csv(self._columns(), self._records()), path)
 
     def to_json(self, path: str | os.PathLike[str] | None = None) -> str:
         """Everything as JSON, whole results included, also written to `path` if there is one."""
@@ -107,8 +111,9 @@ class Comparison(Stored):
 
     def to_pandas(self) -> Any:
         """The rows as a `pandas.DataFrame`. Needs the extra `pandas`."""
-        frame = require("pandas", "pandas").DataFrame(self._records(), columns=list(_COLUMNS))
-        return frame.astype({"value": float, "calls_to_best": "Int64"})
+        frame = require("pandas", "pandas").DataFrame(self._records(), columns=self._columns())
+        kinds = {"feasible": "boolean", "violation": float} if self._has_limits() else {}
+        return frame.astype({"value": float, "calls_to_best": "Int64", **kinds})
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw each run's best value against its calls. Needs the extra `plot`.
@@ -118,18 +123,22 @@ class Comparison(Stored):
         """
         axes = ax or new_figure().subplots()
         labels = list(dict.fromkeys(row.solver for row in self.rows))
-        lines: dict[str, Artist] = {}
-        for row in self.rows:
-            if row.result and row.result.history:
-                style = line_style(labels.index(row.solver))
-                lines[row.solver] = draw_history(axes, row.result, **style)
-        finish_history(axes, any(result.maximize for result in self.results.values()))
+        results = self.results
+        drawn = [
+            (row.solver, row.result)
+            for row in self.rows
+            if row.result and (row.result.history or row.result.approach)
+        ]
+        runs = [(result, line_style(labels.index(solver))) for solver, result in drawn]
+        found = draw_runs(axes, runs, any(result.maximize for result in results.values()))
+        names = (run_label(solver, results[solver]) for solver, _ in drawn)
+        lines = dict(zip(names, found, strict=True))
         axes.set_title(literal(self.problem or ""))
         add_legend(axes, lines)
         return axes
 
     def __str__(self) -> str:
-        table = as_text(*self._cells(), left={"solver", "active", "status"})
+        table = as_text(*self._cells(), left={"solver", "active", "limits", "status"})
         return "\n".join([table, *map(printable, self._failures())])
 
     def __repr__(self) -> str:
@@ -138,28 +147,51 @@ class Comparison(Stored):
     def _repr_html_(self) -> str:
         return as_html(*self._cells(), self._failures())
 
+    def _has_limits(self) -> bool:
+        return any(row.feasible is not None for row in self.rows)
+
+    def _columns(self) -> list[str]:
+        return [*_COLUMNS, *(_OF_LIMITS if self._has_limits() else ())]
+
     def _records(self) -> list[list[Any]]:
         dumps = [{**dict(row), "status": row.status.value} for row in self.rows]
-        return [[dump[column] for column in _COLUMNS] for dump in dumps]
+        return [[dump[column] for column in self._columns()] for dump in dumps]
 
     def _cells(self) -> tuple[list[str], list[list[str]]]:
+        rows = self.rows
+        if self._has_limits():
+            rows = sorted(rows, key=lambda row: _standing(row.result))
         columns = {
-            "solver": [row.solver for row in self.rows],
-            "seed": [str(row.seed) for row in self.rows],
-            "value": ["-" if row.value is None else f"{row.value:.8g}" for row in self.rows],
-            "active": [_active(row) for row in self.rows],
-            "calls": [str(row.calls) for row in self.rows],
-            "calls to best": [str(row.calls_to_best or "-") for row in self.rows],
-            "time": [f"{row.time:.2f} s" for row in self.rows],
-            "status": [row.status.value for row in self.rows],
+            "solver": [row.solver for row in rows],
+            "seed": [str(row.seed) for row in rows],
+            "value": ["-" if row.value is None else f"{row.value:.8g}" for row in rows],
+            "limits": [_limits(row) for row in rows],
+            "active": [_active(row) for row in rows],
+            "calls": [str(row.calls) for row in rows],
+            "calls to best": [str(row.calls_to_best or "-") for row in rows],
+            "time": [f"{row.time:.2f} s" for row in rows],
+            "status": [row.status.value for row in rows],
         }
         if len(set(columns["seed"])) < 2:
             del columns["seed"]
+        if not self._has_limits():
+            del columns["limits"]
         return list(columns), [list(line) for line in zip(*columns.values(), strict=True)]
 
     def _failures(self) -> list[str]:
         notes = (f"{r.solver} failed: {r.message}" for r in self.rows if r.status is Status.FAILED)
         return list(dict.fromkeys(notes))
+
+
+def _standing(result: Result | None) -> tuple[float, ...]:
+    return standing(result.fun, result.limits, result.maximize) if result else (math.inf, math.inf)
+
+
+def _limits(row: Row) -> str:
+    broken = faults(row.result.limits) if row.result else []
+    return (
+        f"{broken[0].name} broken by {broken[0].gap}" if broken else "met" if row.feasible else "-"
+    )
 
 
 def _active(row: Row) -> str:

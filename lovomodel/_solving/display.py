@@ -1,14 +1,26 @@
 """The pieces of a printed result: labelled lines, and the ranking of the components."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from lovomodel import _tables as tables
+from lovomodel._solving.limit_sides import standing
 from lovomodel._solving.result_parts import ComponentReport
 
 _RANKING = ("component", "best", "calls", "state", "at")
 _LEFT = ("component", "state", "at")
 _POINT_WIDTH = 60
+# The most rows of each part of a design's report, which then fills about two screens.
+MOST_EXPLAINED = 24
+
+
+class Table(NamedTuple):
+    """One without rows is not shown. `left` has the headings of columns that are aligned left."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    left: Sequence[str]
+    notes: Sequence[str] = ()
 
 
 def labelled(name: str, function: str | None) -> str:
@@ -16,14 +28,18 @@ def labelled(name: str, function: str | None) -> str:
     return f"{name} ({function})" if function else name
 
 
-def as_text(fields: Sequence[Sequence[str]], ranked: Sequence[Sequence[str]]) -> str:
-    text = tables.fields_as_text(fields)
-    return f"{text}\n\n{tables.as_text(_RANKING, ranked, left=_LEFT)}" if ranked else text
+def as_text(fields: Sequence[Sequence[str]], parts: Sequence[Table]) -> str:
+    blocks = [tables.fields_as_text(fields)]
+    for header, rows, left, notes in parts:
+        if rows:
+            lines = [tables.as_text(header, rows, left), *map(tables.wrapped, notes)]
+            blocks.append("\n".join(lines))
+    return "\n\n".join(blocks)
 
 
-def as_html(fields: Sequence[Sequence[str]], ranked: Sequence[Sequence[str]]) -> str:
-    page = tables.fields_as_html(fields)
-    return page + tables.as_html(_RANKING, ranked, left=_LEFT) if ranked else page
+def as_html(fields: Sequence[Sequence[str]], parts: Sequence[Table]) -> str:
+    pages = (tables.as_html(t.header, t.rows, t.notes, t.left) for t in parts if t.rows)
+    return tables.fields_as_html(fields) + "".join(pages)
 
 
 def status_field(status: str, solver: str, nfev: int, failures: int) -> Sequence[str]:
@@ -53,17 +69,27 @@ def active_field(
     return "active", f"{len(active)} of {len(active) + len(dropped)}; dropped: {listed}{more}"
 
 
-def variable_fields(variables: Mapping[str, Any]) -> list[Sequence[str]]:
+def variable_fields(
+    variables: Mapping[str, Any], most: int = tables.MOST_LISTED
+) -> list[Sequence[str]]:
     values = ((name, tables.numbers(value)) for name, value in variables.items())
-    return tables.shortened(values, len(variables), "variables")
+    return tables.shortened(values, len(variables), "variables", most)
 
 
-def ranking(components: Sequence[ComponentReport], maximize: bool) -> list[Sequence[str]]:
-    """The components, best first. A lone component needs no ranking."""
-    if len(components) < 2:
-        return []
-    ranked = sorted(components, key=lambda report: report.best, reverse=maximize)
-    return tables.shortened(map(_row, ranked), len(ranked), "components")
+def ranked(
+    components: Sequence[ComponentReport], maximize: bool, active: int
+) -> list[ComponentReport]:
+    """The best feasible one first. If there is none, the active one came closest."""
+    order = sorted(components, key=lambda report: standing(report.best, report.limits, maximize))
+    if order and not order[0]._is_feasible and components[active].limits:
+        order.sort(key=lambda report: report is not components[active])
+    return order
+
+
+def ranking(components: Sequence[ComponentReport], maximize: bool, active: int) -> Table:
+    """A lone component needs none."""
+    order = ranked(components, maximize, active) if len(components) > 1 else []
+    return Table(_RANKING, tables.shortened(map(_row, order), len(order), "components"), _LEFT)
 
 
 def _row(report: ComponentReport) -> list[str]:

@@ -13,9 +13,6 @@ from lovomodel._solving.solver import Report
 
 T = TypeVar("T")
 
-# A message names so many limits.
-_MOST_NAMED = 3
-
 
 def outputs_at(record: RunRecord, black_boxes: Sequence[int], x: Array) -> dict[str, Any]:
     return _merged(record, {index: record.named_outputs(index, x) for index in black_boxes})
@@ -25,23 +22,6 @@ def limits_at(
     record: RunRecord, report: Report, black_boxes: Sequence[int], x: Array
 ) -> dict[str, LimitReport]:
     return _merged(record, {index: _limits(record, report, index, x) for index in black_boxes})
-
-
-def at_fault(limits: Mapping[str, LimitReport]) -> str:
-    """The limits that are broken, in words."""
-    faults = [_fault(name, limit) for name, limit in limits.items() if not limit.is_met]
-    more = len(faults) - _MOST_NAMED
-    return "; ".join(faults[:_MOST_NAMED]) + (f"; and {more} more" if more > 0 else "")
-
-
-def _fault(name: str, limit: LimitReport) -> str:
-    sizes = np.abs(limit.value) + limit.violation
-    worst = np.argmax(np.divide(limit.violation, np.where(sizes > 0, sizes, 1.0)))
-    entry = [int(i) for i in np.unravel_index(worst, np.shape(limit.value))]
-    sides = np.broadcast_arrays(limit.value, limit.lower, limit.upper)
-    value, lower, upper = (float(side.flat[worst]) for side in sides)
-    side, bound = ("above", upper) if value > upper else ("below", lower)
-    return f"{name!r}{entry or ''} is {value:.7g}, {side} its limit of {bound:.7g}"
 
 
 def _limits(record: RunRecord, report: Report, index: int, x: Array) -> dict[str, LimitReport]:

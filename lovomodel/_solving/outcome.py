@@ -9,10 +9,12 @@ import numpy as np
 from lovomodel._arrays import Array
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._problem.black_box import BlackBox
+from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._problem.program_files import kept_folders
 from lovomodel._problem.status import Status
 from lovomodel._solving.fit.outcome import build_fit, is_fit, remarks_on
-from lovomodel._solving.limit_outcome import at_fault, limits_at, outputs_at
+from lovomodel._solving.limit_outcome import limits_at, outputs_at
+from lovomodel._solving.limit_sides import at_fault
 from lovomodel._solving.result import Result
 from lovomodel._solving.result_parts import ComponentReport, Improvement
 from lovomodel._solving.solver import Report
@@ -80,6 +82,7 @@ def build_result(evaluator: Evaluator, report: Report, solver: str, seed: int) -
             black_box.name: n
             for black_box, n in zip(problem.black_boxes, evaluator.calls, strict=True)
         },
+        sizes={box.name: box.size for box in problem.black_boxes if box.kind != "scalar"},
         failures=evaluator.failures,
         nit=report.nit,
         stationarity=report.stationarity,
@@ -193,6 +196,7 @@ def _component_reports(evaluator: Evaluator, report: Report) -> list[ComponentRe
             minima[index] = x, float(evaluator.known_values(x, is_raw=True)[index])
     if (estimate := evaluator.best.estimate) is not None:
         minima = [estimate.minima.get(index, seen) for index, seen in enumerate(minima)]
+    inputs = [_inputs(problem, black_box) for black_box in problem.black_boxes]
     return [
         ComponentReport(
             name=problem.component_name(index),
@@ -201,10 +205,18 @@ def _component_reports(evaluator: Evaluator, report: Report) -> list[ComponentRe
             state=report.states.get(index, "unexplored" if report.states else None),
             variables={} if x is None else problem.variables(x),
             function=problem.black_boxes[problem.owner[index]].function_name,
+            inputs=inputs[problem.owner[index]],
             **_named_fields(evaluator, report, int(problem.owner[index]), x),
         )
         for index, (x, best) in enumerate(minima)
     ]
+
+
+def _inputs(problem: FlatProblem, black_box: BlackBox) -> list[str] | None:
+    if black_box.support is None:
+        return None
+    entries = set(black_box.support.tolist())
+    return [name for name, slot in problem.slots.items() if slot.entries.start in entries]
 
 
 def _named_fields(

@@ -9,6 +9,7 @@ from tqdm import tqdm
 
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._solving.display import labelled
+from lovomodel._solving.limit_sides import percent
 from lovomodel._tables import printable
 
 _LAYOUT = "{desc} {bar} {n_fmt}/{total_fmt} calls [{elapsed}<{remaining}{postfix}]"
@@ -42,25 +43,32 @@ def _is_in_notebook() -> bool:
 
 
 class ProgressBar:
-    """Shows calls, budget, best value and active component, in a terminal or a notebook."""
+    """Shows calls, budget, best value or least violation, and active component."""
 
     def __init__(self, solver: str, budget: int) -> None:
         kind = _NotebookBar if _is_in_notebook() else Bar
         self._bar = kind(total=budget, desc=solver, bar_format=_LAYOUT, miniters=1)
-        self._shown = math.inf
+        self._shown = math.inf, math.inf
 
     def show(self, evaluator: Evaluator) -> None:
-        best, problem = evaluator.best, evaluator.problem
-        if best.fun != self._shown:
-            self._shown = best.fun
-            active = f"{problem.keep} of {problem.r}"
-            if problem.keep == 1:
-                index = int(evaluator.lowest.argmin())
-                function = problem.black_boxes[problem.owner[index]].function_name
-                active = printable(labelled(problem.component_name(index), function))
-            value = problem.transform.signed(best.fun)
-            self._bar.set_postfix_str(f"best {value:.8g}, active {active}", refresh=False)
+        if (now := (evaluator.best.fun, evaluator.best.violation)) != self._shown:
+            self._shown = now
+            self._bar.set_postfix_str(_standing(evaluator), refresh=False)
         self._bar.update(evaluator.nfev - self._bar.n)
 
     def close(self) -> None:
         self._bar.close()
+
+
+def _standing(evaluator: Evaluator) -> str:
+    best, problem = evaluator.best, evaluator.problem
+    closest = evaluator.closest.least() if best.fun == math.inf else None
+    active = f"{problem.keep} of {problem.r}"
+    if problem.keep == 1:
+        index = problem.black_boxes[closest[0]].first if closest else int(evaluator.lowest.argmin())
+        function = problem.black_boxes[problem.owner[index]].function_name
+        active = printable(labelled(problem.component_name(index), function))
+    if closest:
+        return f"infeasible by {percent(best.violation)}, active {active}"
+    kind = "best feasible" if problem.has_limits else "best"
+    return f"{kind} {problem.transform.signed(best.fun):.8g}, active {active}"

@@ -11,8 +11,11 @@ from lovomodel._arrays import Array
 from lovomodel._declaration import upgrade
 from lovomodel._problem.status import Status
 from lovomodel._solving import display
+from lovomodel._solving.choice_display import choice_table, margin_fields, output_fields
 from lovomodel._solving.fit.display import row_fields
 from lovomodel._solving.fit.report import FitReport
+from lovomodel._solving.frame import component_frame
+from lovomodel._solving.limit_display import limit_table
 from lovomodel._solving.plotting import plot_history
 from lovomodel._solving.records import Output, Record, Value, Vector
 from lovomodel._solving.result_parts import ComponentReport, Improvement, LimitReport
@@ -42,7 +45,8 @@ class Result(Record):
         message: What happened, and what to do next.
         nfev: The black-box calls made, those replayed from a journal included.
         calls: The same, by black box's name.
-        failures: How many of them failed.
+        sizes: The number of components of each black box that is not a single `Component`.
+        failures: How many calls failed.
         nit: The solver's iterations, or 0 if it does not say.
         stationarity: An estimate of the distance from `x` to a stationary point, in the solver's
             scaled variables; `None` if the solver has none.
@@ -79,6 +83,7 @@ class Result(Record):
     message: str
     nfev: int
     calls: dict[str, int]
+    sizes: dict[str, int] = Field(default_factory=dict)
     failures: int
     nit: int
     stationarity: float | None
@@ -97,12 +102,22 @@ class Result(Record):
     approach: list[Improvement] = Field(default_factory=list)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the best value against calls. Needs the extra `plot`.
+        """Draw the best value against calls, and the violation until the limits are met.
+
+        Needs the extra `plot`.
 
         Args:
             ax: Matplotlib axes to draw on. By default those of a new figure.
         """
         return plot_history(self, self.solver, self.maximize, ax)
+
+    def to_pandas(self) -> Any:
+        """A row for each component, indexed by name, the best feasible one first.
+
+        The columns are `state`, `value`, `calls`, with limits `feasible`, and then the variables
+        and the outputs. Needs the extra `pandas`.
+        """
+        return component_frame(self)
 
     @model_validator(mode="before")
     @classmethod
@@ -110,19 +125,33 @@ class Result(Record):
         return upgrade(data, FORMAT_VERSION, "result")
 
     def __str__(self) -> str:
-        return display.as_text(self._fields(), display.ranking(self.components, self.maximize))
+        return display.as_text(self._fields(), self._tables())
 
     def __repr__(self) -> str:
         return str(self)
 
     def _repr_html_(self) -> str:
-        return display.as_html(self._fields(), display.ranking(self.components, self.maximize))
+        return display.as_html(self._fields(), self._tables())
+
+    @property
+    def _is_design(self) -> bool:
+        """Whether the black boxes give named outputs."""
+        return bool(self.outputs) or any(report.outputs for report in self.components)
+
+    def _tables(self) -> list[display.Table]:
+        if not self._is_design:
+            return [display.ranking(self.components, self.maximize, self.active[0])]
+        choice = choice_table(self.components, self.maximize, self.solver, self.active[0])
+        return [limit_table(self.limits, self.maximize), choice]
 
     def _fields(self) -> list[Sequence[str]]:
         """The lines of the summary. The time is left out, so that equal runs print the same."""
+        label, fun = display.fun_field(self.fun, self.fun_error, self.complete, self.maximize)
+        if not all(limit.is_met for limit in self.limits.values()):
+            fun = f"{self.fun:.8g} (infeasible)"
         return [
             display.status_field(self.status, self.solver, self.nfev, self.failures),
-            display.fun_field(self.fun, self.fun_error, self.complete, self.maximize),
+            (label, fun),
             *self._point_fields(),
             ("message", self.message),
         ]
@@ -132,11 +161,24 @@ class Result(Record):
         variables = display.variable_fields(self.variables)
         if math.isinf(self.fun):
             return [("active", "none"), *variables]
+        if self._is_design:
+            return self._design_fields()
         if self.components or self.fit is None:
             return [display.active_field(self.components, self.active, self.dropped), *variables]
         if self.fit.rows.band is None:
             return [*row_fields(self.fit.rows), *variables, ("errors", self.fit.note)]
         return self.fit._fields()
+
+    def _design_fields(self) -> list[Sequence[str]]:
+        """Variables that the winner does not read are left out, and limits have their own table."""
+        inputs = self.components[self.active[0]].inputs if self.components else None
+        variables = {name: self.variables[name] for name in inputs or self.variables}
+        return [
+            display.active_field(self.components, self.active, self.dropped),
+            *margin_fields(self.components, self.maximize, self.active[0]),
+            *display.variable_fields(variables, display.MOST_EXPLAINED),
+            *output_fields({k: v for k, v in self.outputs.items() if k not in self.limits}),
+        ]
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,8 @@
 """The records in `Result.history`, `Result.limits` and `Result.components`."""
 
+import math
+from typing import Any
+
 from pydantic import Field
 
 from lovomodel._solving.records import Output, Record, Value
@@ -48,6 +51,7 @@ class ComponentReport(Record):
         state: How its own descent ended; `None` if the solver does not minimise them one by one.
         variables: Where it had `best`, by name; empty if it never gave a finite value.
         function: The name of its function, if `name` is only a default such as `f0`.
+        inputs: The variables that it reads; `None` for all.
         outputs: Its named outputs there.
         limits: Its limited outputs there.
     """
@@ -58,5 +62,15 @@ class ComponentReport(Record):
     state: ComponentState | None
     variables: dict[str, Value] = Field(default_factory=dict)
     function: str | None = None
+    inputs: list[str] | None = None
     outputs: dict[str, Output] = Field(default_factory=dict)
     limits: dict[str, LimitReport] = Field(default_factory=dict)
+
+    @property
+    def _is_feasible(self) -> bool:
+        return math.isfinite(self.best) and all(limit.is_met for limit in self.limits.values())
+
+    @property
+    def _own_variables(self) -> dict[str, Any]:
+        names = self.variables if self.inputs is None or not self.variables else self.inputs
+        return {name: self.variables[name] for name in names}

@@ -93,8 +93,8 @@ def test_the_sample_of_format_2_opens_whole():
     assert (result.maximize, result.components[0].function) == (True, "sum")
     assert result.components[0].variables["mix"].tolist() == [1, 2]
     stored, added = json.loads(text), {"outputs": {}, "limits": {}}
-    stored |= added | {"format_version": 3, "approach": []}
-    stored["components"] = [component | added for component in stored["components"]]
+    stored |= added | {"format_version": 3, "approach": [], "sizes": {}}
+    stored["components"] = [report | added | {"inputs": None} for report in stored["components"]]
     assert json.loads(result.model_dump_json()) == stored
 
 
