@@ -150,7 +150,7 @@ class Descent(Generic[M]):
     def _meets(self, goal: Goal, least: float, trial: Trial) -> bool:
         if goal.share is None or trial.is_held_back:
             return False
-        return trial.decrease <= max(goal.share * self.model.fun, least)
+        return trial.decrease <= max(goal.share * self.model.height, least)
 
     def _step(self, trial: Trial) -> Calls[bool]:
         """Step acceptance, then the radii adjustment or update. Returns whether it made progress.
@@ -171,6 +171,8 @@ class Descent(Generic[M]):
         self.is_expanding = ratio > p.eta2 and trial.length >= AT_RADIUS * self.radii.trust
         self.has_met_curvature |= not self.is_expanding
         self._log("trust region" if lower is None else "index swap", trial, ratio)
+        if self.radii.retries(ratio):
+            return True
         if lower is not None and ratio >= p.eta:
             self.radii.adjust(ratio, trial.length)
         else:

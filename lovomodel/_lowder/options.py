@@ -12,13 +12,19 @@ from lovomodel._lowder.parameters import Parameters
 from lovomodel._lowder.race.driver import complete_jacobian
 from lovomodel._lowder.race.passes import EXACT, ONE_BY_ONE, RESTARTS_ONLY, TOLERANT
 from lovomodel._lowder.race.solve import Plan
-from lovomodel._lowder.radii import GaussNewtonRadii, Radii, StepRadii
+from lovomodel._lowder.radii import ConstrainedRadii, GaussNewtonRadii, Radii, StepRadii
 from lovomodel._lowder.run.context import Goals, Method
-from lovomodel._lowder.run.first_model import linear_model, quadratic_model, residual_model
+from lovomodel._lowder.run.first_model import (
+    linear_model,
+    output_model,
+    quadratic_model,
+    residual_model,
+)
 from lovomodel._lowder.starts.alternatives import AlternativeStarts
 from lovomodel._lowder.starts.residuals import SLIGHT, ResidualStarts
 from lovomodel._lowder.starts.source import Starts
 from lovomodel._lowder.starts.subsets import SubsetStarts
+from lovomodel._lowder.steps.constrained import constrained_step
 from lovomodel._lowder.steps.smooth import linear_step, quadratic_step
 from lovomodel._lowder.steps.trimmed import trimmed_step
 from lovomodel._problem.flat_problem import FlatProblem
@@ -53,6 +59,9 @@ _GAUSS_NEWTON = Method(
     models_all_outputs=True,
     jacobian=from_test,
 )
+# The first goal is a tenth of what the optimality test lets pass.
+_CONSTRAINED_GOALS = Goals(first=Goal(1e-11), resumed=Goal(1e-13), resumed_with_noise=Goal(1e-13))
+_CONSTRAINED = Method(Values, output_model, constrained_step, ConstrainedRadii, _CONSTRAINED_GOALS)
 
 
 class _Native(Parameters, Solver):
@@ -102,6 +111,8 @@ class Lowder(_Native):
         restarts: The most rounds of restarts once every descent has ended. They begin only on
             a sign of another minimum, and end if they find none. Except in fits of `Residuals`,
             none begins once half the budget is used.
+        finish: With `keep=1`, how many of the best alternatives are solved to the end, so that
+            their values are final.
     """
 
     name = "lowder"
@@ -109,12 +120,14 @@ class Lowder(_Native):
         summary="Quadratic models and a race between components; the default",
         convex_sets=True,
         batches=True,
+        limits=True,
     )
 
     tolerance: float | None = Field(default=None, gt=0)
     noise: Literal["auto"] | Annotated[float, Field(gt=0, strict=True)] | None = None
     explore: bool = True
     restarts: int = Field(default=4, ge=0)
+    finish: int = Field(default=1, ge=1)
 
     initial_sample_radius: float = Field(default=0.03, gt=0)
     initial_trust_radius: float = Field(default=0.7, gt=0)
@@ -128,6 +141,11 @@ class Lowder(_Native):
     maxcrit: int | None = Field(default=1, ge=1)
 
     def _refusal(self, problem: FlatProblem) -> str | None:
+        if problem.has_limits and self.noise is not None:
+            return (
+                "it takes no limits under noise. Leave noise out, and give each Limit a tolerance "
+                "above the noise of its output"
+            )
         is_race = self.explore and problem.keep == 1 and not is_fit(problem)
         free = problem.free_entries
         if is_race and free <= _MOST_VARIABLES and problem.r * free**2 > _MOST_HESSIAN_ENTRIES:
@@ -142,6 +160,8 @@ class Lowder(_Native):
         starts: type[Starts]
         if is_fit(problem):
             method, starts, passes = _GAUSS_NEWTON, ResidualStarts, ONE_BY_ONE
+        elif problem.keep > 1 and problem.has_limits:
+            method, starts, passes = _CONSTRAINED, Starts, ONE_BY_ONE
         elif problem.keep > 1:
             method, starts, passes = _QUADRATIC, SubsetStarts, RESTARTS_ONLY
         else:
@@ -149,4 +169,6 @@ class Lowder(_Native):
             passes = EXACT if self.tolerance is None else TOLERANT
         if not self.explore:
             starts, passes = Starts, ONE_BY_ONE
-        return Plan(self, method, starts, passes, self.restarts, self.tolerance, self.noise)
+        places = self.finish if starts is AlternativeStarts else 1
+        options = self.restarts, self.tolerance, self.noise, _CONSTRAINED, places
+        return Plan(self, method, starts, passes, *options)

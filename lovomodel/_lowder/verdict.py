@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lovomodel._arrays import Array, Indices
+from lovomodel._arrays import Array
 from lovomodel._lowder.calls import Calls, observe
 from lovomodel._lowder.descent import learn
 from lovomodel._lowder.geometry.coordinates import ScaledCoordinates
@@ -16,11 +16,13 @@ from lovomodel._lowder.measure.expansion import Expansion
 from lovomodel._lowder.measure.measurement import Measurement, terms
 from lovomodel._lowder.measure.noise import estimate_noise
 from lovomodel._lowder.measure.optimality import Assessment, Precision, stationarity
-from lovomodel._lowder.measure.optimality_test import Findings, optimality_test
+from lovomodel._lowder.measure.optimality_test import Findings, differences, optimality_test
 from lovomodel._lowder.measure.stencil import Line, magnitude
 from lovomodel._lowder.models.model import Model
+from lovomodel._lowder.models.outputs import OutputModel
 from lovomodel._lowder.models.response_surface import ResponseSurface
-from lovomodel._problem.objective.base import Objective
+from lovomodel._lowder.steps.constrained import estimate_multipliers
+from lovomodel._problem.objective.base import Objective, Outputs
 from lovomodel._problem.status import Status
 from lovomodel._solving.solver import Criticality, Report
 
@@ -37,6 +39,8 @@ _DISTINCT = 3.0
 _NOTABLE, _MOST_NAMED = 0.1, 3
 # Tied components are tested too if there are only so many, as each takes a test's calls.
 _MOST_TIES = 8
+# Limits and terms within so many units may get a multiplier: a few of the test's steps.
+_MULTIPLIER_RADIUS = 1e-3
 
 
 class Verdict(NamedTuple):
@@ -52,6 +56,10 @@ class Verdict(NamedTuple):
     message: str = ""
     criticality: Criticality | None = None
     measurement: Measurement | None = None
+
+    @property
+    def is_converged(self) -> bool:
+        return self.status is Status.CONVERGED
 
     def write(self, report: Report) -> None:
         report.status, report.message = self.status, self.message
@@ -106,13 +114,14 @@ def conclude(
     """
     is_retry = is_noise_fresh = False
     while (model := model_of()).coordinates.dimension:
-        guess, before = model.expansion(), model.fun
+        guess, steps = yield from guess_for_test(model, precision, is_retry)
+        (centre,) = yield from observe(model.objective.reads, [model.x])
         if precision.is_at_floor(guess):
             return (yield from _at_floor(model, precision))
         # The estimate for a piece with curvature never falls, so only a retry needs a new one.
         keeps_noise = bool(guess.piece.has_curvature and precision.noise and not is_retry)
         findings = yield from optimality_test(
-            guess, precision, is_retry, knows_noise=is_noise_fresh or keeps_noise
+            guess, precision, is_retry, is_noise_fresh or keeps_noise, steps
         )
         measurement, has_kink, test = findings
         log.info(
@@ -123,20 +132,48 @@ def conclude(
         if test.decrease > precision.error(measurement.expansion):
             yield from stencil.changes([test.point])
         if max(test.decrease, stencil.lowest[1]) <= test.accuracy:
-            yield from learn(model, [stencil.lowest[0]])
+            if steps is None:  # a lower Lagrangian is no better point
+                yield from learn(model, [stencil.lowest[0]])
             return _after_test(findings, precision)
         if is_noise_fresh := (yield from _finds_noise(measurement, test, precision)):
             continue
         if verdict := (yield from resume(findings)):
             return verdict
-        gain = before - model_of().fun
+        gain = model.rate(centre) - model_of().fun
         has_gained = gain > max(test.accuracy, _REALISED * test.decrease)
+        has_gained |= test.decrease == math.inf and model.expansion().piece.gap < math.inf
         if has_kink:  # along its ridge a descent only crawls
             has_gained &= gain > _REALISED * precision.size(guess)
         if is_retry and not has_gained:
             return _after_test(findings._replace(test=test._replace(decrease=np.inf)), precision)
         is_retry = not has_gained
     return Verdict(Status.CONVERGED, 0.0)
+
+
+def guess_for_test(
+    model: Model, precision: Precision, is_retry: bool
+) -> Calls[tuple[Expansion, Array | None]]:
+    """A model's expansion. If that has multipliers, they come from the test's own differences.
+
+    Returns also the steps of those.
+    """
+    if not isinstance(model, OutputModel):
+        return model.expansion(), None
+    estimate_multipliers(model, _MULTIPLIER_RADIUS)
+    _note_size(model, precision)
+    lines = yield from differences(model.expansion(), precision, is_retry)
+    points = [point for line in lines if not line.is_longest for point in line.points]
+    model.absorb((yield from observe(model.objective.reads, points)))
+    estimate_multipliers(model, _MULTIPLIER_RADIUS)
+    _note_size(model, precision)
+    return model.expansion(), np.array([line.step for line in lines])
+
+
+def _note_size(model: OutputModel, precision: Precision) -> None:
+    """f may have risen on the way to its limits, so its gain is not a fall from the top."""
+    fun = model.expansion().fun
+    precision.top = fun + (fun if model.is_restoring else model.gain)
+    precision.first_difference = model.objective_change
 
 
 def after_regression(
@@ -165,20 +202,22 @@ def criticality(
     objective: Objective,
     model: Model,
     precision: Precision,
-    coordinates_of: Callable[[Indices | None], ScaledCoordinates],
+    coordinates_of: Callable[[Outputs], ScaledCoordinates],
 ) -> Calls[Criticality]:
     """Strong if x is stationary for every piece of the objective that attains its value."""
     at, components = model.expansion(), model.piece.components
     if precision.is_at_floor(at):  # so is every piece that ties
         return "strong"
-    ((_, rows, values),) = yield from observe(objective.reads, [model.x])
+    ((_, rows, values, _),) = yield from observe(objective.reads, [model.x])
     level = values[components].max() + replace(precision, tolerance=None).accuracy(at)
     tied = np.setdiff1d(np.flatnonzero(values <= level), components)
     if len(tied) > _MOST_TIES or (len(tied) and len(components) > 1):
         return "weak"
     for component in tied:
         piece = objective.reads.piece(np.eye(1, len(values), component)[0], rows.shape[1])
-        if (coordinates := coordinates_of(piece.reads.support)).dimension:
+        if piece.reads.has_limits:
+            return "weak"
+        if (coordinates := coordinates_of(piece.reads)).dimension:
             guess = Expansion.level(piece, coordinates, model.x, values[component])
             findings = yield from optimality_test(guess, replace(precision))
             if not findings.test.is_passed:
@@ -192,7 +231,7 @@ def _finds_noise(measurement: Measurement, test: Assessment, precision: Precisio
     Noise may hide the gain. Far slighter noise may have spoilt the differences that predicted it.
     """
     stencil, at = measurement.stencil, measurement.expansion
-    if stencil.lowest[1] > _KEPT_PROMISE * test.decrease:
+    if stencil.lowest[1] > _KEPT_PROMISE * test.decrease or 2 * at.piece.gap >= test.decrease:
         return False
     least = at.deviation(_REALISED * test.decrease)
     if at.piece.has_curvature and not precision.noise:
@@ -227,6 +266,9 @@ def _after_test(findings: Findings, precision: Precision) -> Verdict:
     measurement, _, test = findings
     obstacle = _obstacle(findings, precision)
     status, message = (Status.STALLED, obstacle) if obstacle else (Status.CONVERGED, "")
+    if not obstacle and measurement.stencil.piece.is_violation:
+        log.info("%s stops, as it cannot meet its limits", measurement.stencil.piece)
+        return Verdict(Status.INFEASIBLE)
     noise, tolerance = measurement.expansion.noise(precision.noise), precision.tolerance or 0.0
     if not obstacle and noise > _NOTABLE * test.accuracy and test.accuracy > tolerance:
         message = (
@@ -297,6 +339,12 @@ def _noise_advice(precision: Precision, at: Expansion) -> str:
         return (
             f"Rounding hides the differences between values near {fun:.6g}, so the point is as "
             "good as they can tell. Subtract the constant in the black box to go further."
+        )
+    if at.piece.reads.has_limits:
+        return (
+            f"The outputs have noise or jumps, which change the objective by about {error:.1g} and "
+            "hide the differences near this point. Give more digits or a finer mesh, or accept "
+            "that with Lowder(tolerance=...)."
         )
     return too_noisy(error).message
 

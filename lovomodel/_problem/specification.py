@@ -143,6 +143,8 @@ class Specification:
     def violations(self, entries: Array) -> Array:
         """The excess of each entry that is at fault, over its limit's size; 0 for the others."""
         excess = self.excess(entries)
+        if excess.max(initial=0.0) <= 0:
+            return np.zeros(len(excess))
         is_broken = excess > self.tolerance(entries)
         size = self.size(entries)
         shares = np.where(is_broken, excess, 0.0) / np.where(

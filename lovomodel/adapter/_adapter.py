@@ -106,10 +106,7 @@ class Adapter(Solver):
         self, evaluator: Evaluator, scale: Array, outcome: SearchOutcome, report: Report
     ) -> Claim:
         claim = Claim(evaluator, self.label, scale, self._final_radius())
-        if evaluator.problem.has_limits:  # the check knows no limits
-            report.status, report.message = outcome.status, outcome.message
-        else:
-            claim.settle(outcome, report)
+        claim.settle(outcome, report)
         return claim
 
     def _search(self, oracle: Oracle, seed: int) -> SearchOutcome:

@@ -10,16 +10,24 @@ from lovomodel._errors import ProjectionError
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._lowder.arithmetic import engine_arithmetic
 from lovomodel._lowder.calls import Calls, tentatively, values_at
+from lovomodel._lowder.descent import Descent, Goal
 from lovomodel._lowder.geometry.choice import coordinates_for
 from lovomodel._lowder.jacobian.from_calls import from_measurement, rough_if_dependent
 from lovomodel._lowder.measure.expansion import Expansion
 from lovomodel._lowder.measure.measurement import Measurement
 from lovomodel._lowder.measure.optimality import Precision, assess
 from lovomodel._lowder.measure.optimality_test import optimality_test
+from lovomodel._lowder.models.outputs import OutputModel
+from lovomodel._lowder.parameters import Parameters
 from lovomodel._lowder.race.driver import drive
-from lovomodel._lowder.verdict import UNCHECKED, Verdict, refuted
-from lovomodel._problem.objective.base import Piece
+from lovomodel._lowder.race.report import prices
+from lovomodel._lowder.radii import ConstrainedRadii
+from lovomodel._lowder.run.first_model import take_first_points
+from lovomodel._lowder.steps.constrained import constrained_step
+from lovomodel._lowder.verdict import UNCHECKED, Verdict, guess_for_test, refuted
+from lovomodel._problem.objective.base import Outputs, Piece
 from lovomodel._problem.objective.squares import ResidualRows
+from lovomodel._problem.objective.values import Sum
 from lovomodel._problem.status import Status, Stop
 from lovomodel._solving.fit.covariance import invert
 from lovomodel._solving.fit.jacobian import Jacobian
@@ -41,6 +49,9 @@ _LAST_DIGITS = 1e-7
 _SURROUNDINGS = 0.1
 # The search along the measured step tries so many lengths, each this many times the last.
 _LENGTHS, _GROWTH = 6, 4.0
+# Under limits the first samples lie so many units away, and the search takes this many calls per
+# n + 1 at most.
+_CLOSE, _GRADIENTS = 1e-3, 3
 
 
 class Claim:
@@ -64,7 +75,8 @@ class Claim:
         # If no call succeeded, the result says so.
         if verdict.status is Status.CONVERGED and math.isfinite(self._fun):
             try:
-                drive(self._evaluator, self._test())
+                test = self._test_limits(report) if self._reads().has_limits else self._test()
+                drive(self._evaluator, test)
                 report.jacobian = self._jacobian()
             except Stop as stop:
                 if stop.status is not Status.BUDGET:
@@ -119,6 +131,35 @@ class Claim:
             or (is_nearby and decrease <= self._share * self._gain)
             or (move <= _LAST_DIGITS * np.minimum(np.abs(self._x), 1.0)).all()
         )
+
+    def _reads(self) -> Outputs:
+        """The components that count at the claimed point."""
+        objective = self._problem.objective
+        return objective.reads.only(objective.active(self._evaluator.known_values(self._x)))
+
+    def _test_limits(self, report: Report) -> Calls[None]:
+        """Take the native solver's steps from close samples, if its KKT test does not pass."""
+        record, reads = self._evaluator, self._reads()
+        problem = self._problem.alternative(reads.black_boxes[0])
+        coordinates = coordinates_for(problem, reads.support, self._scale)
+        if not coordinates.dimension:
+            return
+        model = OutputModel(problem, Sum(reads), coordinates, record.samples.at(self._x, reads))
+        yield from tentatively(take_first_points(model, _CLOSE))
+        precision = Precision(problem, self._radius)
+        guess, steps = yield from guess_for_test(model, precision, is_retry=False)
+        found = (yield from optimality_test(guess, precision, steps=steps)).test
+        # The solver may have gained or lost by the tolerances, which is no fault of its own.
+        worth = np.abs(model.multipliers) @ model.limits.tolerance(model.centre.limited)
+        self._gain = max(self._gain, model.gain) or model.objective_change
+        self._accuracy = max(self._accuracy, found.accuracy + 2 * float(worth))
+        if not found.is_passed:
+            parameters = Parameters(initial_trust_radius=_SURROUNDINGS)
+            descent = Descent(model, constrained_step, ConstrainedRadii(parameters), parameters)
+            yield from tentatively(descent.run(Goal(_CLEAR, _GRADIENTS), self._accuracy))
+        if not self._is_refuted():
+            record.prefer(self._x, int(reads.components[0]))
+            report.prices |= prices(problem, model, self._x)
 
     def _test(self) -> Calls[None]:
         """Measure the objective's slope and curvature, and search where they lead down."""

@@ -7,11 +7,14 @@ import numpy as np
 from lovomodel._arrays import EPS, Array, Indices, norm
 from lovomodel._lowder.geometry.convex.coordinates import ConvexCoordinates
 from lovomodel._lowder.geometry.coordinates import ScaledCoordinates
+from lovomodel._lowder.geometry.programs import Program, Rows, Solution, solve_in_polytope
 from lovomodel._lowder.geometry.subproblems import bounded_step
 from lovomodel._sets.region import Region
 
 # An interval of a few floating-point numbers is too narrow to sample. This is its relative radius.
 _NARROWEST = 8 * EPS
+# A program holds its bounds to within this share of the radius, as its least damping allows.
+_HELD = 1e-10
 
 
 class BoundCoordinates:
@@ -44,6 +47,16 @@ class BoundCoordinates:
     def step(self, x: Array, gradient: Array, hessian: Array | None, radius: float) -> Array:
         low, high = self._room(x)
         return self._moved(x, bounded_step(gradient, hessian, radius, low, high), low, high)
+
+    def solve(self, x: Array, program: Program, radius: float) -> Solution | None:
+        low, high = self._room(x)
+        found = solve_in_polytope(program, Rows(np.eye(self.dimension), low, high), radius)
+        if found is None:
+            return None
+        # A bound that binds is met exactly.
+        near = _HELD * radius
+        step = np.where(found.step <= low + near, low, found.step)
+        return found._replace(step=np.where(step >= high - near, high, step))
 
     def stationarity(self, x: Array, gradient: Array) -> float:
         return norm((-gradient).clip(*self._room(x)))

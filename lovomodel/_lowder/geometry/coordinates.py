@@ -5,6 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from lovomodel._arrays import Array
+from lovomodel._lowder.geometry.programs import Program, Solution
 
 
 class ScaledCoordinates(Protocol):
@@ -34,6 +35,9 @@ class ScaledCoordinates(Protocol):
 
         This is the paper's trust-region subproblem. `hessian` may be indefinite; `None` is zero.
         """
+
+    def solve(self, x: Array, program: Program, radius: float) -> Solution | None:
+        """Solve a program over the region's offsets ‖d‖ ≤ radius; `None` if none meets its rows."""
 
     def stationarity(self, x: Array, gradient: Array) -> float:
         """The paper's measure π = ‖P(x − g) − x‖, with the projection in these coordinates."""

@@ -172,6 +172,7 @@ def assess(measurement: Measurement, precision: Precision) -> Assessment:
         point, decrease = at.minimise(_FARTHER * radius)
     if measurement.stencil.lowest[1] > decrease:
         point, decrease = measurement.stencil.lowest
+    decrease += at.piece.gap
     return Assessment(point, decrease, accuracy, stationarity(decrease, precision, at))
 
 

@@ -48,24 +48,23 @@ def optimality_test(
     precision: Precision,
     is_retry: bool = False,
     knows_noise: bool = False,
+    steps: Array | None = None,
 ) -> Calls[Findings]:
     """Measure at the point of `guess`, and estimate the noise there afresh unless it `knows_noise`.
 
     Smooth residuals show their curvature in their slopes, and noise in a test that fails. So they
     get second points and an estimate of noise only in a retry, or once they have shown noise.
+
+    Args:
+        steps: Those of `differences` that have been taken there, whose calls it then shares.
     """
     stencil = yield from stencil_at(guess.piece, guess.coordinates, guess.x)
     is_two_sided = is_retry or not guess.piece.has_curvature or precision.noise > 0
-    stencil.noise, size, has_kink = precision.noise or None, precision.size(guess), False
+    stencil.noise, has_kink = precision.noise or None, False
 
-    def measure() -> Calls[tuple[float, Correction, list[Line]]]:
-        share = _RETRY if is_retry else _CENTRAL if is_two_sided else _ONE_SIDED
-        level = max(share * size, _CLEAR * precision.error(guess))
-        correction = partial(_to_level, stencil, level, max(size, level))
-        steps = stencil.axes(_lengths(guess, level, max(size, level)))
-        return level, correction, (yield from stencil.lines(steps, correction, is_two_sided))
-
-    level, correction, lines = yield from measure()
+    level, correction, lines = yield from _lines(
+        stencil, guess, precision, is_retry, is_two_sided, steps
+    )
     felt = [line.step for line in lines if line.change and not line.is_longest]
     step = across(np.array(felt or [line.step for line in lines]))
     if (is_two_sided or stencil.is_erratic) and not knows_noise:
@@ -81,7 +80,7 @@ def optimality_test(
         has_changed = noise > max(negligible, _ABOVE_ERROR * before) or noise < before / _LEEWAY
         if stencil.is_erratic or has_changed:
             is_two_sided = True
-            level, correction, lines = yield from measure()
+            level, correction, lines = yield from _lines(stencil, guess, precision, is_retry, True)
     stencil.noise = precision.noise
     flats = [_back_to_start(stencil, precision, correction, line) for line in lines]
     measurement = Measurement(stencil, (yield from gather(flats)), guess)
@@ -98,6 +97,31 @@ def optimality_test(
         has_kink = (yield from estimate_noise(stencil, turned, negligible)).kink > negligible
     measurement = yield from measurement.with_weak_directions(correction, is_two_sided)
     return Findings(measurement, has_kink, assess(measurement, precision))
+
+
+def differences(guess: Expansion, precision: Precision, is_retry: bool) -> Calls[list[Line]]:
+    """The lines with which the test of a plain value begins."""
+    stencil = yield from stencil_at(guess.piece, guess.coordinates, guess.x)
+    stencil.noise = precision.noise or None
+    return (yield from _lines(stencil, guess, precision, is_retry, True))[2]
+
+
+def _lines(
+    stencil: Stencil,
+    guess: Expansion,
+    precision: Precision,
+    is_retry: bool,
+    is_two_sided: bool,
+    steps: Array | None = None,
+) -> Calls[tuple[float, Correction, list[Line]]]:
+    """With the change in f that they aim at, and the correction that leads to it."""
+    share = _RETRY if is_retry else _CENTRAL if is_two_sided else _ONE_SIDED
+    size = precision.size(guess)
+    level = max(share * size, _CLEAR * precision.error(guess))
+    correction = partial(_to_level, stencil, level, max(size, level))
+    if steps is None:
+        steps = stencil.axes(_lengths(guess, level, max(size, level)))
+    return level, correction, (yield from stencil.lines(steps, correction, is_two_sided))
 
 
 def _lengths(guess: Expansion, level: float, size: float) -> Array:

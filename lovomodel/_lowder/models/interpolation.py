@@ -80,7 +80,7 @@ class Interpolation:
         np.square(self._cosines, out=self._frobenius)
         self._linear = offsets / self._squares[:, None]
         self._noise = noise / self._squares
-        self._targets = differences / self._squares
+        self._targets = (differences.T / self._squares).T
         # Lengths in units of the distance within which 2n samples lie.
         rank = min(2 * offsets.shape[1], len(lengths) - 1)
         self._lengths = lengths / np.partition(lengths, rank)[rank]
@@ -97,8 +97,35 @@ class Interpolation:
         explained /= self._squares
         size = float(np.abs(explained).max()) or 1.0
         shape = explained / size
+        np.multiply.outer(trust * shape, shape, out=self._scratch[0])
+        kernel = self._kernel(higher_terms, size)
+        gradient, weights, evidence = self._solve(kernel, self._targets - explained)
+        change = (self._duals.T * (weights / self._squares)) @ self._duals
+        factor = 1 + trust * float(weights @ shape) / size
+        return Interpolant(gradient, factor * hessian + (change + change.T), evidence)
+
+    def least_changes(self, may_shrink: bool) -> tuple[Array, Array, Array]:
+        """For many outputs, whose differences are followed by what their old Hessians explain.
+
+        Returns for each the gradient, the least change in the Hessian, and the factor up to one by
+        which the old Hessian is multiplied first.
+        """
+        self._scratch[0][:] = 0.0
+        gradients, weights, _ = self._solve(self._kernel(0.0, 1.0), self._targets)
+        (p, n), duals, explained = self._duals.shape, self._duals, np.hsplit(self._targets, 2)[1]
+        products = [np.einsum("pk,pk->k", part, explained) for part in np.hsplit(weights, 2)]
+        factors = np.nan_to_num(products[0] / np.abs(products[1]), nan=1.0).clip(0.0, 1.0)
+        factors = factors if may_shrink else np.ones(len(factors))
+        gradients, weights = (
+            new - factors * old for new, old in (np.hsplit(gradients, 2), np.hsplit(weights, 2))
+        )
+        squares = (duals[:, :, None] * duals[:, None, :]).reshape(p, n * n)
+        hessians = 2 * ((weights.T / self._squares) @ squares).reshape(-1, n, n)
+        return gradients.T, hessians, factors
+
+    def _kernel(self, higher_terms: float, size: float) -> Array:
+        """Add to what the first scratch matrix holds. `size` is that of the Hessian."""
         kernel, degree, higher = self._scratch
-        np.multiply.outer(trust * shape, shape, out=kernel)
         kernel += self._frobenius
         if higher_terms:
             lengths = higher_terms * self._lengths
@@ -112,10 +139,7 @@ class Interpolation:
             # The iterate's own error is in every difference.
             errors = self._noise / (_EXPECTED_CHANGE * size)
             kernel += np.diag(errors * errors) + np.outer(errors, errors)
-        gradient, weights, evidence = self._solve(kernel, self._targets - explained)
-        change = (self._duals.T * (weights / self._squares)) @ self._duals
-        factor = 1 + trust * float(weights @ shape) / size
-        return Interpolant(gradient, factor * hessian + (change + change.T), evidence)
+        return kernel
 
     def proportional(self, hessian: Array) -> Interpolant:
         """The model whose Hessian is nearly a multiple of another component's."""
@@ -141,15 +165,16 @@ class Interpolation:
             factor, failed = lapack.dpotrf(kernel.T, lower=True, clean=False)
             jitter *= _JITTER_GROWTH
         white, _ = lapack.dtrtrs(factor, np.column_stack([self._linear, targets]), lower=True)
-        system = np.zeros((p + n, n + 1), order="F")
+        system = np.zeros((p + n, white.shape[1]), order="F")
+        columns = n if targets.ndim == 1 else slice(n, None)
         system[:p] = white
         np.fill_diagonal(system[p:], _RIDGE * np.abs(white[:, :n]).max())
-        triangle, solution, _ = lapack.dgels(system[:, :n], system[:, n])
+        triangle, solution, _ = lapack.dgels(system[:, :n], system[:, columns])
         gradient = solution[:n]
-        residual = white[:, n] - white[:, :n] @ gradient
+        residual = white[:, columns] - white[:, :n] @ gradient
         weights, _ = lapack.dtrtrs(factor, residual, lower=True, trans=1)
         volume = np.log(
             np.abs(np.concatenate([factor.diagonal(), triangle.diagonal(), self._squares]))
         )
-        evidence = -(p - n) / 2 * math.log(float(residual @ residual) + TINY) - volume.sum()
+        evidence = -(p - n) / 2 * math.log(float(np.vdot(residual, residual)) + TINY) - volume.sum()
         return gradient, weights, evidence

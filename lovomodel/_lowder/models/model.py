@@ -69,6 +69,15 @@ class Model(ABC):
     def size(self) -> int:
         """The paper's |Y| − 1: how many geometry steps renew the sample set."""
 
+    @property
+    def height(self) -> float:
+        """The size of f, of which a goal's `share` is one."""
+        return self.fun
+
+    def rate(self, sample: Sample) -> float:
+        """What `fun` would be there."""
+        return self.objective.value(sample.values)
+
     @abstractmethod
     def expansion(self) -> Expansion:
         """Its quadratic of the piece at x."""
@@ -95,9 +104,11 @@ class ExactModel(Model):
 
     Attributes:
         closest: Known samples that are fewer units from x than this tell it nothing.
+        balances_units: Whether its first samples settle the units, until a test finds others.
     """
 
     closest: ClassVar[float] = 0.0
+    balances_units: ClassVar[bool] = False
 
     @property
     @abstractmethod

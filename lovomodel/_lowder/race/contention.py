@@ -46,7 +46,7 @@ class Standard(NamedTuple):
         """Once its value is known to within this, a run needs no more calls in this pass."""
         if self.noise is not None:
             return max(self.tolerance or _SHARPEST * outlook.noise, self.noise.finest)
-        return rules.precision * (self.gain or run.progress.origin - outlook.value)
+        return rules.precision * (self.gain or abs(run.progress.origin - outlook.value))
 
     def is_precise(self, run: Run, rules: Pass) -> bool:
         outlook = run.outlook()
@@ -61,6 +61,7 @@ class Standard(NamedTuple):
         if self.noise and self.noise.follows_search and run.surface and not run.surface.is_fitted:
             possible = _LEFT_BY_INTERPOLATION * max(outlook.noise, _QUIETEST * self.best.noise)
         is_in_reach = possible >= outlook.value - self.best.value + self.tolerance
+        is_in_reach &= not outlook.is_stuck(rules.margin)
         return is_in_reach and unknown > self.accuracy(run, outlook, rules)
 
 
@@ -69,7 +70,7 @@ def has_joined(run: Run, others: Iterable[Run]) -> bool:
     model = run.surface or run.model
     for other in (other.surface or other.model for other in others if other is not run):
         is_alike = np.array_equal(other.piece.components, model.piece.components)
-        if is_alike and other.fun < model.fun:
+        if is_alike and other.fun < model.fun and not model.objective.reads.has_limits:
             # One subset is seldom worth two runs, as there are so many others.
             is_subset = len(model.piece.components) > 1 and not run.start.is_apart
             if is_subset or norm(model.coordinates.offset(other.x - model.x)) < _SAME_BASIN:

@@ -11,10 +11,12 @@ import numpy as np
 from lovomodel._arrays import Array
 from lovomodel._lowder.calls import Calls, gather, observe
 from lovomodel._lowder.descent import Ending
+from lovomodel._lowder.geometry.coordinates import ScaledCoordinates
 from lovomodel._lowder.log import log
 from lovomodel._lowder.models.response_surface import SIGNIFICANT
 from lovomodel._lowder.race.contention import Standard, has_joined
 from lovomodel._lowder.race.passes import NOISY, TO_THE_END, Pass, Passes, least_served_first
+from lovomodel._lowder.race.ties import best_component, is_best, prefer_tested
 from lovomodel._lowder.run.context import Context, Start
 from lovomodel._lowder.run.outlook import Outlook
 from lovomodel._lowder.run.regression import Noise
@@ -22,7 +24,7 @@ from lovomodel._lowder.run.run import Run
 from lovomodel._lowder.starts.scatter import finite_start
 from lovomodel._lowder.starts.source import Enter, Finish, Incumbent, Proposals, Starts
 from lovomodel._lowder.verdict import FAILED, UNDECIDED, Verdict, criticality
-from lovomodel._problem.objective.base import Objective
+from lovomodel._problem.objective.base import Objective, Outputs
 from lovomodel._problem.status import Status
 
 T = TypeVar("T")
@@ -31,9 +33,6 @@ T = TypeVar("T")
 _TURN = 20
 # The simplex gradients that are spent on finding any finite objective: 30% of the default budget.
 _FINITE_GRADIENTS = 30
-# Two values whose heights above their floor differ by this share are equal. It is ten times what
-# the optimality test lets pass.
-_TIE = 1e-9
 
 
 class Race:
@@ -41,6 +40,7 @@ class Race:
 
     Attributes:
         objective: What it minimises.
+        places: How many of the best alternatives it solves to the end.
         runs: Those that may win, by the objective that they began with.
         starts: The source of its latest search.
         has_searched: Whether that search has come to its end.
@@ -48,8 +48,11 @@ class Race:
         noise: What is known of it, once the runs have changed to regression.
     """
 
-    def __init__(self, context: Context, objective: Objective, passes: Passes) -> None:
+    def __init__(
+        self, context: Context, objective: Objective, passes: Passes, places: int = 1
+    ) -> None:
         self.context, self.objective, self._passes = context, objective, passes
+        self.places = places
         self.runs: dict[Objective, list[Run]] = defaultdict(list)
         self.starts, self.has_searched = Starts(context, objective), False
         self.tested: Incumbent | None = None
@@ -105,7 +108,11 @@ class Race:
     def standard(self) -> Standard:
         tolerance, best = self.context.tolerance or 0.0, self._best.fun
         if self.noise is None:
-            return Standard(None, Outlook(best, 0.0), self._first_value - best, tolerance)
+            # Where limits were broken at first, f may have risen, and each run has its own gain.
+            gain = 0.0 if self.context.problem.has_limits else self._first_value - best
+            if self.places > 1:
+                best = float(np.sort(self.context.record.lowest)[: self.places][-1])
+            return Standard(None, Outlook(best, 0.0), gain, tolerance)
         incumbent = self.ranked()[0]
         outlook = incumbent.outlook()
         if not self.noise.is_reported:  # then the answer is a single value, and no better than that
@@ -115,14 +122,19 @@ class Race:
     def find_finite_start(self) -> Calls[bool]:
         """Look for a finite objective if no point has had one. Returns whether there is one."""
         problem = self.context.problem
-        if self._best.fun == math.inf:
+        if not self._best.is_found:
             log.info("the objective is not finite at the start, so other points are tried")
             tries = _FINITE_GRADIENTS * (problem.n + 1)
             yield from finite_start(problem, self.objective, self.context.rng, tries)
-        if self._best.fun == math.inf:
+        for index in problem.own:
+            if not self._best.is_found:
+                objective = self.context.alternative(problem.black_boxes[index].first)
+                own, tries = problem.alternative(index), _FINITE_GRADIENTS * (problem.n + 1)
+                yield from finite_start(own, objective, self.context.rng, tries)
+        if not self._best.is_found:
             self.overrule(FAILED)
         self._first_value = max(self._best.fun, self._best.known_first)
-        return self._best.fun < math.inf
+        return self._best.is_found
 
     def search(self, starts: Starts) -> Calls[None]:
         """Run from all that a source proposes, and finish the best point."""
@@ -135,6 +147,7 @@ class Race:
             yield from self.share(final, starts=starts)
         yield from self.follow(starts.restarts(self.runs))
         yield from self.finish()
+        yield from self._finish_runners_up()
         self.has_searched = True
 
     def follow(self, proposals: Proposals[T]) -> Calls[T]:
@@ -161,7 +174,7 @@ class Race:
         self.runs.clear()
 
     def enter(self, start: Start) -> Run:
-        run = Run(self.context, start)
+        run = Run(self.context.of(start.objective.reads), start)
         (self.runs[start.objective] if start.goal is None else self._helpers).append(run)
         return run
 
@@ -229,12 +242,16 @@ class Race:
         assert verdict is not None
         if verdict.status in (None, Status.UNBOUNDED):
             return verdict
+        prefer_tested(self.context.record, run)
         yield from observe(self.objective.reads, [model.x])
         if not self._holds_best(run):
             return None
         if verdict.status is not Status.CONVERGED:
             return verdict
-        coordinates = self.context.coordinates
+
+        def coordinates(reads: Outputs) -> ScaledCoordinates:
+            return self.context.of(reads).coordinates(reads.support)
+
         kind = yield from criticality(self.objective, model, run.precision, coordinates)
         # Testing a tie may lower the best value: within the accuracy, if the tie is stationary.
         is_valid = kind == "strong" or self._holds_best(run)
@@ -242,7 +259,24 @@ class Race:
 
     def _enter_at_best(self) -> Run:
         parent = None if (lowest := self.lowest()) is None else lowest.model
-        return self._begin(Start(self.objective, self._best.x, parent, continues=True))
+        objective = self.objective
+        if self.context.has_unlike_alternatives:
+            objective, parent = self.context.alternative(best_component(self.context.record)), None
+        return self._begin(Start(objective, self._best.x, parent, continues=True))
+
+    def _finish_runners_up(self) -> Calls[None]:
+        """Test the alternatives that hold the other places, until those stay the same."""
+        while self.places > 1:
+            best = np.argsort(self.context.record.lowest, kind="stable")[: self.places]
+            groups = [self.runs.get(self.context.alternative(c), ()) for c in best.tolist()]
+            lowest = [min(runs, key=lambda run: run.model.fun) for runs in groups if runs]
+            if (run := next((run for run in lowest if run.verdict is None), None)) is None:
+                return
+            yield from self.share(TO_THE_END, [run])
+            run.begin_test()
+            yield from self.share(TO_THE_END, [run])
+            prefer_tested(self.context.record, run)
+            yield from self.finish()
 
     def _begin(self, start: Start) -> Run:
         run = self.enter(start)
@@ -254,16 +288,10 @@ class Race:
         return run
 
     def _holds_best(self, run: Run) -> bool:
-        return self._is_best(run, run.model.x, run.model.fun)
+        return is_best(self.context.record, run, run.model.x, run.model.fun)
 
     def _stands(self, tested: Incumbent) -> bool:
-        return self._is_best(tested.run, *self._tested_at)
-
-    def _is_best(self, run: Run, x: Array, fun: float) -> bool:
-        if fun <= self._best.fun and np.array_equal(x, self._best.x):
-            return True
-        height = fun - run.model.piece.floor
-        return height < math.inf and fun - self._best.fun <= _TIE * height
+        return is_best(self.context.record, tested.run, *self._tested_at)
 
     def _run_from(self, starts: Sequence[Start]) -> Calls[list[Run]]:
         runs = [self._begin(start) for start in starts]
@@ -305,8 +333,10 @@ class Race:
 
     def _reason_to_suspend(self, run: Run, rules: Pass, standard: Standard) -> str:
         """Empty if it deserves more calls, which may be those of a test or of a check of units."""
-        (fun, expected, *_), best = run.outlook(), standard.best.value
-        is_incumbent = run is standard.incumbent if standard.incumbent else fun <= best
+        (fun, expected, *_, is_feasible), best = run.outlook(), standard.best.value
+        is_incumbent = (
+            run is standard.incumbent if standard.incumbent else fun <= best and is_feasible
+        )
         others = [standard.incumbent] if standard.incumbent else self.runs[run.start.objective]
         if has_joined(run, others):
             return "is dropped: it has joined a lower run"
@@ -320,4 +350,6 @@ class Race:
                 return ""
         if run.confirm_units(is_final=rules.widest_margin is not None):
             return ""
+        if run.outlook().is_stuck(rules.margin):
+            return "is parked: it is not getting closer to its limits"
         return f"is parked: it is {fun - best:.3g} above the best, and may fall {expected:.3g}"

@@ -25,6 +25,8 @@ class Plan(NamedTuple):
 
     Attributes:
         rounds: The most rounds of restarts.
+        constrained: The method for alternatives that have limits.
+        places: How many of the best alternatives are solved to the end.
     """
 
     parameters: Parameters
@@ -34,13 +36,15 @@ class Plan(NamedTuple):
     rounds: int = 0
     tolerance: float | None = None
     noise: float | Literal["auto"] | None = None
+    constrained: Method | None = None
+    places: int = 1
 
     def race(self, evaluator: Evaluator, seed: int) -> Race:
         problem, rng = evaluator.problem, np.random.default_rng(seed)
-        limits = evaluator.width, evaluator.rules.budget
+        limits = evaluator.width, evaluator.rules.budget, self.constrained
         context = Context(evaluator, self.method, self.parameters, self.tolerance, rng, *limits)
         objective = LowestSum(self.method.outputs.of(problem.black_boxes), problem.keep)
-        return Race(context, objective, self.passes)
+        return Race(context, objective, self.passes, self.places)
 
     def solve(self, evaluator: Evaluator, seed: int, report: Report) -> None:
         race = self.race(evaluator, seed)

@@ -1,7 +1,7 @@
 """What a run is made from: a start, a method, and what all runs of one solve share."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from lovomodel._lowder.parameters import Parameters
 from lovomodel._lowder.radii import Radii
 from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._problem.objective.base import Objective, Outputs
+from lovomodel._problem.objective.values import Sum
 from lovomodel._solving.fit.jacobian import Jacobian
 
 
@@ -86,6 +87,8 @@ class Context:
     """What the runs of one solve share. It reads the record of calls, and cannot make any.
 
     Attributes:
+        problem: The record's, or the same within one alternative's own bounds.
+        constrained: The method for outputs that have limits.
         width: How many calls can run at once.
         prior: The model of the latest run that was lowest, whose Hessian others may share.
         runs: How many have begun.
@@ -99,15 +102,45 @@ class Context:
     rng: np.random.Generator
     width: int
     budget: int
+    constrained: Method | None = None
     prior: ExactModel | None = None
     runs: int = 0
     notes: list[str] = field(default_factory=list)
     _precision: Precision | None = None
+    _own: FlatProblem | None = None
+    _contexts: dict[int, "Context"] = field(default_factory=dict)
+    _alternatives: dict[int, Objective] = field(default_factory=dict)
     _coordinates: dict[bytes | None, ScaledCoordinates] = field(default_factory=dict)
 
     @property
     def problem(self) -> FlatProblem:
-        return self.record.problem
+        return self._own or self.record.problem
+
+    @property
+    def has_unlike_alternatives(self) -> bool:
+        """Whether they differ in bounds or limits, so that no run can change to another."""
+        problem = self.record.problem
+        return problem.keep == 1 and (problem.has_limits or bool(problem.own))
+
+    def of(self, reads: Outputs) -> "Context":
+        """That of the runs on these components."""
+        problem, index = self.record.problem, reads.black_boxes[0]
+        if not (self.has_unlike_alternatives and (reads.has_limits or index in problem.own)):
+            return self
+        if index not in self._contexts:
+            method = self.constrained if reads.has_limits and self.constrained else self.method
+            own = problem.alternative(index)
+            self._contexts[index] = replace(
+                self, method=method, prior=None, runs=0, _own=own, _coordinates={}
+            )
+        return self._contexts[index]
+
+    def alternative(self, component: int) -> Objective:
+        """One component, as the objective of its own runs."""
+        if component not in self._alternatives:
+            reads = self.record.problem.objective.reads.only(np.array([component]))
+            self._alternatives[component] = Sum(reads)
+        return self._alternatives[component]
 
     def precision(self) -> Precision:
         """That of a new run."""

@@ -8,6 +8,7 @@ from lovomodel._lowder.descent import learn
 from lovomodel._lowder.geometry.coordinates import ScaledCoordinates
 from lovomodel._lowder.models.linear import LinearModel
 from lovomodel._lowder.models.model import ExactModel
+from lovomodel._lowder.models.outputs import OutputModel
 from lovomodel._lowder.models.quadratic import QuadraticModel
 from lovomodel._lowder.models.residual import ResidualModel
 from lovomodel._lowder.run.context import Context, Start, support_key
@@ -46,6 +47,12 @@ def residual_model(context: Context, start: Start) -> ExactModel:
     units = parent.units if isinstance(parent, ResidualModel) else problem.scale
     centre = context.record.samples.at(start.x, start.objective.reads)
     return ResidualModel(problem, start.objective, centre, units)
+
+
+def output_model(context: Context, start: Start) -> ExactModel:
+    reads = start.objective.reads
+    centre = context.record.samples.at(start.x, reads)
+    return OutputModel(context.problem, start.objective, context.coordinates(reads.support), centre)
 
 
 def take_first_points(model: ExactModel, radius: float) -> Calls[None]:

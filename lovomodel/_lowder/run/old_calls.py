@@ -41,10 +41,12 @@ def known_calls(context: Context, model: ExactModel) -> Known | None:
     if context.record.known is None or not (model.memory and n):
         return None
     points = samples.points(objective.reads, only_known=True)
-    values = np.array([objective.value(samples.at(x, objective.reads).values) for x in points])
+    read = (samples.at(x, objective.reads) for x in points)
+    pairs = np.array([(model.rate(sample), objective.value(sample.values)) for sample in read])
+    values, feasible = pairs.reshape(-1, 2).T
     finite = np.flatnonzero(np.isfinite(values))
     # A restart lies above them, and would be drawn back into their basin.
-    if len(finite) <= n or values.min() < model.fun:
+    if len(finite) <= n or feasible.min() < model.fun:
         return None
     distances = np.linalg.norm(model.coordinates.offset(np.array(points) - model.x), axis=1)
     order = np.argsort(distances, kind="stable")

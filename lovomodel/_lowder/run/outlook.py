@@ -6,9 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lovomodel._arrays import Array, norm
+from lovomodel._arrays import TINY, Array, norm
 from lovomodel._lowder.descent import Descent
 from lovomodel._lowder.models.model import ExactModel
+from lovomodel._lowder.models.outputs import OutputModel
+from lovomodel._lowder.steps.constrained import tangent_value
+from lovomodel._problem.objective.base import Sample
 
 # These were chosen on MIX, HS and `scripts/measure_search.py`.
 # How many units a tangent is followed while no curvature has shown.
@@ -30,16 +33,28 @@ class Outlook(NamedTuple):
         decrease: An estimate of how far `value` can still fall, to be taken with a margin.
         error: The standard error of `value`, which is 0 unless it is an estimate.
         noise: Then also the standard deviation of one call's value.
+        violation: How many units it is from meeting its limits; 0 once it has met them.
+        restoration: An estimate of how far that can still fall, also to be taken with a margin.
+        is_feasible: Whether `value` is that of a point that meets them.
     """
 
     value: float
     decrease: float
     error: float = 0.0
     noise: float = 0.0
+    violation: float = 0.0
+    restoration: float = 0.0
+    is_feasible: bool = True
+
+    def is_stuck(self, margin: float) -> bool:
+        """Whether it cannot plausibly meet its limits."""
+        return self.violation > margin * self.restoration
 
     @property
     def inaccuracy(self) -> float:
         """How far `value` may be from the minimum. An estimate of the decrease is doubled."""
+        if not self.is_feasible:
+            return math.inf
         return max(self.error, 2 * self.decrease) if self.noise else self.decrease
 
 
@@ -78,6 +93,9 @@ class Progress:
         self._young_since, self._descent.has_met_curvature = -steps, steps > 2
         self._recent.extend(np.minimum.accumulate(values).tolist())
 
+    def outlook(self, decrease: float) -> Outlook:
+        return Outlook(self._descent.model.fun, decrease)
+
     def expected_decrease(self, has_measured_units: bool) -> float:
         descent, model = self._descent, self._descent.model
         if not self.is_young:
@@ -106,3 +124,57 @@ class Progress:
     @property
     def _dimension(self) -> int:
         return self._descent.model.coordinates.dimension
+
+
+class ConstrainedProgress(Progress):
+    """The merit changes with its penalty, so old iterates are kept, and rated anew."""
+
+    def __init__(self, descent: Descent[ExactModel], model: OutputModel) -> None:
+        super().__init__(descent)
+        self._model = model
+        self._iterates: deque[Sample] = deque([model.centre], maxlen=self._recent.maxlen)
+        self._tangent: tuple[int, float, float] | None = None
+
+    def note_value(self) -> None:
+        self._iterates.append(self._model.centre)
+
+    def outlook(self, decrease: float) -> Outlook:
+        model, violation, restoration = self._model, 0.0, 0.0
+        if not model.has_been_feasible:
+            violation = model.violation
+            fall = model.limits.violation(self._iterates[0].limited) - violation
+            promise = self._descent.decrease / (model.penalty or math.inf)
+            is_known = decrease == 0 or not (self.is_young or decrease == math.inf)
+            restoration = max(fall, 2 * promise) if is_known else math.inf
+        if model.is_restoring:  # f has had no attention
+            decrease = decrease and math.inf
+        is_feasible = model.is_feasible
+        return Outlook(
+            model.value, decrease, 0.0, 0.0, violation, decrease and restoration, is_feasible
+        )
+
+    def expected_decrease(self, has_measured_units: bool) -> float:
+        descent, model = self._descent, self._model
+        if not self.is_young:
+            return max(2 * descent.decrease, model.rate(self._iterates[0]) - model.fun) or TINY
+        reach = 2 * math.sqrt(self._dimension) * max(descent.radii.trust, 1.0)
+        return (
+            self._tangent_decrease(reach if descent.has_met_curvature else _UNKNOWN_REACH) or TINY
+        )
+
+    def worst_decrease(self, expected: float, narrowest: float, widest: float) -> float:
+        travelled = norm(self._model.chart.position(self.start))
+        return max(narrowest * expected, self._tangent_decrease(max(2 * travelled, 1.0)))
+
+    def _tangent_decrease(self, reach: float) -> float:
+        if self._tangent is None or self._tangent[:2] != (self.rounds, reach):
+            decrease = max(self._model.value - tangent_value(self._model, reach), 0.0)
+            self._tangent = self.rounds, reach, decrease
+        return self._tangent[2]
+
+
+def progress_of(descent: Descent[ExactModel]) -> Progress:
+    model = descent.model
+    return (
+        ConstrainedProgress(descent, model) if isinstance(model, OutputModel) else Progress(descent)
+    )

@@ -14,12 +14,13 @@ from lovomodel._lowder.log import log
 from lovomodel._lowder.measure.optimality_test import Findings
 from lovomodel._lowder.models.interpolating import InterpolatingModel
 from lovomodel._lowder.models.model import ExactModel
+from lovomodel._lowder.models.outputs import OutputModel
 from lovomodel._lowder.models.response_surface import ResponseSurface
 from lovomodel._lowder.radii import RegressionRadii
 from lovomodel._lowder.run.context import Context, Start
 from lovomodel._lowder.run.noise_check import NoiseCheck
 from lovomodel._lowder.run.old_calls import Known, known_calls, shared_points
-from lovomodel._lowder.run.outlook import Outlook, Progress
+from lovomodel._lowder.run.outlook import Outlook, progress_of
 from lovomodel._lowder.run.regression import Noise, end_round, sharpen, surface_for
 from lovomodel._lowder.run.swaps import Swaps
 from lovomodel._lowder.run.units import Units
@@ -63,7 +64,7 @@ class Run:
         self._noise_check = NoiseCheck(
             cast(Descent[InterpolatingModel], self._descent), self.precision
         )
-        self.progress = Progress(self._descent)
+        self.progress = progress_of(self._descent)
         self.verdict: Verdict | None = None
         self.calls = self.failed_tests = self._shared = 0
         self._is_measuring = self._has_run_off = False
@@ -121,7 +122,7 @@ class Run:
 
     def follow(self, objective: Objective) -> None:
         """From now on, change to any piece of this objective that becomes lower."""
-        if objective is not self.model.objective:
+        if objective is not self.model.objective and not self._context.has_unlike_alternatives:
             self._descent.swaps = Swaps(self._context, objective)
 
     def share_workers(self, runs: int) -> None:
@@ -136,6 +137,10 @@ class Run:
         self.progress.rounds += 1
         self._work.answer(outputs)
         self.progress.note_value()
+        if isinstance(model := self.model, OutputModel) and model.is_sampled:
+            variations = model.limit_models.reach(1.0)
+            for index, _, entries in model.limits.parts:
+                self._context.record.bound_variation(index, variations[entries])
 
     def learn_shared_points(self) -> Calls[None]:
         """Take in what the calls of its black box for other components have shown."""
@@ -149,11 +154,11 @@ class Run:
         if (surface := self.surface) is not None:
             return Outlook(surface.fun, surface.gap, surface.error, surface.noise)
         if self.progress.rounds == 0 or self._is_measuring:
-            return Outlook(self.model.fun, math.inf)
+            return self.progress.outlook(math.inf)
         if self.ending is not None:
-            return Outlook(self.model.fun, 0.0)
+            return self.progress.outlook(0.0)
         expected = self.progress.expected_decrease(self._units.measurements > 0)
-        return Outlook(self.model.fun, expected)
+        return self.progress.outlook(expected)
 
     def possible_decrease(self, expected: float, narrowest: float, widest: float | None) -> float:
         """How far it might fall at worst, with a margin between these on what is `expected`."""
@@ -204,7 +209,7 @@ class Run:
         if model.is_sampled:
             if start.continues and not np.array_equal(start.x, model.x):
                 yield from self._move_to_start()
-        elif known := known_calls(self._context, model):
+        elif not start.is_apart and (known := known_calls(self._context, model)):
             yield from self._recall(known)
         else:
             if start.shared:

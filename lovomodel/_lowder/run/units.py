@@ -92,6 +92,8 @@ class Units:
         return is_due and self._may_change()
 
     def are_in_doubt_before_suspension(self, is_final: bool) -> bool:
+        if self._first.balances_units:
+            return False
         factor = _SOMEWHAT_UNEVEN if is_final and self._age() <= _MATURE else UNEVEN
         is_flat = not self._first.first_differences.all() and not self._has_sought_flat
         is_due = self._has_uneven_start(factor)

@@ -13,11 +13,16 @@ from lovomodel._lowder.models.model import ExactModel
 from lovomodel._lowder.run.context import Context, Start
 from lovomodel._lowder.run.old_calls import shared_points
 from lovomodel._lowder.run.run import Run
-from lovomodel._lowder.starts.basins import Probe, beyond_a_hill, is_start_new, own_start
+from lovomodel._lowder.starts.basins import (
+    Probe,
+    beyond_a_hill,
+    is_start_new,
+    less_violating,
+    own_start,
+)
 from lovomodel._lowder.starts.scatter import anywhere, finite_start, lowest_of
 from lovomodel._lowder.starts.source import Enter, Proposals, Runs, Starts
 from lovomodel._problem.objective.base import Objective
-from lovomodel._problem.objective.values import Sum
 
 # A component that fails at the start is tried at the nearby points of `finite_start` alone.
 _TRIES = 6
@@ -36,10 +41,14 @@ class AlternativeStarts(Starts):
     def __init__(self, context: Context, objective: Objective, rounds: int) -> None:
         super().__init__(context, objective, rounds)
         record, start = context.record, context.problem.start
-        self._origin = record.best.x if record.known_values(start).min() == np.inf else start
-        self._origin_values = record.known_values(self._origin)
+        is_failed = record.known_values(start, is_raw=True).min() == np.inf
+        self._origin = record.best.x if is_failed else start
+        self._origin_values = record.known_values(self._origin, is_raw=True)
+        for index, (_, x) in context.problem.own.items():
+            own = context.problem.black_boxes[index].components
+            self._origin_values[own] = record.known_values(x, is_raw=True)[own]
         self._is_waiting = np.ones(context.problem.r, dtype=bool)
-        self._alternatives: dict[int, Objective] = {}
+        self._alternative = context.alternative
         # The gap to the runner-up stands in at first, as the lowest may start at its minimum.
         levels = np.unique(self._origin_values).tolist()
         self._longest_fall = levels[1] - levels[0] if len(levels) > 1 else math.inf
@@ -52,7 +61,8 @@ class AlternativeStarts(Starts):
         # A failed call says nothing of how high a component is.
         is_low = (lowest <= self._record.best.fun + entry * self._longest_fall) | (lowest == np.inf)
         while len(candidates := np.flatnonzero(self._is_waiting & is_low)):
-            component = int(candidates[lowest[candidates].argmin()])
+            order = np.lexsort((self._origin_values[candidates], lowest[candidates]))
+            component = int(candidates[order[0]])
             self._is_waiting[component] = False
             if (x := (yield from self._first_point(component))) is not None:
                 objective = self._alternative(component)
@@ -80,29 +90,26 @@ class AlternativeStarts(Starts):
             yield Enter(starts)
         return bool(starts)
 
-    def _alternative(self, component: int) -> Objective:
-        if component not in self._alternatives:
-            self._alternatives[component] = Sum(self._objective.reads.only(np.array([component])))
-        return self._alternatives[component]
-
     def _first_point(self, component: int) -> Calls[Array | None]:
         record, objective = self._record, self._alternative(component)
         if record.known is not None:
             x = record.known.nearest_to_lower(component, record.lowest[component])
             if x is not None:
                 yield from values_at(objective, [x])
-            if (x := record.lowest_points[component]) is not None:
+            if (x := record.best_point(component)) is not None:
                 return x
+        problem = self._context.of(objective.reads).problem
         if self._origin_values[component] < math.inf:
-            return self._origin
+            return self._origin if problem is record.problem else problem.start
         if (x := (yield from lowest_of(objective, [record.best.x]))) is not None:
             return x
-        return (yield from finite_start(record.problem, objective, self._context.rng, _TRIES))
+        return (yield from finite_start(problem, objective, self._context.rng, _TRIES))
 
     def _own_start(self, component: int, runs: list[Run]) -> Calls[Array | None]:
         """The user's start is one more probe, if the component has only gone on from known ones."""
         record = self._record
-        if not runs or any(np.array_equal(r.progress.start, record.problem.start) for r in runs):
+        problem = self._context.of(self._alternative(component).reads).problem
+        if not runs or any(np.array_equal(r.progress.start, problem.start) for r in runs):
             return None
         lowest = min((run.model for run in runs), key=lambda model: model.fun)
         # Even a short move may cross a ridge, which for the incumbent is worth one call.
@@ -114,13 +121,16 @@ class AlternativeStarts(Starts):
         self, component: int, runs: list[Run], is_thorough: bool
     ) -> Calls[Array | None]:
         """A random point from which the component may descend to a minimum that is not known."""
-        context, objective = self._context, self._alternative(component)
+        objective = self._alternative(component)
+        context = self._context.of(objective.reads)
         problem, minima = context.problem, [run.model for run in runs]
         coordinates = context.coordinates(objective.reads.support)
         is_thorough |= all(np.count_nonzero(m.first_differences) <= _FEW_DIMENSIONS for m in minima)
         count = _PROBES if is_thorough or self._record.lowest.argmin() == component else _FEW_PROBES
         count, units = count if coordinates.dimension else 0, units_of(context.coordinates())
         points = [anywhere(problem, units, context.rng.random(problem.n)) for _ in range(count)]
+        if objective.reads.has_limits and self._record.lowest[component] == math.inf:
+            return (yield from less_violating(minima, points))
         values = yield from values_at(objective, points)
         lowest = min((model.fun for model in minima), default=math.inf)
         if min(values, default=math.inf) < lowest:

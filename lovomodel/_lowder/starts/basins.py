@@ -4,10 +4,13 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from lovomodel._arrays import Array, norm
 from lovomodel._evaluation.run_record import RunRecord
-from lovomodel._lowder.calls import Calls, values_at
+from lovomodel._lowder.calls import Calls, observe, values_at
 from lovomodel._lowder.models.model import Model
+from lovomodel._lowder.models.outputs import OutputModel
 from lovomodel._problem.objective.base import Objective
 
 # Two starts count as one if they are closer than this share of the way to the minimum. Chosen on
@@ -53,6 +56,24 @@ def beyond_a_hill(
         if most < share < math.inf:
             best, most = x, share
     return best
+
+
+def less_violating(minima: Sequence[Model], points: Sequence[Array]) -> Calls[Array | None]:
+    """Where no run has met the limits: a point that is closer to them, or beyond a hill."""
+    if not minima or not isinstance(model := minima[-1], OutputModel):
+        return None
+
+    def violations(points: Sequence[Array]) -> Calls[Array]:
+        samples = yield from observe(model.objective.reads, points)
+        return np.array([model.violation_of(sample) for sample in samples])
+
+    least = (yield from violations([minimum.x for minimum in minima])).min()
+    found = yield from violations(points)
+    if not len(found) or found.min() < least:
+        return points[int(found.argmin())] if len(found) else None
+    middles = yield from violations([(x + model.x) / 2 for x in points])
+    is_parted = (found < math.inf) & ((middles > found) | (middles < least))
+    return points[int(np.where(is_parted, found, np.inf).argmin())] if is_parted.any() else None
 
 
 def is_start_new(record: RunRecord, minimum: Array) -> bool:

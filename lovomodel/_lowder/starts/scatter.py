@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 
 from lovomodel._arrays import Array, norm
-from lovomodel._lowder.calls import Calls, values_at
+from lovomodel._lowder.calls import Calls, observe, values_at
 from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._problem.objective.base import Objective
 
@@ -24,7 +24,8 @@ def finite_start(
 ) -> Calls[Array | None]:
     """The first point around the start at which the objective is finite, if any of so many is."""
     for x in islice(_around(problem, rng, tries), tries):
-        if (yield from values_at(objective, [x]))[0] < math.inf:
+        (sample,) = yield from observe(objective.reads, [x])
+        if objective.value(objective.reads.values(sample.rows)) < math.inf:  # feasible or not
             return x
     return None
 

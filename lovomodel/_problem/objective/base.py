@@ -9,6 +9,7 @@ import numpy as np
 
 from lovomodel._arrays import Array, Indices
 from lovomodel._problem.black_box import BlackBox
+from lovomodel._problem.specification import Specification
 
 
 class Sample(NamedTuple):
@@ -16,12 +17,14 @@ class Sample(NamedTuple):
 
     Attributes:
         rows: The outputs behind each component, a row each. One that failed is not finite.
-        values: The components themselves; +inf where a call failed.
+        values: The components themselves; +inf where a call failed or broke a limit.
+        limited: The entries of the limited outputs. Those of a call that failed are missing.
     """
 
     x: Array
     rows: Array
     values: Array
+    limited: Array = np.zeros(0)
 
 
 class Outputs(ABC):
@@ -34,6 +37,8 @@ class Outputs(ABC):
         components: In ascending order.
         owners: The index of each component's black box.
     """
+
+    are_squares: ClassVar[bool] = False
 
     def __init__(
         self, black_boxes: Sequence[BlackBox], components: Indices, owners: Indices
@@ -60,6 +65,20 @@ class Outputs(ABC):
         """The entries of x that they depend on; `None` for all."""
         supports = [box.support for box in self._own if box.support is not None]
         return np.unique(np.concatenate(supports)) if len(supports) == len(self._own) else None
+
+    @cached_property
+    def has_limits(self) -> bool:
+        return any(box.has_limits for box in self._own)
+
+    def specifications(self) -> list[tuple[int, Specification, slice]]:
+        """Each black box with limits, its specification, and its place among limited entries."""
+        found, first = [], 0
+        for index, box in zip(self.black_boxes, self._own, strict=True):
+            if box.specification is not None and box.has_limits:
+                count = len(box.specification.lower)
+                found.append((index, box.specification, slice(first, first + count)))
+                first += count
+        return found
 
     def name(self, position: int) -> str:
         return self._all[int(self.owners[position])].component_name(int(self.components[position]))
@@ -104,6 +123,8 @@ class Objective(ABC):
     """A known function of the components that it `reads`."""
 
     reads: Outputs
+    # Whether it is the largest of the components that have a weight, and not their weighted sum.
+    is_worst: ClassVar[bool] = False
 
     @abstractmethod
     def value(self, values: Array) -> float:
@@ -127,12 +148,16 @@ class Piece(Objective):
         floor: A value that h never falls below.
         has_curvature: Whether h has. The slopes of y then show the curvature of f, as in the
             Gauss-Newton method, where otherwise it takes second differences.
+        gap: How far the objective may fall though this cannot; inf if a limit is broken.
+        is_violation: Whether it measures how far the limits are broken, and not the objective.
     """
 
     components: Indices
     size: int
     floor: ClassVar[float]
     has_curvature: ClassVar[bool]
+    gap: float = 0.0
+    is_violation: bool = False
 
     @abstractmethod
     def responses(self, sample: Sample) -> Array:

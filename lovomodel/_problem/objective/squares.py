@@ -19,6 +19,8 @@ _CORNER = 1e-4
 class ResidualRows(Outputs):
     """Rows are padded with zeros to the widest, and one that failed is NaN throughout."""
 
+    are_squares = True
+
     def sample(self, x: Array, outputs: Sequence[Array]) -> Sample:
         blocks = [output.reshape(len(output), -1) for output in outputs]
         width = max(block.shape[1] for block in blocks)

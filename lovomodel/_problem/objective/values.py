@@ -15,7 +15,12 @@ class Values(Outputs):
     def sample(self, x: Array, outputs: Sequence[Array]) -> Sample:
         parts = [box.values(output) for box, output in zip(self._own, outputs, strict=True)]
         values = np.concatenate(parts)[self._positions]
-        return Sample(x, values[:, None], values)
+        if not self.has_limits:
+            return Sample(x, values[:, None], values)
+        pairs = list(zip(self._own, outputs, strict=True))
+        raw = np.concatenate([box.raw_values(output) for box, output in pairs])[self._positions]
+        limited = [output[box.size :] for box, output in pairs if box.has_limits]
+        return Sample(x, raw[:, None], values, np.concatenate(limited))
 
     def values(self, rows: Array) -> Array:
         return np.where(np.isfinite(rows[:, 0]), rows[:, 0], np.inf)

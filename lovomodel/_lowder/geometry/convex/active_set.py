@@ -14,6 +14,7 @@ import numpy as np
 from scipy.linalg import lapack, qr, solve_triangular
 
 from lovomodel._arrays import TINY, Array, Indices, norm
+from lovomodel._lowder.geometry.programs import Rows
 from lovomodel._lowder.geometry.subproblems import BALL_TOLERANCE, HALVINGS, ball_step
 from lovomodel._sets.cones import Cone
 from lovomodel._sets.interruption import checkpoint
@@ -42,6 +43,10 @@ class Polytope:
         rows = cone.matrix @ moves
         self._cone, self._lengths = cone, np.linalg.norm(rows, axis=1).clip(TINY)
         self._rows = rows / self._lengths[:, None]
+
+    def facets(self, x: Array) -> Rows:
+        slack = self._slack(x, 1.0)
+        return Rows(self._rows, -slack, np.full(len(slack), np.inf))
 
     def isotropic_step(
         self, x: Array, gradient: Array, curvature: float, radius: float

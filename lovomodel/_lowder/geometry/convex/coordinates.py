@@ -11,13 +11,16 @@ from lovomodel._arrays import Array, Indices, norm
 from lovomodel._lowder.geometry.convex.active_set import Polytope
 from lovomodel._lowder.geometry.convex.hull import hidden_normals, make_frame
 from lovomodel._lowder.geometry.convex.probe import Probe
+from lovomodel._lowder.geometry.convex.programs import solve_in_cones
 from lovomodel._lowder.geometry.convex.splitting import Splitting
 from lovomodel._lowder.geometry.convex.subproblem import ScaledQuadratic, Subproblem
+from lovomodel._lowder.geometry.programs import Program, Rows, Solution, solve_in_polytope
 from lovomodel._lowder.geometry.subproblems import ball_step
 from lovomodel._sets.block import Block
+from lovomodel._sets.cones import Cone
 from lovomodel._sets.interruption import checkpoint
 from lovomodel._sets.local import localise, within_reach
-from lovomodel._sets.matrices import is_sparse, stack, to_dense
+from lovomodel._sets.matrices import Matrix, is_sparse, stack, to_dense
 from lovomodel._sets.program import intersect
 from lovomodel._sets.region import Region
 from lovomodel._sets.shapes import BoxShape
@@ -128,6 +131,19 @@ class ConvexCoordinates:
             else point
         )
 
+    def solve(self, x: Array, program: Program, radius: float) -> Solution | None:
+        n = self.dimension
+        if self._polytope:
+            return solve_in_polytope(program, self._polytope.facets(x[self._moving]), radius)
+        found = solve_in_polytope(program, Rows(np.zeros((0, n)), np.zeros(0), np.zeros(0)), radius)
+        if found is None or self._if_inside(x, found.step, radius) is not None:
+            return found
+        _, directions, cones, probes = self._localised(x, radius * np.eye(n), radius, 1.0)
+        unit, factors = program.normalised(radius)
+        if (found := solve_in_cones(unit, cones, probes, directions.shape[1])) is None:
+            return None
+        return Solution(radius * found.step, found.weights, found.multipliers * factors)
+
     def stationarity(self, x: Array, gradient: Array) -> float:
         enough = 2 * norm(gradient)
         radius = min(enough, _FIRST_RADIUS)  # A ball far wider than the answer would cost digits.
@@ -191,10 +207,25 @@ class ConvexCoordinates:
         model = ScaledQuadratic(gradient, hessian, radius)
         if model.is_flat:
             return x.copy()
+        base, directions, cones, probes = self._localised(
+            x, model.stretch, radius, model.widths.max()
+        )
+        subproblem = Subproblem(model, cones, probes, directions.shape[1])
+        move = directions @ subproblem.solve(model.variables(unconstrained))
+        point = self._settle(self._moved(x, move), radius, (base + move)[self._moving.size :])
+        return self._in_ball(x, point, radius)
+
+    def _localised(
+        self, x: Array, stretch: Array, radius: float, width: float
+    ) -> tuple[Array, Matrix, list[Cone], list[Probe]]:
+        """The set as constraints on u, for the point `base + directions @ u`.
+
+        The first entries of u give the offset `stretch @ u`, and the others move `width` radii.
+        """
         frame, lifts = self._frame, [block.lift(x[block.indices]) for block in self._blocks]
         base = np.concatenate([x[self._moving], *lifts])
-        free = radius * model.widths.max() * frame.free
-        directions, near = stack([frame.moves @ model.stretch, free], axis=1), self._cones
+        free = radius * width * frame.free
+        directions, near = stack([frame.moves @ stretch, free], axis=1), self._cones
         if not is_sparse(free):
             near = within_reach(near, base, radius * frame.moves, free)
         probes = [
@@ -202,11 +233,7 @@ class ConvexCoordinates:
             for block in self._blocks
             for oracle, entries in ((shape, block.indices[i]) for shape, i in block.oracles)
         ]
-        cones = localise(near, base, directions, feasible=True)
-        subproblem = Subproblem(model, cones, probes, directions.shape[1])
-        move = directions @ subproblem.solve(model.variables(unconstrained))
-        point = self._settle(self._moved(x, move), radius, (base + move)[self._moving.size :])
-        return self._in_ball(x, point, radius)
+        return base, directions, localise(near, base, directions, feasible=True), probes
 
     def _moved(self, x: Array, move: Array) -> Array:
         point = x.copy()

@@ -1,0 +1,48 @@
+"""Whether a run's point is as good as the best one that has been called."""
+
+import math
+
+import numpy as np
+
+from lovomodel._arrays import Array
+from lovomodel._evaluation.run_record import RunRecord
+from lovomodel._lowder.run.run import Run
+from lovomodel._problem.status import Status
+
+# Two values whose heights above their floor differ by this share are equal. It is ten times what
+# the optimality test lets pass.
+_TIE = 1e-9
+
+
+def is_best(record: RunRecord, run: Run, x: Array, fun: float) -> bool:
+    """Whether a point of this run, with this value, ties with the record's best."""
+    best = record.best
+    if fun <= best.fun and np.array_equal(x, best.x):
+        return True
+    if (reads := run.model.objective.reads).has_limits:
+        is_own = record.problem.keep > 1 or best_component(record) in reads.components
+        return is_own and _is_no_worse(record, run, best.x)
+    height = fun - run.model.piece.floor
+    return height < math.inf and fun - best.fun <= _TIE * height
+
+
+def best_component(record: RunRecord) -> int:
+    return int(np.nanargmin(record.ranked_values(record.best.x)))
+
+
+def prefer_tested(record: RunRecord, run: Run) -> None:
+    """Put a tested point in place of those that are lower only by the limits' tolerances."""
+    model, verdict = run.model, run.verdict
+    is_tested = verdict and verdict.status in (Status.CONVERGED, Status.INFEASIBLE)
+    if is_tested and model.objective.reads.has_limits:
+        component = int(model.piece.components[0])
+        x = record.best_point(component) if record.problem.keep == 1 else record.best.x
+        if x is not None and _is_no_worse(record, run, x):
+            record.prefer(model.x, component)
+
+
+def _is_no_worse(record: RunRecord, run: Run, x: Array) -> bool:
+    """Whether its iterate has as low a merit as a point at which it has been called."""
+    model = run.model
+    other = model.rate(record.samples.at(x, model.objective.reads))
+    return model.fun <= other + _TIE * model.height
