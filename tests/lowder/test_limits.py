@@ -250,7 +250,7 @@ def test_workers_and_a_study_reach_the_same_answer():
         while calls := study.ask():
             for call in calls:
                 study.tell(call, can(**call.variables))
-    for result in study.result, can_problem().solve(workers=3):
+    for result in study.result(), can_problem().solve(workers=3):
         assert result.success
         assert result.fun == pytest.approx(least_area(1e-3), rel=1e-8)
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import lovomodel as lm
+from lovomodel._lowder.arithmetic import engine_arithmetic
 from lovomodel._lowder.geometry.chart import Chart
 from lovomodel._lowder.geometry.choice import coordinates_for
 
@@ -12,7 +13,8 @@ LOWER, UPPER = np.array([1e-6, -9.0, -1.0, 2.0]), np.array([1e-3, -0.5, 1.0, np.
 def chart():
     variable = lm.Variable(name="x", start=[2e-5, -3, 0.2, 5], lower=LOWER, upper=UPPER)
     problem = lm.Problem(variables=[variable], components=[np.sum])._flat()
-    return Chart.first(problem, coordinates_for(problem, None, problem.scale), problem.start)
+    with engine_arithmetic():
+        yield Chart.first(problem, coordinates_for(problem, None, problem.scale), problem.start)
 
 
 def test_only_variables_that_keep_their_sign_move_by_ratios(chart):
