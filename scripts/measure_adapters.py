@@ -1,7 +1,8 @@
 """Each adapter beside its package, called as a user would call it: with its own defaults.
 
 Both minimise the whole objective within 100 simplex gradients, and stop once it is solved.
-`dfols` takes the suites of fits, such as trim.
+`dfols` takes the suites of fits, such as trim. `slsqp` and `cobyqa` also take hsc, which has
+limits. There SLSQP gets ftol=1e-10, as its default often ends short of a solution.
 
 Usage: python scripts/measure_adapters.py SOLVER[,SOLVER...] SUITE[,SUITE...] [EVERY]
 
@@ -17,6 +18,7 @@ import os
 import sys
 import warnings
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy import optimize
@@ -30,6 +32,8 @@ TOLERANCE, GRADIENTS = 1e-5, 100
 class Counted:
     """A case as plain functions, which count their points and call `end` after the last."""
 
+    constraints = ()
+
     def __init__(self, case: Case, end: Callable[[], None]) -> None:
         self.end = end
         self.flat = flat = case.problem._flat()
@@ -41,12 +45,15 @@ class Counted:
         x, boxes = np.clip(x, self.lower, self.upper), self.flat.black_boxes
         outputs = [box.read(box.function(x)) for box in boxes]
         values = np.concatenate([box.values(out) for box, out in zip(boxes, outputs, strict=True)])
+        self.count(np.sort(values)[: self.flat.keep].sum())
+        return outputs, values
+
+    def count(self, value: float) -> None:
         self.points += 1
-        if np.sort(values)[: self.flat.keep].sum() <= self.target:
+        if value <= self.target:
             self.solved = self.points
         if self.solved < math.inf or self.points >= self.limit:
             self.end()
-        return outputs, values
 
     def components(self, x: np.ndarray) -> np.ndarray:
         return self.outputs(x)[1]
@@ -61,10 +68,42 @@ class Counted:
         return rows.ravel()
 
 
-def scipy_method(method: str, *limits: str):
+class Limited(Counted):
+    """A case of one component with limits. One call serves its objective and every constraint."""
+
+    def __init__(self, case: Case, end: Callable[[], None]) -> None:
+        super().__init__(case, end)
+        self.target = case.best + TOLERANCE * max(1, abs(case.best))
+        self.component, self.seen = case.problem.components[0], {}
+        first = self.component.function(self.start)
+        self.failed = {name: np.nan * np.asarray(value) for name, value in first.items()}
+        self.objective = partial(self.output, self.component.objective)
+        self.constraints = [
+            optimize.NonlinearConstraint(partial(self.output, name), limit.lower, limit.upper)
+            for name, limit in self.component.limits.items()
+        ]
+
+    def output(self, name: str, x: np.ndarray) -> np.ndarray:
+        x = np.clip(x, self.lower, self.upper)
+        if (key := x.tobytes()) not in self.seen:
+            named = self.seen[key] = self.failed | self.component.function(x)
+            is_met = all(
+                np.all(abs(named[n] - np.clip(named[n], s.lower, s.upper)) <= s.tolerance)
+                for n, s in self.component.limits.items()
+            )
+            self.count(named[self.component.objective] if is_met else math.inf)
+        return self.seen[key][name]
+
+
+def counted(case: Case, end: Callable[[], None]) -> Counted:
+    return (Limited if case.problem._flat().has_limits else Counted)(case, end)
+
+
+def scipy_method(method: str, *caps: str, **under_limits: float):
     def run(f: Counted) -> None:
-        bounds, options = optimize.Bounds(f.lower, f.upper), dict.fromkeys(limits, f.limit)
-        optimize.minimize(f.objective, f.start, method=method, bounds=bounds, options=options)
+        options = dict.fromkeys(caps, f.limit) | (under_limits if f.constraints else {})
+        within = {"bounds": optimize.Bounds(f.lower, f.upper), "constraints": f.constraints}
+        optimize.minimize(f.objective, f.start, method=method, options=options, **within)
 
     return run
 
@@ -130,7 +169,7 @@ PACKAGES = {
     "nelder-mead": scipy_method("Nelder-Mead", "maxfev"),
     "nevergrad": nevergrad,
     "nomad": nomad,
-    "slsqp": scipy_method("SLSQP", "maxiter"),
+    "slsqp": scipy_method("SLSQP", "maxiter", ftol=1e-10),
 }
 
 
@@ -144,7 +183,7 @@ def package_points(solver: str, case: Case) -> float:
             solved.value = f.solved
             os._exit(0)
 
-        f = Counted(case, end)
+        f = counted(case, end)
         with contextlib.redirect_stdout(io.StringIO()), contextlib.suppress(Exception):
             PACKAGES[solver](f)
         end()
@@ -156,9 +195,10 @@ def package_points(solver: str, case: Case) -> float:
 
 
 def adapter_points(solver: str, case: Case) -> float:
-    f = Counted(case, sys.exit)
+    f = counted(case, sys.exit)
     result = case.problem.solve(solver, target=f.target, budget=f.limit * len(f.flat.black_boxes))
-    return result.nfev / len(f.flat.black_boxes) if result.fun <= f.target else math.inf
+    is_solved = result.fun <= f.target and all(limit.is_met for limit in result.limits.values())
+    return result.nfev / len(f.flat.black_boxes) if is_solved else math.inf
 
 
 def main(solvers: str, suites: str, every: str = "1") -> None:
