@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -54,17 +54,18 @@ def bind_command(
     command: Command,
     kind: Kind,
     size: int,
+    needed: Collection[str],
     slots: Mapping[str, Slot],
     inputs: Mapping[str, Slot] | None,
     args: tuple[Any, ...],
 ) -> tuple[BoundFunction, ProgramFiles]:
     """Raise `ValueError` if the program's templates do not fit the variables."""
     if command.pass_by != "template":
-        bound = BoundFunction(command._sized(kind, size, None), inputs, args)
+        bound = BoundFunction(command._sized(kind, size, needed, None), inputs, args)
         return bound, ProgramFiles(command.keep_folders)
     given = slots if inputs is None else inputs
     deck = command._deck(args, {name: slot.shape for name, slot in given.items()}, slots)
-    bound = BoundFunction(command._sized(kind, size, deck), given, ())
+    bound = BoundFunction(command._sized(kind, size, needed, deck), given, ())
     return bound, ProgramFiles(command.keep_folders, deck.sources, deck.lacking, deck.formats)
 
 

@@ -185,8 +185,9 @@ class BaseComponent(Declaration):
             inputs = self._input_slots(slots)
             if isinstance(function, Command):
                 arguments = function._arguments(args, list(inputs or slots))
+                needed = [self.objective, *self.limits] if self.objective else []
                 function, program = bind_command(
-                    function, self._kind, self._size, slots, inputs, args
+                    function, self._kind, self._size, needed, slots, inputs, args
                 )
             else:
                 arguments = None if function is _absent else function_arguments(function, args)

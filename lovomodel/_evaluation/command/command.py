@@ -112,7 +112,8 @@ class Command(Declaration):
         output_file: A file in the scratch folder to read in place of standard output.
         pattern: A regular expression. The groups of its last match hold the result.
         lines: The result is the last so many lines that are not blank.
-        outputs: For a component with an `objective`, a pattern for each named output.
+        outputs: For a component with an `objective`, a pattern for each named output. One that
+            is neither the objective nor limited may be text.
         files: Files and folders to copy into the scratch folder.
         env: Environment variables to add.
         folder: Where relative paths start; by default the current folder at declaration.
@@ -213,9 +214,16 @@ class Command(Declaration):
         """The templates as they are now, for variables of these shapes."""
         return read_deck(self._sources(), self._launcher().words(args), shapes, withheld)
 
-    def _sized(self, kind: Kind, size: int, deck: Deck | None) -> Callable[..., Any]:
-        """The same call for a known size, which tells the result from a log of numbers."""
-        layout = ResultLayout(self.pattern, self.lines, size, kind == "residuals", self.outputs)
+    def _sized(
+        self, kind: Kind, size: int, needed: Collection[str], deck: Deck | None
+    ) -> Callable[..., Any]:
+        """The same call for a known size, which tells the result from a log of numbers.
+
+        Args:
+            needed: The outputs that must be numbers.
+        """
+        spare, is_fit = set(self.outputs) - set(needed), kind == "residuals"
+        layout = ResultLayout(self.pattern, self.lines, size, is_fit, self.outputs, spare)
         return functools.partial(self._launcher().run, layout, deck)
 
     def _arguments(self, args: Sequence[object], inputs: Sequence[str]) -> Arguments:

@@ -57,7 +57,8 @@ class Launcher:
             except OutputError as error:
                 fault, is_quoted = f"gave no clear result: {error}", self.output_file is None
             parts = result.values() if isinstance(result, dict) else [result]
-            has_failed = any(part is None or not np.isfinite(part).all() for part in parts)
+            numbers = (part for part in parts if not isinstance(part, str))
+            has_failed = any(part is None or not np.isfinite(part).all() for part in numbers)
             if self.keep_folders == "all" or (self.keep_folders and has_failed):
                 scratch.keep(has_failed)
             if result is not None:

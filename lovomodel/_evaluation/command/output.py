@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -19,7 +19,7 @@ from lovomodel._evaluation.command.numbers import (
     quote,
     read_row,
 )
-from lovomodel._evaluation.command.pattern import matched_rows
+from lovomodel._evaluation.command.pattern import matched_rows, matched_text
 from lovomodel._problem.named_outputs import Named
 
 # Room for the 17 digits, exponent and space of a number, at two bytes each as in UTF-16.
@@ -35,6 +35,7 @@ class ResultLayout:
         size: How many numbers it has, which tells it from a log of numbers. `None` for any.
         allows_matrix: Whether it may have `size` rows instead.
         outputs: If it is a mapping, the pattern of each output. `size` is then the objective's.
+        spare: Those that are neither the objective nor limited, and so may be text.
     """
 
     pattern: str | None = None
@@ -42,6 +43,7 @@ class ResultLayout:
     size: int | None = None
     allows_matrix: bool = False
     outputs: Mapping[str, str] = field(default_factory=dict)
+    spare: Collection[str] = ()
 
     def read(self, log: Log) -> Array | float | Named:
         reach = MIB + _NUMBER_BYTES * (self.size or 0)
@@ -53,8 +55,10 @@ class ResultLayout:
             rows = matched_rows(log, self.pattern, reach)
         return flat(rows) if self.size is None else self._select(rows, self.size)
 
-    def _named(self, log: Log, name: str, reach: int) -> Array | float:
+    def _named(self, log: Log, name: str, reach: int) -> Array | float | str:
         try:
+            if name in self.spare and (text := matched_text(log, self.outputs[name], reach)):
+                return text
             return flat(matched_rows(log, self.outputs[name], reach))
         except OutputError as error:
             raise OutputError(f"for {name!r}, {error}") from None

@@ -11,6 +11,7 @@ from lovomodel._evaluation.command.numbers import (
     OutputError,
     Rows,
     quote,
+    read_row,
     required_row,
 )
 from lovomodel._evaluation.command.overflow import (
@@ -88,6 +89,16 @@ def matched_rows(log: Log, pattern: str, reach: int) -> Rows:
     # The last step may have no label, or another that the pattern allows.
     _check_no_later_spelling(compiled, text, max(end, len(text) - MIB))
     return rows
+
+
+def matched_text(log: Log, pattern: str, reach: int) -> str | None:
+    """The groups of the last match, if there is one and they are not just numbers."""
+    match, _ = _last_match(log, re.compile(pattern, re.MULTILINE), reach)
+    if match is None:
+        return None
+    text = " ".join(match[group].strip() for group in _groups(match))
+    lines = (line for line in text.split("\n") if line.strip())
+    return text if any(read_row(line) is None for line in lines) else None
 
 
 def _last_match(log: Log, pattern: re.Pattern[str], reach: int) -> tuple[re.Match[str] | None, int]:

@@ -45,6 +45,24 @@ def test_the_folder_is_kept_if_any_output_is_not_finite(tmp_path, monkeypatch):
     assert len(list(tmp_path.iterdir())) == 1
 
 
+def test_an_output_that_the_solver_does_not_need_may_be_text(line, tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+
+    def outputs(text, **limits):
+        patterns = {"mass": r"mass = (\S+)", "mesh": r"mesh = (.+)", "cells": r"cells = (\d+)"}
+        command = printing(text, keep_folders="failed").model_copy(update={"outputs": patterns})
+        component = lm.Component(function=command, objective="mass", limits=limits)
+        return line(component).solve(budget=1).outputs
+
+    text = "mass = 2\nmesh = very fine\ncells = 40"
+    assert outputs(text) == {"mass": 2, "mesh": "very fine", "cells": 40}
+    assert not list(tmp_path.iterdir())
+    with pytest.raises(lm.BlackBoxError, match="for 'mesh', expected only numbers"):
+        outputs(text, mesh=lm.Limit(upper=1))
+    with pytest.raises(lm.BlackBoxError, match="for 'cells', the pattern ends inside a number"):
+        outputs(text + "e3")
+
+
 def test_outputs_and_objective_need_each_other():
     with pytest.raises(ValueError, match="leave out pattern and lines"):
         printing("", pattern="(.*)")
