@@ -111,7 +111,8 @@ class Answers:
 
 
 def refused_value(id_: str, cause: str) -> UsageError:
-    return UsageError(f"The call {id_} still waits, as its value is refused: {cause}.")
+    stop = "" if cause.endswith((".", "?")) else "."
+    return UsageError(f"The call {id_} still waits, as its value is refused: {cause}{stop}")
 
 
 def _read(black_box: BlackBox, value: object, id_: str) -> Outcome:
@@ -129,5 +130,5 @@ def _read(black_box: BlackBox, value: object, id_: str) -> Outcome:
     try:
         check_shapes(black_box, outcome)
     except BlackBoxError as error:
-        raise refused_value(id_, str(error).rstrip(".")) from None
+        raise refused_value(id_, str(error)) from None
     return outcome

@@ -20,11 +20,22 @@ from lovomodel._evaluation.journal.restoring import check_shapes
 from lovomodel._evaluation.known import Known, Source
 from lovomodel._evaluation.lowest_points import LowestPoints
 from lovomodel._evaluation.samples import Samples
+from lovomodel._problem.black_box import BlackBox
 from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._problem.named_outputs import Named
 
 _log = logging.getLogger("lovomodel")
 _log.addHandler(logging.NullHandler())
+
+
+def _non_finite(black_box: BlackBox, named: Named) -> str:
+    """The cause of a failed call that raised no error, with the first output at fault."""
+    cause = f"{black_box.name!r} gave a non-finite value"
+    if (specification := black_box.specification) is not None:
+        for name in specification.objective, *(limit.name for limit in specification.limits):
+            if isinstance(y := named.get(name), float | np.ndarray) and not np.isfinite(y).all():
+                return f"{cause} for {name!r}"
+    return cause
 
 
 class RunRecord:
@@ -186,7 +197,8 @@ class RunRecord:
             assert output is not None
             if call.is_counted:
                 self._count_for(index)
-                self._count_failures(index, black_box.raw_values(output), call.cause)
+                named = self._cache.named(index, black_box.user_key(call.x))
+                self._count_failures(index, black_box.raw_values(output), call.cause, named)
             if x is not None:
                 self.samples.add(index, x, is_known=True)
                 values = self._note(index, x, output)
@@ -219,11 +231,11 @@ class RunRecord:
         self.nfev += 1
         self.calls[black_box] += 1
 
-    def _count_failures(self, index: int, values: Array, cause: str) -> str | None:
+    def _count_failures(self, index: int, values: Array, cause: str, named: Named) -> str | None:
         """Returns the cause, if these values show a failure."""
         if not (failures := self._failures(index, values)):
             return None
-        cause = cause or f"{self.problem.black_boxes[index].name!r} gave a non-finite value"
+        cause = cause or _non_finite(self.problem.black_boxes[index], named)
         self.failures += failures
         self.first_failure = self.first_failure or cause
         return cause
@@ -237,7 +249,7 @@ class RunRecord:
         values = self._note(call.black_box, call.x, output)
         raw = black_box.raw_values(output) if black_box.has_limits else values
         least = int(raw.argmin())
-        if cause := self._count_failures(call.black_box, raw, outcome.cause):
+        if cause := self._count_failures(call.black_box, raw, outcome.cause, outcome.named or {}):
             _log.warning("call %d: %s", self.nfev, cause)
         value = self.problem.transform.signed(raw[least])
         _log.debug("call %d: %r gave %.17g", self.nfev, black_box.name, value)

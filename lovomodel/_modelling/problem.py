@@ -23,6 +23,7 @@ from lovomodel._modelling.component_list import Components, read_component
 from lovomodel._modelling.components import BaseComponent
 from lovomodel._modelling.display import ProblemDisplay, problem_tables, problem_title
 from lovomodel._modelling.keep import Keep
+from lovomodel._modelling.limit import Limit
 from lovomodel._modelling.own_bounds import OwnBounds, narrowed, own_bounds
 from lovomodel._modelling.points import Point, read_point
 from lovomodel._modelling.variable import Entries, Variable, check_unknowns
@@ -58,6 +59,16 @@ def _is_variable(value: Any) -> Any:
     return value
 
 
+def _is_no_limit(value: Any) -> Any:
+    is_scipys = "fun" in value if isinstance(value, dict) else hasattr(value, "fun")
+    if isinstance(value, Limit) or is_scipys:
+        raise ValueError(
+            f"expected a convex set, got {value!r:.60}. To limit an output, return it in a mapping "
+            'and declare Component(objective="cost", limits={"stress": Limit(upper=...)})'
+        )
+    return value
+
+
 class Problem(Declaration):
     """Minimise the sum of the `keep` smallest components over a closed convex set.
 
@@ -81,7 +92,7 @@ class Problem(Declaration):
 
     variables: Items[Annotated[Variable, BeforeValidator(_is_variable)]]
     components: Components
-    constraints: Items[AnySet] = ()
+    constraints: Items[Annotated[AnySet, BeforeValidator(_is_no_limit)]] = ()
     keep: Keep = 1
     name: str | None = None
     maximize: bool = False

@@ -102,7 +102,8 @@ def test_tell_takes_outputs_by_name(ask, monkeypatch, words):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        (["8", "400", "300"], "has no name; write mass=... stress=..."),
+        (["8", "400", "300"], "has no name; write mass=... stress=...\n"),
+        (["mass=8", "stres=1 2"], "'stres'?\n"),
         (["mass=8"], "gave no output 'stress'"),
         (["mass=8", "mass=9", "stress=1 2"], "'mass' is given twice"),
         (["mass=8,5", "stress=1 2"], "for 'mass', '8,5' is ambiguous"),

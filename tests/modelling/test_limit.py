@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from scipy.optimize import NonlinearConstraint
 
 import lovomodel as lm
 
@@ -143,6 +144,23 @@ def test_a_nan_in_a_limited_output_is_a_failed_call():
     result = problem.solve("cobyqa", budget=40)
     assert result.failures > 0
     assert result.x[0] >= 4
+
+
+@pytest.mark.parametrize("fault", [{"mass": math.inf}, {"stress": [1, math.nan]}])
+def test_a_failed_call_names_the_output_at_fault(fault, tmp_path):
+    problem = declare(lambda x: tie(x) | {"spare": math.nan} | fault)
+    for seed in 0, 0, 1:  # the call is made, replayed, and then known
+        result = problem.solve(budget=2, seed=seed, journal=tmp_path / "run.jsonl")
+        assert f"'tie' gave a non-finite value for {next(iter(fault))!r}" in result.message
+
+
+@pytest.mark.parametrize(
+    "misplaced",
+    [lm.Limit(upper=1), NonlinearConstraint(tie, 0, 1), {"type": "ineq", "fun": tie}],
+)
+def test_a_limit_among_the_sets_is_told_where_it_belongs(misplaced):
+    with pytest.raises(ValueError, match=r"Component\(objective=.*, limits="):
+        declare().model_copy(update={"constraints": [misplaced]})
 
 
 def test_workers_and_executors_return_every_output():
