@@ -13,6 +13,7 @@ nav:
   - Home: index.md
   - Tutorial: tutorial.md
   - Using it:
+      - Choosing a design under limits: limits.md
       - Modelling: modelling.md
       - Convex sets: sets.md
       - From SciPy: scipy.md

@@ -1,29 +1,31 @@
-"""Which of two processes is cheaper, and at what mix and temperature?"""
+"""Which tube makes the lightest boom, if its tip may sag by 10 mm?"""
 
-import numpy as np
+import math
 
 import lovomodel as lm
 
 
-def batch(mix, heat):  # each function stands for a slow simulator
-    return 4 + np.sum((mix - [0.5, 0.3, 0.2]) ** 2) + ((heat - 350) / 50) ** 2
+def boom(diameter, wall, stiffness, density):  # stands for a slow simulator: 2 m, 500 N at the tip
+    area, inertia = math.pi * diameter * wall, math.pi * diameter**3 * wall / 8
+    return {"mass": 2 * density * area, "sag": 500 * 2**3 / (3 * stiffness * inertia)}
 
 
-def flow(mix, heat):
-    return 2 + 9 * np.sum((mix - [0.1, 0.2, 0.7]) ** 2) + np.cosh((heat - 420) / 40)
-
-
+materials = {"steel": (210e9, 7850), "aluminium": (70e9, 2700), "nylon": (3e9, 1150)}
 problem = lm.Problem(
     variables=[
-        lm.Variable(name="mix", shape=3, start=[0.4, 0.4, 0.2]),
-        lm.Variable(name="heat", lower=300, upper=450, start=350),
+        lm.Variable(name="diameter", lower=0.02, upper=0.12),
+        lm.Variable(name="wall", lower=0.002, upper=0.01),
     ],
     components=[
-        lm.Component(name="batch", function=batch, inputs=["mix", "heat"]),
-        lm.Component(name="flow", function=flow, inputs=["mix", "heat"]),
+        lm.Component(
+            name=name,
+            function=boom,
+            inputs=["diameter", "wall"],
+            args=material,
+            objective="mass",
+            limits={"sag": lm.Limit(upper=0.01)},
+        )
+        for name, material in materials.items()
     ],
-    constraints=[lm.Simplex(on=["mix"])],  # shares that sum to 1
 )
-result = problem.solve(budget=200)
-print(f"{result.status}: {result.components[result.active[0]].name} costs {result.fun:.4f}")
-print(f"at mix {result.variables['mix'].round(3)} and heat {result.variables['heat']:.1f}")
+print(problem.solve(lm.Lowder(finish=2)))
