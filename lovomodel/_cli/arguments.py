@@ -4,6 +4,9 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from pydantic import ValidationError
+
+from lovomodel._cli.faults import describe
 from lovomodel._cli.output import warn, warnings_as_lines
 from lovomodel._cli.problem_file import ProblemFile, read_problem_file
 from lovomodel._cli.script import read_script
@@ -43,23 +46,27 @@ def add_solver(parser: argparse.ArgumentParser) -> None:
     add("--solver", metavar="NAME", help="from `lovomodel solvers` (default: lowder)")
     add("--tolerance", type=float, help="the accuracy that lowder seeks in the objective")
     add("--noise", metavar="SIGMA", help="the values are noisy: their standard deviation, or auto")
+    add("--starts", type=int, metavar="COUNT", help="how many starts lowder races (default: 1)")
     add("--seed", type=int, help="of the solver's random choices (default: 0)")
     add("--known", action="append", metavar="PATH", help="learn from this journal; may be repeated")
 
 
 def chosen_solver(stored: str | Solver, args: argparse.Namespace) -> str | Solver:
-    """The file's solver with `--solver`, `--tolerance` and `--noise` applied."""
+    """The file's solver with `--solver`, `--tolerance`, `--noise` and `--starts` applied."""
     solver = stored if args.solver is None else args.solver
     if args.solver is not None and isinstance(stored, Solver) and stored.model_fields_set:
         dropped = ", ".join(sorted(stored.model_fields_set))
         warn(f"--solver {solver} sets aside the file's options for {stored.label}: {dropped}")
-    for name, value in given(args, ("tolerance", "noise")).items():
+    for name, value in given(args, ("tolerance", "noise", "starts")).items():
         options = find(solver)
         if name not in type(options).model_fields:
             raise UsageError(f"{options.label!r} takes no --{name}; the solver lowder does")
         try:
-            solver = options.model_copy(update={name: value if value == "auto" else float(value)})
-        except ValueError:
+            is_text = isinstance(value, str) and value != "auto"
+            solver = options.model_copy(update={name: float(value) if is_text else value})
+        except ValueError as error:
+            if isinstance(error, ValidationError) and "starts" in (fault := describe(error)):
+                raise UsageError(fault) from None
             other = " or auto" if name == "noise" else ""
             raise UsageError(f"--{name} must be a positive number{other}, got {value!r}") from None
     return solver

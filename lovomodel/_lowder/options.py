@@ -1,9 +1,9 @@
 """The two native solvers, as their options."""
 
 from abc import abstractmethod
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._lowder.descent import Goal
@@ -37,6 +37,8 @@ from lovomodel._solving.solver import Capabilities, Report, Solver
 _MOST_VARIABLES = 500
 # A race keeps an n × n Hessian per component: 160 MB of them at most.
 _MOST_HESSIAN_ENTRIES = 20_000_000
+# Each run is compared with every answer so far, so the time grows with the square of the starts.
+_MOST_STARTS = 10_000
 
 # Descents on residuals are rough while basins compete, and short between tests, which renew the
 # Jacobian. Set with NIST's regressions and seeds 0 and 1 of TRIM in view.
@@ -113,6 +115,9 @@ class Lowder(_Native):
             none begins once half the budget is used.
         finish: With `keep=1`, how many of the best alternatives are solved to the end, so that
             their values are final.
+        starts: How many starts to race against each other: yours, and others that are spread over
+            the set, or around yours where there are no bounds. The default budget is so many
+            times larger, and `Result.starts` says how many reached the best answer.
     """
 
     name = "lowder"
@@ -128,6 +133,7 @@ class Lowder(_Native):
     explore: bool = True
     restarts: int = Field(default=4, ge=0)
     finish: int = Field(default=1, ge=1)
+    starts: int = Field(default=1, ge=1, le=_MOST_STARTS)
 
     initial_sample_radius: float = Field(default=0.03, gt=0)
     initial_trust_radius: float = Field(default=0.7, gt=0)
@@ -139,6 +145,20 @@ class Lowder(_Native):
     growth: float = Field(default=2.0, ge=1)
     nrhomax: int | None = Field(default=None, ge=0)
     maxcrit: int | None = Field(default=1, ge=1)
+
+    @model_validator(mode="after")
+    def _check_starts(self) -> Self:
+        if self.starts > 1 and self.noise is not None:
+            raise ValueError(
+                "starts cannot be combined with noise, which hides whether two starts agree. "
+                "Search with starts alone, and then solve with noise from that answer"
+            )
+        if self.starts > 1 and not self.explore:
+            raise ValueError("starts searches widely, and explore=False does not; leave one out")
+        return self
+
+    def _searches(self) -> int:
+        return self.starts
 
     def _refusal(self, problem: FlatProblem) -> str | None:
         if problem.has_limits and self.noise is not None:
@@ -170,5 +190,5 @@ class Lowder(_Native):
         if not self.explore:
             starts, passes = Starts, ONE_BY_ONE
         places = self.finish if starts is AlternativeStarts else 1
-        options = self.restarts, self.tolerance, self.noise, _CONSTRAINED, places
+        options = self.restarts, self.tolerance, self.noise, _CONSTRAINED, places, self.starts
         return Plan(self, method, starts, passes, *options)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from lovomodel import _tables as tables
 from lovomodel._solving.limit_sides import standing
-from lovomodel._solving.result_parts import ComponentReport
+from lovomodel._solving.result_parts import ComponentReport, StartsReport
 
 _RANKING = ("component", "best", "calls", "state", "at")
 _LEFT = ("component", "state", "at")
@@ -54,6 +54,15 @@ def fun_field(fun: float, error: float | None, is_complete: bool, maximize: bool
         remark = " (maximised; a lower bound)" if maximize else " (an upper bound)"
     value = f"{fun:.8g}" if error is None else tables.with_error(fun, error)
     return "fun", value + remark
+
+
+def starts_fields(starts: StartsReport | None) -> list[Sequence[str]]:
+    if starts is None:
+        return []
+    answers = f"{starts.distinct} distinct answer{'' if starts.distinct == 1 else 's'}"
+    return [
+        ("starts", f"{starts.reached_best} of {starts.tried} reached the best answer; {answers}")
+    ]
 
 
 def active_field(

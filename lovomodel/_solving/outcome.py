@@ -16,7 +16,7 @@ from lovomodel._solving.fit.outcome import build_fit, is_fit, remarks_on
 from lovomodel._solving.limit_outcome import limits_at, outputs_at
 from lovomodel._solving.limit_sides import at_fault
 from lovomodel._solving.result import Result
-from lovomodel._solving.result_parts import ComponentReport, Improvement
+from lovomodel._solving.result_parts import ComponentReport, Improvement, StartsReport
 from lovomodel._solving.solver import Report
 
 _ADVICE = {
@@ -36,6 +36,11 @@ _ADVICE = {
     Status.INTERRUPTED: "Ctrl-C stopped the run. Start from this point to go on.",
     Status.FAILED: "The solver failed. Try another solver, or another start.",
 }
+_FOUND_AGAIN = "The optimality test passed, and no other start went lower."
+_FOUND_ONCE = (
+    "The optimality test passed. Only one start reached this answer, so more starts may find a "
+    "better one."
+)
 _STOPPED_BY = {Status.INTERRUPTED: "Ctrl-C", Status.STOPPED: "The callback"}
 _UNBOUNDED_ABOVE = (
     "The objective seems unbounded above. Add bounds or constraints, or check that maximize=True "
@@ -101,6 +106,7 @@ def build_result(evaluator: Evaluator, report: Report, solver: str, seed: int) -
         outputs=outputs_at(evaluator, owners, x),
         limits=limits,
         approach=[Improvement(nfev=nfev, fun=least) for nfev, least in evaluator.best.approach],
+        starts=report.starts and StartsReport(**report.starts._asdict()),
     )
 
 
@@ -138,6 +144,8 @@ def _verdict(evaluator: Evaluator, report: Report, fun: float) -> tuple[Status, 
             f"{_STOPPED_BY[report.status]} stopped the run. Run it again unchanged to go on: "
             f"the journal {str(journal)!r} holds its calls."
         )
+    if report.status is Status.CONVERGED and report.starts and not report.message:
+        return report.status, _FOUND_ONCE if report.starts.reached_best < 2 else _FOUND_AGAIN
     return report.status, report.message or _ADVICE[report.status]
 
 

@@ -19,7 +19,7 @@ from lovomodel._problem.status import Status, Stop
 from lovomodel._solving.outcome import build_result
 from lovomodel._solving.registry import resolve
 from lovomodel._solving.result import Result
-from lovomodel._solving.run import rules_for, run_to_end
+from lovomodel._solving.run import rules_for, run_to_end, with_budget
 from lovomodel._solving.solver import Report, Solver
 
 _UNFINISHED = "The study is not finished: calls are waiting. This is the best point so far."
@@ -37,6 +37,7 @@ class PausedRun:
     ) -> None:
         self._solver, self._seed = resolve(solver, problem), settings.seed
         self._problem, self._width = problem, settings.workers or 1
+        settings = with_budget(problem, self._solver, settings)
         self._rules = replace(rules_for(problem, settings), journal=None)
         self._lock, self._process, self._is_closed = threading.RLock(), os.getpid(), False
         with ExitStack() as stack:

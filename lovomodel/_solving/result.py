@@ -18,7 +18,7 @@ from lovomodel._solving.frame import component_frame
 from lovomodel._solving.limit_display import limit_table
 from lovomodel._solving.plotting import plot_history
 from lovomodel._solving.records import Output, Record, Value, Vector
-from lovomodel._solving.result_parts import ComponentReport, Improvement, LimitReport
+from lovomodel._solving.result_parts import ComponentReport, Improvement, LimitReport, StartsReport
 from lovomodel._solving.solver import Criticality
 
 if TYPE_CHECKING:
@@ -66,6 +66,8 @@ class Result(Record):
         limits: Their limited outputs, named alike, each with `value`, `violation` and `price`.
         approach: Until a call meets the limits, the calls made and, as `fun`, the least violation
             over its limit's size, at each improvement. `history` has feasible points only.
+        starts: With `Lowder(starts=k)`, how many were `tried`, how many `reached_best`, and how
+            many `distinct` answers they led to; else `None`.
         format_version: The version of this schema.
     """
 
@@ -100,6 +102,7 @@ class Result(Record):
     outputs: dict[str, Output] = Field(default_factory=dict)
     limits: dict[str, LimitReport] = Field(default_factory=dict)
     approach: list[Improvement] = Field(default_factory=list)
+    starts: StartsReport | None = None
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the best value against calls, and the violation until the limits are met.
@@ -153,6 +156,7 @@ class Result(Record):
             display.status_field(self.status, self.solver, self.nfev, self.failures),
             (label, fun),
             *self._point_fields(),
+            *display.starts_fields(self.starts),
             ("message", self.message),
         ]
 

@@ -1,4 +1,4 @@
-"""The records in `Result.history`, `Result.limits` and `Result.components`."""
+"""The records in `Result.history`, `Result.limits`, `Result.starts` and `Result.components`."""
 
 import math
 from typing import Any
@@ -14,6 +14,22 @@ class Improvement(Record):
 
     nfev: int
     fun: float
+
+
+class StartsReport(Record):
+    """What the starts of `Lowder(starts=k)` led to.
+
+    Attributes:
+        tried: How many were followed until they ended or could not win, yours included. It is
+            less than k if the run was cut short, or if calls fail nearly everywhere.
+        reached_best: How many of them led to the best value, at `x` or at a point that ties.
+        distinct: How many different minima they led to. It is an estimate, as a poor start counts
+            where it was set aside.
+    """
+
+    tried: int
+    reached_best: int
+    distinct: int
 
 
 class LimitReport(Record):

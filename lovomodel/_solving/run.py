@@ -33,6 +33,7 @@ def run(
     problem: FlatProblem, solver: str | Solver, settings: Settings, report: Report | None = None
 ) -> Result:
     solver = resolve(solver, problem)
+    settings = with_budget(problem, solver, settings)
     with open_evaluator(problem, settings, solver.label) as evaluator:
         return run_to_end(solver, evaluator, settings.seed, report or Report())
 
@@ -114,6 +115,14 @@ def _limits(evaluator: Evaluator) -> Callable[[], None]:
             evaluator._check_may_call()
 
     return check
+
+
+def with_budget(
+    problem: FlatProblem, solver: Solver, settings: Settings, gradients: int = _DEFAULT_GRADIENTS
+) -> Settings:
+    """By default that many simplex gradients, and the usual number for each further start."""
+    gradients += _DEFAULT_GRADIENTS * (solver._searches() - 1)
+    return replace(settings, budget=budget_for(problem, settings, gradients))
 
 
 def budget_for(

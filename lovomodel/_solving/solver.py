@@ -3,7 +3,7 @@
 import importlib.util
 from abc import abstractmethod
 from dataclasses import dataclass, field
-from typing import ClassVar, Literal, Self
+from typing import ClassVar, Literal, NamedTuple, Self
 
 from lovomodel._arrays import Array
 from lovomodel._declaration import Declaration
@@ -59,6 +59,14 @@ class Capabilities:
         return f"run: python -m pip install {self.requirement}" if self.requirement else None
 
 
+class Tally(NamedTuple):
+    """The fields of `Result.starts`."""
+
+    tried: int
+    reached_best: int
+    distinct: int
+
+
 @dataclass
 class Report:
     """A solver's own account of its run. It fills this in as it goes, as it may be cut short.
@@ -74,6 +82,7 @@ class Report:
             for a unit rise of each limited entry's limit.
         is_uneven: Whether the residuals' noise was found to differ from row to row.
         absolute_sigma: Set before the run: the user says that each residual has a variance of 1.
+        starts: What the starts of a wider search have led to.
     """
 
     status: Status | None = None
@@ -87,6 +96,7 @@ class Report:
     prices: dict[tuple[int, bytes], Array] = field(default_factory=dict)
     is_uneven: bool = False
     absolute_sigma: bool = False
+    starts: Tally | None = None
 
 
 class Solver(Declaration):
@@ -113,6 +123,10 @@ class Solver(Declaration):
             raise SolverUnavailableError(
                 f"{self.label!r} needs {record.module}, which is not installed; {advice}"
             )
+
+    def _searches(self) -> int:
+        """How many times the usual budget it gets by default."""
+        return 1
 
     def _refusal(self, problem: FlatProblem) -> str | None:
         """Why this solver cannot take the problem, if it cannot."""

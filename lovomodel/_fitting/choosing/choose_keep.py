@@ -23,7 +23,7 @@ from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._problem.status import Status
 from lovomodel._solving.fit.outcome import is_fit
 from lovomodel._solving.registry import resolve
-from lovomodel._solving.run import budget_for, run
+from lovomodel._solving.run import run, with_budget
 from lovomodel._solving.settings import describing_settings
 from lovomodel._solving.solver import Report, Solver
 
@@ -103,9 +103,10 @@ def choose(
     flat = replace(flat, keep=flat.r)
     if settings.target is not None:
         raise UsageError("a target holds for one value of keep, so give keep as a count")
-    settings = replace(settings, budget=budget_for(flat, settings, _DEFAULT_GRADIENTS))
+    solver = resolve(solver, flat)
+    settings = with_budget(flat, solver, settings, _DEFAULT_GRADIENTS)
     chooser = _Chooser(
-        solver=resolve(solver, flat),
+        solver=solver,
         at_least=at_least,
         observed=None if observed is None else observed.y / observed.sigma,
         ties=Ties.none(flat.r) if observed is None else observed.ties,

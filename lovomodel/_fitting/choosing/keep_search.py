@@ -88,7 +88,9 @@ class KeepSearch:
     def _search(self) -> Calls[None]:
         race, ranking, grid = self._race, self.ranking, self._grid()
         # Of values that get a single fit, the lowest alone is sure to leave out every outlier.
-        first = grid[len(grid) // 2 if self._plan.method.models_all_outputs else 0]
+        # That holds for a wider search too, which is made once.
+        is_refitted = self._plan.method.models_all_outputs and self._plan.searches == 1
+        first = grid[len(grid) // 2 if is_refitted else 0]
         if self._evaluator.known is not None:
             # Known calls may show that it keeps outliers, so that its restarts would be in vain.
             first = min(first, ranking.best_keep())
@@ -96,7 +98,7 @@ class KeepSearch:
         if not (yield from race.find_finite_start()):
             return
         self.fitted.add(self._evaluator.problem.keep)
-        yield from race.search(self._plan.starts(race.context, race.objective, 1))
+        yield from self._plan.search(race, self._report, rounds=1)
         yield from self._finish()
         yield from self._fit_range()
         for _ in range(_ROUNDS):

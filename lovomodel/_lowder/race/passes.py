@@ -1,7 +1,7 @@
 """How sure the race must be that a run cannot win, and in what order runs get their calls."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -26,6 +26,7 @@ class Pass:
         is_even: Whether runs take turns batch by batch, the least served first. Otherwise the
             lowest goes on until it is suspended, as its value can only fall.
         refines: Whether the incumbent gets calls. If not, it waits until it is finished.
+        has_joined: Says whether a run has come to a known answer, in place of the race's own test.
     """
 
     margin: float
@@ -34,6 +35,7 @@ class Pass:
     widest_margin: float | None = None
     is_even: bool = False
     refines: bool = True
+    has_joined: Callable[[Run], bool] | None = None
 
 
 class Passes(NamedTuple):
@@ -49,7 +51,10 @@ ONE_BY_ONE = Passes((), None, TO_THE_END)
 # Chosen on MW, HS, QD, seed 0 of MIX, and the valleys of `scripts/measure_search.py`. Without the
 # first pass, QD10 takes 8% more calls to solve, and MIX with a tolerance 9% more to finish.
 _SECOND = Pass(10, 1e-8, 1e7)
-EXACT = Passes((Pass(3, 3e-6, 1e5), _SECOND), Pass(100, 1e-12, widest_margin=1e4), _SECOND)
+# The runs of a wider search get this pass alone. A tenth of its margins saves them a tenth of the
+# calls on Rosenbrock's function, but leaves twice as many in its valley, as distinct answers.
+FINAL = Pass(100, 1e-12, widest_margin=1e4)
+EXACT = Passes((Pass(3, 3e-6, 1e5), _SECOND), FINAL, _SECOND)
 # A tolerance asks for a cheap finish, so the first incumbent is not refined, and margins are less.
 TOLERANT = Passes((Pass(3, 1e-2, 1e5), _SECOND), Pass(10, 1e-12, widest_margin=1e3), _SECOND)
 RESTARTS_ONLY = Passes((), None, replace(_SECOND, refines=False))

@@ -2,8 +2,9 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,7 +16,7 @@ from lovomodel._lowder.geometry.coordinates import ScaledCoordinates
 from lovomodel._lowder.log import log
 from lovomodel._lowder.models.response_surface import SIGNIFICANT
 from lovomodel._lowder.race.contention import Standard, has_joined
-from lovomodel._lowder.race.passes import NOISY, TO_THE_END, Pass, Passes, least_served_first
+from lovomodel._lowder.race.passes import FINAL, NOISY, TO_THE_END, Pass, Passes, least_served_first
 from lovomodel._lowder.race.ties import best_component, is_best, prefer_tested
 from lovomodel._lowder.run.context import Context, Start
 from lovomodel._lowder.run.outlook import Outlook
@@ -136,8 +137,8 @@ class Race:
         self._first_value = max(self._best.fun, self._best.known_first)
         return self._best.is_found
 
-    def search(self, starts: Starts) -> Calls[None]:
-        """Run from all that a source proposes, and finish the best point."""
+    def search(self, starts: Starts, wider: Starts | None = None) -> Calls[None]:
+        """Run from all that a source proposes, and then a wider one, and finish the best point."""
         self.starts = starts
         yield from self.follow(starts.first())
         for rules in self._passes.opening:
@@ -146,6 +147,8 @@ class Race:
         if final and (yield from self.finish()).verdict.status is not Status.UNBOUNDED:
             yield from self.share(final, starts=starts)
         yield from self.follow(starts.restarts(self.runs))
+        if wider is not None:
+            yield from self.follow(wider.restarts(self.runs))
         yield from self.finish()
         yield from self._finish_runners_up()
         self.has_searched = True
@@ -161,7 +164,7 @@ class Race:
                     result: T = end.value
                     return result
                 if isinstance(asked, Enter):
-                    answer = yield from self._run_from(asked.starts)
+                    answer = yield from self._run_from(asked)
                 elif isinstance(asked, Finish):
                     answer = yield from self.finish(asked.most_failed)
                 else:
@@ -293,14 +296,27 @@ class Race:
     def _stands(self, tested: Incumbent) -> bool:
         return is_best(self.context.record, tested.run, *self._tested_at)
 
-    def _run_from(self, starts: Sequence[Start]) -> Calls[list[Run]]:
-        runs = [self._begin(start) for start in starts]
+    def _run_from(self, asked: Enter) -> Calls[list[Run]]:
+        runs = [self._begin(start) for start in asked.starts]
         if self._helpers:
             yield from self.share(TO_THE_END, self._helpers)
+        elif asked.has_joined:
+            yield from self.share(replace(FINAL, has_joined=asked.has_joined), runs)
         else:
             yield from self.share(self._passes.later, runs)
+        if asked.has_joined:
+            self._forget_losers(runs, asked.has_joined)
         self._forget()
         return runs
+
+    def _forget_losers(self, raced: Sequence[Run], is_known: Callable[[Run], bool]) -> None:
+        """The runs of a wider search are many, so only one with a new lowest minimum is kept."""
+        for run in raced:
+            runs = self.runs[run.start.objective]
+            is_new = self._holds_best(run) or not is_known(run)
+            if not (is_new and run is min(runs, key=_standing)):
+                runs.remove(run)
+                self._iterations += run.iterations
 
     def _forget(self) -> None:
         """A model of all outputs is large, and the lowest knows all that matters."""
@@ -338,7 +354,7 @@ class Race:
             run is standard.incumbent if standard.incumbent else fun <= best and is_feasible
         )
         others = [standard.incumbent] if standard.incumbent else self.runs[run.start.objective]
-        if has_joined(run, others):
+        if rules.has_joined(run) if rules.has_joined else has_joined(run, others):
             return "is dropped: it has joined a lower run"
         if is_incumbent:
             is_worth_it = rules.refines and run.can_go_on and not standard.is_precise(run, rules)
@@ -353,3 +369,8 @@ class Race:
         if run.outlook().is_stuck(rules.margin):
             return "is parked: it is not getting closer to its limits"
         return f"is parked: it is {fun - best:.3g} above the best, and may fall {expected:.3g}"
+
+
+def _standing(run: Run) -> tuple[bool, float, float]:
+    outlook = run.outlook()
+    return not outlook.is_feasible, outlook.violation, outlook.value

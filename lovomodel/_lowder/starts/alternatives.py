@@ -74,6 +74,9 @@ class AlternativeStarts(Starts):
             if (x := self._record.lowest_points[component]) is not None:
                 yield Start(self._alternative(component), x)
 
+    def objectives(self) -> list[Objective]:
+        return [self._alternative(component) for component in range(self._context.problem.r)]
+
     def _round(self, runs: Runs, is_first: bool) -> Proposals[bool]:
         if not (yield from self._may_restart()):
             return False
@@ -86,8 +89,9 @@ class AlternativeStarts(Starts):
         starts = [Start(self._alternative(c), x) for c, x in pairs if x is not None]
         for start in starts:
             log.info("%s restarts, as a probe shows that it is not convex", start.objective)
-        if starts:
-            yield Enter(starts)
+        for run in (yield Enter(starts)) if starts else ():
+            if earlier := own[int(run.start.objective.reads.components[0])]:
+                self._compare(run, min(earlier, key=lambda other: other.model.fun))
         return bool(starts)
 
     def _first_point(self, component: int) -> Calls[Array | None]:

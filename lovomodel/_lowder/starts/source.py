@@ -1,7 +1,7 @@
 """What a source of starts is, and the one loop of restarts."""
 
 import math
-from collections.abc import Generator, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 from lovomodel._evaluation.call import Request
@@ -10,6 +10,7 @@ from lovomodel._lowder.log import log
 from lovomodel._lowder.models.model import ExactModel
 from lovomodel._lowder.run.context import Context, Start
 from lovomodel._lowder.run.run import Run
+from lovomodel._lowder.starts.answers import End
 from lovomodel._lowder.verdict import Verdict
 from lovomodel._problem.objective.base import Objective
 from lovomodel._problem.status import Status
@@ -22,9 +23,14 @@ _GAIN = 1e-8
 
 
 class Enter(NamedTuple):
-    """Asks the race for runs from these starts. It answers with them once they get no calls."""
+    """Asks the race for runs from these starts. It answers with them once they get no calls.
+
+    Attributes:
+        has_joined: In a wider search, whether a run has come to a known answer.
+    """
 
     starts: Sequence[Start]
+    has_joined: Callable[[Run], bool] | None = None
 
 
 class Finish(NamedTuple):
@@ -61,14 +67,19 @@ class Starts:
     Args:
         objective: What the race minimises.
         rounds: The most rounds of restarts.
+
+    Attributes:
+        equal_share: Runs whose values differ by this share have done equally well.
+        disagree: Whether its starts have led to different values.
     """
 
     # After so many rounds in a row without a gain, it has nothing more to offer.
-    _patience = 2
+    _patience: float = 2
 
     def __init__(self, context: Context, objective: Objective, rounds: int = 0) -> None:
         self._context, self._record, self._objective = context, context.record, objective
         self._rounds, self._misses = rounds, 0
+        self.equal_share, self.disagree = 0.0, False
 
     def first(self) -> Proposals[None]:
         """The runs that begin before anything is known."""
@@ -91,6 +102,24 @@ class Starts:
         """For each alternative that has given a finite value, where it was lowest."""
         return iter(())
 
+    def objectives(self) -> list[Objective]:
+        """Those that each need a run from a start of a wider search."""
+        return [self._objective]
+
+    def prepared(self, starts: list[Start]) -> Proposals[list[Start]]:
+        """Where the runs from such starts should begin."""
+        yield from ()
+        return starts
+
+    def pursued(self, run: Run) -> Proposals[Run]:
+        """The lowest of such a run and of any that its end suggests."""
+        yield from ()
+        return run
+
+    def finish(self) -> Proposals[Incumbent]:
+        """Have the best point tested, if it is new."""
+        return (yield from finished())
+
     def note_fall(self, fall: float) -> None:
         """Some run has fallen by this much."""
 
@@ -112,8 +141,14 @@ class Starts:
         yield from ()
         return False
 
+    def _compare(self, run: Run, other: Run) -> None:
+        """Note whether two runs on one objective disagree."""
+        first, second = End.of(run, self.equal_share), End.of(other, self.equal_share)
+        self.disagree |= bool(first and second and first.differs_from(second))
+
     def _least_gain(self, before: float) -> float:
-        return _GAIN * (self._record.best.first - self._record.best.fun)
+        best = self._record.best
+        return _GAIN * (best.first - best.fun) if best.history else 0.0  # nothing is feasible yet
 
     def _may_restart(self) -> Proposals[bool]:
         """The best point is finished first, so that the budget may end a restart at no loss."""

@@ -30,6 +30,7 @@ class SubsetStarts(Starts):
         if self._record.known is None:
             return
         run, verdict = yield from finished()
+        self._lowest = run
         if verdict.status is not Status.UNBOUNDED and is_start_new(self._record, run.model.x):
             x = yield from own_start(self._record, self._objective, run.model)
             yield from self._restart(x, "the start", is_apart=True)
@@ -38,6 +39,7 @@ class SubsetStarts(Starts):
         problem, reads = self._context.problem, self._objective.reads
         if problem.keep == problem.r or not (yield from self._may_restart()):
             return False
+        self._lowest = (yield from finished()).run
         if not self._misses:
             (best,) = yield from observe(reads, [self._record.best.x])
             subset = reads.piece(_exchanged(best.values, problem.keep))
@@ -58,7 +60,8 @@ class SubsetStarts(Starts):
     def _restart(self, x: Array | None, source: str, is_apart: bool = False) -> Proposals[None]:
         if x is not None and (yield from values_at(self._objective, [x]))[0] < np.inf:
             log.info("restart from %s, as another subset or basin may be lower", source)
-            yield from run_from(Start(self._objective, x, is_apart=is_apart))
+            run = yield from run_from(Start(self._objective, x, is_apart=is_apart))
+            self._compare(run, self._lowest)
 
 
 def _exchanged(values: Array, keep: int) -> Array:
