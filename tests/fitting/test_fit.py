@@ -357,7 +357,8 @@ sys.modules["pandas"] = sys.modules["matplotlib"] = None
 import lovomodel as lm
 text = open({str(sample)!r}).read()
 saved = lm.Result.model_validate_json(text)
-stored = json.loads(text) | dict(format_version=3)
+stored = json.loads(text) | dict(format_version=3, outputs={{}}, limits={{}}, sizes={{}})
+stored |= dict(approach=[], starts=None)
 stored["fit"] |= dict(absolute_sigma=False, aic=saved.fit.aic, bic=saved.fit.bic)
 assert json.loads(saved.model_dump_json()) == stored
 assert (saved.fit.outliers, saved.fit.missing) == (["d"], ["b"])
