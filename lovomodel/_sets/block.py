@@ -1,6 +1,7 @@
 """Sets that share variables, with the best method for their intersection."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -9,12 +10,13 @@ import numpy as np
 
 from lovomodel._arrays import Array, Indices, norm
 from lovomodel._errors import ProjectionError
+from lovomodel._sets.balance import Units, natural_sizes
 from lovomodel._sets.compiled import CompiledShape
 from lovomodel._sets.interruption import checkpoint
 from lovomodel._sets.memo import Memo
 from lovomodel._sets.oracle import OracleShape, dykstra
 from lovomodel._sets.polyhedra import Polyhedron, nearest_with_ball
-from lovomodel._sets.program import Program, intersect
+from lovomodel._sets.program import Infeasible, Program, intersect, known_to_be_feasible
 from lovomodel._sets.shapes import BallShape, BoxShape, Shape, SimplexShape
 
 if TYPE_CHECKING:
@@ -22,6 +24,8 @@ if TYPE_CHECKING:
 
 # Up to this many sets are tested one by one. More would take longer than one quadratic program.
 MOST_APART = 16
+# Up to this ratio of units, whose square is Newton's tolerance, curved sets give the nearest point.
+_WIDEST_RATIO = 1e6
 
 
 @dataclass(frozen=True)
@@ -38,9 +42,17 @@ class Block:
     """The intersection of a box with some members, on the entries `indices` of x.
 
     Its methods take vectors of those entries alone, and so the members' indices refer to them.
+
+    Attributes:
+        units: The sizes of the variables, by default as the linear members show them.
     """
 
-    def __init__(self, indices: Indices, box: BoxShape, members: Sequence[Member]) -> None:
+    def __init__(
+        self, indices: Indices, box: BoxShape, members: Sequence[Member], units: Units | None = None
+    ) -> None:
+        self.units = units or _natural_units(box, members)
+        if not (units or self.units.is_plain):
+            members = [_with_units(member, self.units) for member in members]
         self.indices, self.box, self.members = indices, box, tuple(members)
         self.size = indices.size
         self.oracles = [(m.shape, m.indices) for m in members if isinstance(m.shape, OracleShape)]
@@ -58,6 +70,28 @@ class Block:
     def program(self) -> Program:
         """The constraints of the box and of every member but the user's projectors."""
         return self._intersect(self.members)
+
+    @cached_property
+    def balanced(self) -> "tuple[Block, Array]":
+        """The set of x/sizes, and the sizes. They are 1 unless linear members show mixed units."""
+        ones, sizes = np.ones(self.size), self.units.sizes.copy()
+        for _, indices in self.oracles * len(self.oracles):  # A projector needs its angles kept.
+            sizes[indices] = sizes[indices].max()
+        if sizes.min() == sizes.max():
+            return self, ones
+        units, program = Units(ones, self.units.floors / sizes), self.program.divided(sizes)
+        shape = (
+            CompiledShape(self.size, program.with_floors(units.floors))
+            if len(self._curved) > len(self.oracles)
+            else Polyhedron(self.size, program, units)
+        )
+        members = [Member(shape, np.arange(self.size), self._label)]
+        members += [
+            Member(replace(oracle, unit=float(sizes[i[0]])), i, "its projector")
+            for oracle, i in self.oracles
+        ]
+        box = BoxShape(self.size, self.box.lower / sizes, self.box.upper / sizes)
+        return Block(self.indices, box, members, units), sizes
 
     @property
     def method(self) -> str:
@@ -80,18 +114,34 @@ class Block:
 
     def project(self, y: Array) -> Array:
         """The nearest point, verified. It does not depend on what has been remembered."""
+        with known_to_be_feasible():
+            return self._reach(self.nearest, y)
+
+    def repair(self, y: Array) -> Array:
+        """Like `project`, but near in the units of each variable, however small those are."""
+        with known_to_be_feasible():
+            return self._reach(self._nearest_in_units, y)
+
+    def _reach(self, nearest: Callable[[Array], Array], y: Array) -> Array:
         checkpoint()
         if self.box.holds(y) and self._members_hold(y):
             return self.vouch(y)
         x = y
         for _ in range(4):  # From far away, the first answer carries the rounding of y.
-            x = self.tidy(self.nearest(x))
+            x = self.tidy(nearest(x))
             if self._is_lone and not self.is_explicit:
                 return self.vouch(x)
             if self._members_hold(x, explicit_only=not self.oracles):
                 return self.vouch(x)
-        names = " and ".join(member.label for member in self.members)
-        raise ProjectionError(f"no point inside {names} was reached; rescale the variables")
+        raise ProjectionError(f"no point inside {self._label} was reached; rescale the variables")
+
+    def _nearest_in_units(self, y: Array) -> Array:
+        block, sizes = self.balanced
+        x = sizes * block.nearest(y / sizes)
+        for member in self._curved if block is not self else ():
+            if not isinstance(member.shape, CompiledShape):  # Its own test may be the stricter.
+                x = self._onto(member, x)
+        return x
 
     def nearest(self, y: Array) -> Array:
         """The projection, before it is verified."""
@@ -108,6 +158,16 @@ class Block:
             for member in closed:
                 if self.holds(x := self._onto(member, y)):
                     return x
+        if self._ball or not self._curved or self.balanced[0] is self:
+            return self._nearest_jointly(y)
+        if self.holds(x := self.tidy(self._flat.nearest(y))):
+            return x
+        if self.units.sizes.max() <= _WIDEST_RATIO * self.units.sizes.min():
+            with suppress(Infeasible, ProjectionError):
+                return self._nearest_jointly(y)
+        return self._nearest_in_units(y)
+
+    def _nearest_jointly(self, y: Array) -> Array:
         if self.oracles:
             for oracle, indices in self.oracles:
                 oracle.nearest(y[indices])  # Tests idempotence, which the sweeps rely on.
@@ -151,16 +211,23 @@ class Block:
         """A point inside. Raises `Infeasible` if there is none."""
         x = self.box.nearest(np.zeros(self.size))
         if not self.oracles or self._is_lone:
-            return self.project(x)
+            return self._reach(self._nearest_in_units, x)
+        if (balanced := self.balanced[0]) is not self:
+            return self.balanced[1] * balanced.find_point()
         # Dykstra's method cannot prove a set empty. The halfspaces that projections reveal can.
         known = list(self._without_oracles.members)
         for _ in range(50):
-            x = Block(self.indices, self.box, known).project(x)
+            relaxed = Block(self.indices, self.box, known, self.units)
+            x = relaxed._reach(relaxed.nearest, x)
             cuts = [cut for oracle in self.oracles if (cut := _cut(*oracle, x))]
             if not cuts:
                 break
             known += cuts
-        return self.project(x)
+        return self._reach(self.nearest, x)
+
+    @property
+    def _label(self) -> str:
+        return " and ".join(member.label for member in self.members)
 
     def _verify(self, x: Array) -> None:
         for member in self.members:
@@ -204,7 +271,8 @@ class Block:
         is_fixed = self.box.lower == self.box.upper
         lower[is_fixed] = upper[is_fixed] = self.box.lower[is_fixed]
         box = BoxShape(self.size, lower, upper)
-        return intersect(self.size, [(box.program(), np.arange(self.size)), *parts])
+        whole = intersect(self.size, [(box.program(), np.arange(self.size)), *parts])
+        return whole.with_floors(self.units.floors)
 
     @cached_property
     def _curved(self) -> list[Member]:
@@ -224,15 +292,43 @@ class Block:
         """All the constraints as one shape, apart from `_ball`."""
         if self._curved and not self._ball:
             return CompiledShape(self.size, self.program)
+        return self._flat
+
+    @cached_property
+    def _flat(self) -> Shape:
+        """The box and the polyhedra as one shape."""
         flat = [
             member for member in self.members if isinstance(member.shape, Polyhedron | SimplexShape)
         ]
-        return Polyhedron(self.size, self._intersect(flat)) if flat else self.box
+        return Polyhedron(self.size, self._intersect(flat), self.units) if flat else self.box
 
     @cached_property
     def _without_oracles(self) -> "Block":
         members = [m for m in self.members if not isinstance(m.shape, OracleShape)]
-        return Block(self.indices, self.box, members)
+        return Block(self.indices, self.box, members, self.units)
+
+
+def _natural_units(box: BoxShape, members: Sequence[Member]) -> Units:
+    parts = [(m.shape.program(), m.indices) for m in members if isinstance(m.shape, Polyhedron)]
+    if not parts:
+        return Units.of(np.ones(box.size))
+    matrices, offsets = zip(
+        *map(intersect(box.size, parts).rows, ("zero", "nonnegative")), strict=True
+    )
+    widths = box.upper / 2 - box.lower / 2
+    sizes = natural_sizes(np.vstack(matrices), np.concatenate(offsets), widths)
+    for member in members:  # The entries of a ball or a simplex are taken to share a unit.
+        own = sizes[member.indices]
+        if not isinstance(member.shape, Polyhedron) and not np.isnan(own).all():
+            sizes[member.indices[np.isnan(own)]] = np.nanmax(own)
+    return Units.of(np.nan_to_num(sizes, nan=1.0))
+
+
+def _with_units(member: Member, units: Units) -> Member:
+    if not isinstance(member.shape, Polyhedron):
+        return member
+    own = Units(units.sizes[member.indices], units.floors[member.indices])
+    return replace(member, shape=replace(member.shape, units=own))
 
 
 def _cut(oracle: OracleShape, indices: Indices, x: Array) -> Member | None:

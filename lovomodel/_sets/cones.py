@@ -14,7 +14,7 @@ Kind: TypeAlias = Literal["zero", "nonnegative", "soc", "psd", "exp", "power"]
 
 # A constraint holds if it is off by less than this share of the terms that it sums.
 ROUNDING = 256 * EPS
-# Entries of a point count as at least this large when rounding is estimated.
+# Entries of a point count as at least this large when rounding is estimated, in ordinary units.
 FLOOR = 1e-2
 
 
@@ -26,6 +26,7 @@ class Cone:
         power: A power cone's exponent.
         columns: The entries of z that the matrix takes, if not all. `localise` sets this for the
             small cones of a sparse program, as a sparse matrix for each would take far longer.
+        floors: `FLOOR` for each entry of z, in its own units.
     """
 
     kind: Kind
@@ -33,6 +34,7 @@ class Cone:
     offset: Array
     power: float = 0.0
     columns: Indices | None = None
+    floors: Array | float = FLOOR
 
     @property
     def is_linear(self) -> bool:
@@ -48,7 +50,7 @@ class Cone:
 
     def rounding(self, z: Array) -> Array:
         """The error to allow in each entry of the slack."""
-        terms = self._magnitudes @ np.maximum(np.abs(z), FLOOR)
+        terms = self._magnitudes @ np.maximum(np.abs(z), self.floors)
         error: Array = ROUNDING * terms + 4 * EPS * np.abs(self.offset)
         return error
 

@@ -14,6 +14,8 @@ _SMALL = 0.02
 # If m entries share a total, the unit of each is at most this many times total/m. Bowls on a
 # simplex of 80 took the same calls with 1 to 10, and up to 1.8 times as many with 40.
 _SHARES = 5
+# The first guess takes a start below this for a sign of small units.
+_TINY = 1e-3
 
 
 def fit_scale(region: Region, start: Array, infer: Callable[[Array, Array, Array], Array]) -> Array:
@@ -21,15 +23,37 @@ def fit_scale(region: Region, start: Array, infer: Callable[[Array, Array, Array
 
     A projected start has rounding where it means zero, which is no sign of tiny units. And a
     set can be far smaller than its bounds and start suggest, as a unit ball far from zero is.
+    Where linear rows show mixed units, all this is judged in those, and they size an entry of zero.
     """
-    clean = start.copy()
+    sizes, clean, blocks = np.ones(start.size), start.copy(), []
+    for block in region.blocks:
+        balanced, own = block.balanced
+        if balanced is not block:
+            clean[block.indices[_dragged(balanced, start[block.indices] / own)]] = 0.0
+        sizes[block.indices] = own
+        blocks.append(balanced)
+    lower, upper = region.lower, region.upper
+    balanced_region = Region(lower / sizes, upper / sizes, blocks)
+    # A small coefficient may only be a weak effect, so a large unit needs bounds to match.
+    is_credible = (sizes < 1) | (np.isfinite(lower) & np.isfinite(upper))
+
+    def guess(x: Array, low: Array, high: Array) -> Array:
+        usual = infer(sizes * x, lower, upper) / sizes
+        return np.where((x == 0) & is_credible, infer(x, low, high), usual)
+
+    return sizes * _balanced_scale(balanced_region, start / sizes, clean / sizes, guess)
+
+
+def _balanced_scale(
+    region: Region, start: Array, clean: Array, infer: Callable[[Array, Array, Array], Array]
+) -> Array:
     for block in region.blocks:
         sizes = np.abs(start[block.indices])
         clean[block.indices[sizes <= 1e-11 + 1e-13 * sizes.max()]] = 0.0
         # Entries that share a set with ordinary ones are near zero by chance, not in small units.
         if sizes.max() >= 0.1:
-            clean[block.indices[(sizes >= 1e-3) & (sizes < 0.1)]] = 0.0
-            tiny = np.flatnonzero((clean[block.indices] != 0) & (sizes < 1e-3))
+            clean[block.indices[(sizes >= _TINY) & (sizes < 0.1)]] = 0.0
+            tiny = np.flatnonzero((clean[block.indices] != 0) & (sizes < _TINY))
             clean[block.indices[_traded(block, start[block.indices], tiny)]] = 0.0
     scale = infer(clean, region.lower, region.upper)
     for block in region.blocks:
@@ -37,6 +61,16 @@ def fit_scale(region: Region, start: Array, infer: Callable[[Array, Array, Array
         units = np.minimum(scale[block.indices], _shares(block, x))
         scale[block.indices] = np.maximum(_extent(block, x, units) * units, 1e-8 * np.abs(x))
     return scale
+
+
+def _dragged(block: Block, x: Array) -> Indices:
+    """The tiny entries of the rows that bind. A projection barely moves those in large units."""
+    z, is_bound = np.concatenate([x, block.lift(x)]), np.full(block.program.width, False)
+    for cone in block.program.cones:
+        if cone.is_linear:
+            rows, columns, _ = nonzeros(cone.matrix)
+            is_bound[columns[(cone.slack(z) <= cone.rounding(z))[rows]]] = True
+    return np.flatnonzero(is_bound[: x.size] & (np.abs(x) < _TINY))
 
 
 def _shares(block: Block, x: Array) -> Array:

@@ -80,7 +80,7 @@ def without_constants(cones: Iterable[Cone], directions: Matrix, units: Array) -
         if cone.is_linear:
             change = row_maxima(cone.matrix @ directions)
             moves = change > 1e-11 * (abs(cone.matrix) @ units)
-            cone = Cone(cone.kind, cone.matrix[moves], cone.offset[moves])
+            cone = replace(cone, matrix=cone.matrix[moves], offset=cone.offset[moves])
         if cone.offset.size:
             kept.append(cone)
     return kept

@@ -19,9 +19,14 @@ _SWEEPS = 20_000
 
 @dataclass(eq=False)
 class OracleShape(Shape):
-    """The user's projector, with every answer checked."""
+    """The user's projector, with every answer checked.
+
+    Attributes:
+        unit: The shape holds the points x/unit, for the x of the user's set.
+    """
 
     function: Callable[[Array], Any]
+    unit: float = 1.0
 
     method = "user's projector"
     is_explicit = False
@@ -29,6 +34,7 @@ class OracleShape(Shape):
     def call(self, y: Array) -> Array:
         """One call, with no test of idempotence."""
         checkpoint()
+        y = self.unit * y
         try:
             answer = self.function(y.copy())
         except Exception as error:
@@ -41,7 +47,7 @@ class OracleShape(Shape):
             raise self._error(f"returned shape {x.shape} where {y.shape} is needed", y)
         if not np.isfinite(x).all():
             raise self._error("returned NaN or an infinity", y)
-        return x.reshape(y.shape)
+        return x.reshape(y.shape) / self.unit
 
     def nearest(self, y: Array) -> Array:
         x = self.call(y)

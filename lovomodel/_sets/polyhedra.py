@@ -1,32 +1,48 @@
 """Projection onto polyhedra, alone or cut by a ball, with the active-set solver DAQP."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from lovomodel._arrays import EPS, Array, norm
-from lovomodel._sets.cones import FLOOR, ROUNDING
+from lovomodel._sets.balance import Units
+from lovomodel._sets.cones import ROUNDING, Cone
 from lovomodel._sets.conic import ConicProjector
+from lovomodel._sets.graded import graded_nearest
 from lovomodel._sets.matrices import dense_identity, nonzeros
 from lovomodel._sets.program import Infeasible, Program, between, intersect
 from lovomodel._sets.shapes import BallShape, Shape
 
+# From far away, an answer carries the rounding of y. Each further solve gains about 13 digits.
+_ROUNDS = 5
+
 
 @dataclass(eq=False)
 class Polyhedron(Shape):
-    """A program of linear constraints and no auxiliaries."""
+    """A program of linear constraints and no auxiliaries.
+
+    Attributes:
+        units: Those of its block, if they are not plain.
+    """
 
     constraints: Program
+    units: Units | None = None
 
     def __post_init__(self) -> None:
-        self.constraints = intersect(self.size, [(self.constraints, np.arange(self.size))])
+        self._units = self.units or Units.of(np.ones(self.size))
+        whole = intersect(self.size, [(self.constraints, np.arange(self.size))])
+        self.constraints = whole.with_floors(self._units.floors)
         (equal, level), (sides, offset) = map(self.constraints.rows, ("zero", "nonnegative"))
         matrix = np.vstack([equal, sides])
+        offsets = np.concatenate([level, offset])
+        self._rows = Cone("nonnegative", matrix, offsets, floors=self._units.floors)
+        self._equalities = level.size
         lengths = np.linalg.norm(matrix, axis=1)
         lengths[lengths == 0] = 1.0
         self._matrix: Array = matrix / lengths[:, None]
-        self._lower = -np.concatenate([level, offset]) / lengths
+        self._lower = -offsets / lengths
         self._upper = np.concatenate([-level, np.full(offset.size, np.inf)]) / lengths
         self._is_affine = not offset.size
         self._is_slab = len(matrix) == 1 or (
@@ -49,12 +65,18 @@ class Polyhedron(Shape):
         return simple_bounds(self.constraints)
 
     def nearest(self, y: Array) -> Array:
-        x: Array | None = y
-        for _ in range(3):  # From far away, the first answer carries the rounding of y.
-            if x is None or (x is not y and self.holds(x)):
-                break
-            x = self._solve(x)
-        return x if x is not None and self.holds(x) else self._conic.nearest(y)
+        x = None if self._units.is_mixed else self._refined(self._solve, y)
+        if x is None:
+            x = self._refined(partial(graded_nearest, self._rows, self._equalities), y)
+        sizes = self._units.sizes
+        return sizes * self._conic.nearest(y / sizes) if x is None else x
+
+    def _refined(self, solve: Callable[[Array], Array | None], y: Array) -> Array | None:
+        for _ in range(_ROUNDS):
+            if (x := solve(y)) is None or self.holds(x):
+                return x
+            y = x
+        return None
 
     def _solve(self, y: Array) -> Array | None:
         values = self._matrix @ y
@@ -69,7 +91,8 @@ class Polyhedron(Shape):
         import daqp
 
         unit = float(np.abs(shortfall).max())
-        noise = ROUNDING / 16 * (np.abs(self._matrix) @ np.maximum(np.abs(y), FLOOR)).min()
+        sizes = np.maximum(np.abs(y), self._units.floors)
+        noise = ROUNDING / 16 * (np.abs(self._matrix) @ sizes).min()
         move, _, flag, info = daqp.solve(
             dense_identity(self.size),
             np.zeros(self.size),
@@ -93,8 +116,9 @@ class Polyhedron(Shape):
 
     @cached_property
     def _conic(self) -> ConicProjector:
-        """Decides the cases that DAQP calls singular or infeasible."""
-        return ConicProjector(self.constraints)
+        """Decides the cases that the active-set methods leave open."""
+        sizes, floors = self._units.sizes, self._units.floors
+        return ConicProjector(self.constraints.divided(sizes).with_floors(floors / sizes))
 
 
 def simple_bounds(program: Program) -> tuple[Array, Array]:

@@ -1,16 +1,19 @@
 """A convex set as conic constraints on its own variables and some auxiliary ones."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lovomodel._arrays import Array, Indices
-from lovomodel._sets.cones import Cone
+from lovomodel._errors import ProjectionError
+from lovomodel._sets.cones import FLOOR, Cone
 from lovomodel._sets.matrices import (
     Matrix,
     check_dense,
     dense_identity,
+    diagonal,
     divide_rows,
     is_sparse,
     nonzeros,
@@ -25,6 +28,15 @@ NO_POINT_FOUND = "no point of the set was found: it is empty or nearly so, or ve
 
 class Infeasible(Exception):
     """Some constraints have no common point. `intersect_members` finds out which."""
+
+
+@contextmanager
+def known_to_be_feasible() -> Iterator[None]:
+    """Around work on a set in which a point has been found, so that only rounding can deny it."""
+    try:
+        yield
+    except Infeasible:
+        raise ProjectionError("the set is within rounding of empty; loosen it") from None
 
 
 @dataclass(frozen=True)
@@ -57,6 +69,22 @@ class Program:
 
     def holds(self, z: Array) -> bool:
         return all(cone.holds(z) for cone in self.cones)
+
+    def with_floors(self, floors: Array) -> "Program":
+        """The same set, in which the rounding of x is estimated with these floors."""
+        floors = np.concatenate([floors, np.full(self.auxiliaries, FLOOR)])
+        return replace(self, cones=tuple(replace(cone, floors=floors) for cone in self.cones))
+
+    def divided(self, sizes: Array) -> "Program":
+        """The set of x/sizes, with the usual floors."""
+        factors = np.concatenate([sizes, np.ones(self.auxiliaries)])
+        cones = tuple(
+            replace(
+                c, matrix=c.matrix @ diagonal(factors) if self.is_sparse else c.matrix * factors
+            )
+            for c in self.cones
+        )
+        return intersect(self.size, [(replace(self, cones=cones), np.arange(self.size))])
 
     def units(self, scale: Array) -> Array:
         """Extend the units of x to the auxiliaries, by how far each moves when x does."""
@@ -118,7 +146,8 @@ def intersect(size: int, parts: Sequence[tuple[Program, Indices]]) -> Program:
         columns = np.concatenate([indices, np.arange(used, used + program.auxiliaries)])
         used += program.auxiliaries
         cones += [
-            replace(c, matrix=spread(c.matrix, columns, width, sparse)) for c in program.cones
+            replace(c, matrix=spread(c.matrix, columns, width, sparse), floors=FLOOR)
+            for c in program.cones
         ]
     whole = Program(size, tuple(cones), width - size)
     linear = [

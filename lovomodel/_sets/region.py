@@ -1,6 +1,6 @@
 """The feasible region of a problem: its bounds and all its sets, as plain arrays."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import permutations
 from typing import Protocol
@@ -51,14 +51,18 @@ class Region:
 
     def project(self, y: Array) -> Array:
         """The nearest point, as a new array. A point inside comes back unchanged."""
+        return self._by_blocks(Block.project, y)
+
+    def repair(self, y: Array) -> Array:
+        """Like `project`, but near in the units of each variable, however small those are."""
+        return self._by_blocks(Block.repair, y)
+
+    def _by_blocks(self, project: Callable[[Block, Array], Array], y: Array) -> Array:
         x = np.minimum(np.maximum(y, self.lower), self.upper)
         for block in self.blocks:
             if not np.abs(part := y[block.indices]).max() < 1e150:
                 raise ProjectionError("a point with NaN or entries beyond 1e150 has no projection")
-            try:
-                x[block.indices] = block.project(part)
-            except Infeasible:
-                raise ProjectionError("the set is within rounding of empty; loosen it") from None
+            x[block.indices] = project(block, part)
         return x
 
     def contains(self, x: Array) -> bool:

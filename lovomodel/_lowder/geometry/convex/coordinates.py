@@ -21,7 +21,7 @@ from lovomodel._sets.cones import Cone
 from lovomodel._sets.interruption import checkpoint
 from lovomodel._sets.local import localise, within_reach
 from lovomodel._sets.matrices import Matrix, is_sparse, stack, to_dense
-from lovomodel._sets.program import intersect
+from lovomodel._sets.program import intersect, known_to_be_feasible
 from lovomodel._sets.region import Region
 from lovomodel._sets.shapes import BoxShape
 
@@ -265,9 +265,10 @@ class ConvexCoordinates:
 
 def _inside(block: Block, x: Array, auxiliaries: Array | None) -> Array:
     if block.method == "closed form":  # Inside as computed, not merely within rounding.
-        return block.project(block.tidy(block.nearest(x)))
+        with known_to_be_feasible():
+            return block.repair(block.tidy(block.nearest(x)))
     # Auxiliaries that fit x prove it inside, without a solve.
     is_proof = auxiliaries is not None and not block.is_explicit and not block.oracles
     if is_proof and block.program.holds(np.concatenate([x, auxiliaries])):
         return block.vouch(x)
-    return block.vouch(block.project(x))
+    return block.vouch(block.repair(x))

@@ -83,11 +83,16 @@ def _sparse_frame(program: Program, scale: Array, normals: Array, seen: NDArray[
 
 def hidden_normals(block: Block, start: Array, scale: Array) -> Array:
     """Rows for the directions in which the set is flat although no equality of x says so."""
+    balanced, sizes = block.balanced
+    if (
+        balanced is not block
+    ):  # Probes far shorter than the set's own units would see only rounding.
+        block, start, scale = balanced, start / sizes, np.maximum(scale / sizes, 1.0)
     key = np.concatenate([start, scale])
     if (normals := block.hulls.get(key)) is None:
         is_stated = block.states_hull or _has_interior(block, start, scale)
         normals = np.empty((0, block.size)) if is_stated else _probe(block, start, scale)
-    return block.hulls.put(key, normals)
+    return block.hulls.put(key, normals) / sizes
 
 
 def _has_interior(block: Block, x: Array, scale: Array) -> bool:
@@ -165,7 +170,23 @@ def _probe(block: Block, centre: Array, scale: Array) -> Array:
                 direction = undecided @ (move @ undecided)
                 undecided = _without(undecided, direction)
             untried = _without(untried, direction)
-    return np.where(np.abs(undecided.T) > _PROBE_ROUNDING, undecided.T, 0.0)
+    normals = _aligned(undecided.T, block, centre)
+    return np.where(np.abs(normals) > _PROBE_ROUNDING, normals, 0.0)
+
+
+def _aligned(normals: Array, block: Block, centre: Array) -> Array:
+    """In a polyhedron, the rows that bind at a point inside span the normals.
+
+    Those from a short move are tilted by its rounding, and the rows would then block the hull.
+    """
+    program = block.program
+    if block.oracles or program.auxiliaries or not all(cone.is_linear for cone in program.cones):
+        return normals
+    rows = [
+        c.matrix[c.slack(centre) <= _CLEAR_ROUNDING * c.rounding(centre)] for c in program.cones
+    ]
+    span = split_space(np.vstack([np.empty((0, block.size)), *rows]), _ROW_RANK)[0]
+    return normals @ span @ span.T if span.shape[1] >= len(normals) else normals
 
 
 def _extent(block: Block, centre: Array, direction: Array, length: float) -> Array | None:
