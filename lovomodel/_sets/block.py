@@ -87,7 +87,7 @@ class Block:
         )
         members = [Member(shape, np.arange(self.size), self._label)]
         members += [
-            Member(replace(oracle, unit=float(sizes[i[0]])), i, "its projector")
+            Member(oracle.divided(float(sizes[i[0]])), i, "its projector")
             for oracle, i in self.oracles
         ]
         box = BoxShape(self.size, self.box.lower / sizes, self.box.upper / sizes)
@@ -171,7 +171,14 @@ class Block:
         if self.oracles:
             for oracle, indices in self.oracles:
                 oracle.nearest(y[indices])  # Tests idempotence, which the sweeps rely on.
-            return dykstra(self._without_oracles.nearest, self.oracles, y)
+            x = dykstra(self._without_oracles.nearest, self.oracles, y).copy()
+            for (
+                oracle,
+                indices,
+            ) in self.oracles:  # The gap that is left may be large for a few entries.
+                if not oracle.holds(x[indices]):
+                    x[indices] = oracle.call(x[indices])
+            return x
         if self._ball:
             return nearest_with_ball(self._joint, self._ball, y)
         return self._joint.nearest(y)
@@ -325,10 +332,12 @@ def _natural_units(box: BoxShape, members: Sequence[Member]) -> Units:
 
 
 def _with_units(member: Member, units: Units) -> Member:
-    if not isinstance(member.shape, Polyhedron):
-        return member
     own = Units(units.sizes[member.indices], units.floors[member.indices])
-    return replace(member, shape=replace(member.shape, units=own))
+    if isinstance(member.shape, OracleShape):
+        return replace(member, shape=replace(member.shape, floor=float(own.floors.max())))
+    if isinstance(member.shape, Polyhedron):
+        return replace(member, shape=replace(member.shape, units=own))
+    return member
 
 
 def _cut(oracle: OracleShape, indices: Indices, x: Array) -> Member | None:

@@ -1,7 +1,7 @@
 """Sets known only by the user's projector, and Dykstra's method to intersect them."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -23,10 +23,12 @@ class OracleShape(Shape):
 
     Attributes:
         unit: The shape holds the points x/unit, for the x of the user's set.
+        floor: A point counts as at least this large when rounding is estimated.
     """
 
     function: Callable[[Array], Any]
     unit: float = 1.0
+    floor: float = FLOOR
 
     method = "user's projector"
     is_explicit = False
@@ -61,8 +63,12 @@ class OracleShape(Shape):
     def holds(self, x: Array) -> bool:
         """Entry by entry, so that a huge entry does not excuse an error in the others."""
         sizes = np.abs(x)
-        floor = min(max(float(sizes.max()), FLOOR), 1.0)
+        floor = min(max(float(sizes.max()), self.floor), 1.0)
         return norm((self.call(x) - x) / np.maximum(sizes, floor)) <= 1e-12
+
+    def divided(self, unit: float) -> "OracleShape":
+        """The set of x/unit."""
+        return replace(self, unit=self.unit * unit, floor=self.floor / unit)
 
     def program(self) -> Program:
         """No constraints are known beforehand; each projection reveals one."""

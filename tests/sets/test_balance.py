@@ -62,6 +62,7 @@ class Case:
             None: [],
             "simplex": [lm.Simplex(on="a")],
             "ball": [lm.Ball(on="a", radius=self.unit[0])],
+            "square": [lm.Projection(on="a", function=lambda y: np.clip(y, 0, self.unit[0]))],
         }
         sets = [self.linear(), *beside[self.beside], *more]
         return lm.Problem(variables=variables, components=[component], constraints=sets, **fields)
@@ -76,6 +77,8 @@ class Case:
             rows.append(NonlinearConstraint(lambda z: z[:2], 0, np.inf))
         if self.beside == "ball":
             rows.append(NonlinearConstraint(lambda z: z[:2] @ z[:2], -np.inf, 1))
+        if self.beside == "square":
+            rows.append(NonlinearConstraint(lambda z: z[:2], 0, 1))
         return rows
 
     def check(self, result, *limits):
@@ -103,6 +106,12 @@ class Case:
 @pytest.mark.parametrize("seed", range(12))
 def test_the_answer_is_that_in_natural_units(seed, beside):
     case = Case(seed, beside)
+    case.check(case.problem(case.cost).solve())
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_beside_a_projector(seed):
+    case = Case(seed, "square")
     case.check(case.problem(case.cost).solve())
 
 
