@@ -50,7 +50,7 @@ class Block:
     def __init__(
         self, indices: Indices, box: BoxShape, members: Sequence[Member], units: Units | None = None
     ) -> None:
-        self.units = units or _natural_units(box, members)
+        self.units = units or natural_units(box, members)
         if not (units or self.units.is_plain):
             members = [_with_units(member, self.units) for member in members]
         self.indices, self.box, self.members = indices, box, tuple(members)
@@ -315,7 +315,8 @@ class Block:
         return Block(self.indices, self.box, members, self.units)
 
 
-def _natural_units(box: BoxShape, members: Sequence[Member]) -> Units:
+def natural_units(box: BoxShape, members: Sequence[Member]) -> Units:
+    """The units that the linear members show."""
     parts = [(m.shape.program(), m.indices) for m in members if isinstance(m.shape, Polyhedron)]
     if not parts:
         return Units.of(np.ones(box.size))

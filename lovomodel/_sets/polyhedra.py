@@ -1,7 +1,7 @@
 """Projection onto polyhedra, alone or cut by a ball, with the active-set solver DAQP."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -63,6 +63,16 @@ class Polyhedron(Shape):
 
     def bounds(self) -> tuple[Array, Array]:
         return simple_bounds(self.constraints)
+
+    def without_rounding(self, sizes: Array) -> "Polyhedron":
+        """Without the coefficients that, for x of these sizes, are lost in the rest of their row."""
+        cones, is_changed = [], False
+        for cone in self.constraints.cones:
+            terms = np.abs(cone.matrix) * sizes
+            is_lost = terms < ROUNDING * terms.max(axis=1, keepdims=True)
+            is_changed |= bool(terms[is_lost].any())
+            cones.append(replace(cone, matrix=np.where(is_lost, 0.0, cone.matrix)))
+        return Polyhedron(self.size, Program(self.size, tuple(cones))) if is_changed else self
 
     def nearest(self, y: Array) -> Array:
         x = None if self._units.is_mixed else self._refined(self._solve, y)

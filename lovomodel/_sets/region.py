@@ -1,6 +1,7 @@
 """The feasible region of a problem: its bounds and all its sets, as plain arrays."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import permutations
 from typing import Protocol
@@ -10,7 +11,7 @@ import numpy as np
 from lovomodel._arrays import Array, Indices, norm
 from lovomodel._caps import MOST_DECLARED, check_count
 from lovomodel._errors import EmptySetError, ProjectionError
-from lovomodel._sets.block import MOST_APART, Block, Member
+from lovomodel._sets.block import MOST_APART, Block, Member, natural_units
 from lovomodel._sets.polyhedra import Polyhedron
 from lovomodel._sets.program import Infeasible, intersect
 from lovomodel._sets.shapes import BoxShape
@@ -126,7 +127,7 @@ def intersect_members(members: Sequence[Member], size: int) -> Region:
     try:
         return _assemble(members, size)
     except Infeasible:
-        conflict = _conflict(members, size)
+        conflict = _conflict(_without_rounding(members, size), size)
     labels = [member.label for member in conflict]
     items = "".join(_items_at_fault(conflict, size))
     if len(labels) == 1:
@@ -147,11 +148,14 @@ def _assemble(members: Sequence[Member], size: int) -> Region:
         raise Infeasible
     blocks = []
     for indices, group in _groups([m for m in members if not isinstance(m.shape, BoxShape)], size):
-        local = [replace(m, indices=np.searchsorted(indices, m.indices)) for m in group]
         box = BoxShape(indices.size, lower[indices], upper[indices])
-        blocks.append(Block(indices, box, _with_rows_stacked(local)))
+        blocks.append(Block(indices, box, _with_rows_stacked(_within(indices, group))))
         blocks[-1].find_point()
     return Region(lower, upper, blocks)
+
+
+def _within(indices: Indices, group: Sequence[Member]) -> list[Member]:
+    return [replace(m, indices=np.searchsorted(indices, m.indices)) for m in group]
 
 
 def _groups(members: Sequence[Member], size: int) -> list[tuple[Indices, list[Member]]]:
@@ -185,6 +189,22 @@ def _with_rows_stacked(members: list[Member]) -> list[Member]:
     label = f"{flat[0].label} with {len(flat) - 1} more linear sets"
     stacked = Member(Polyhedron(indices.size, intersect(indices.size, parts)), indices, label)
     return [*(member for member in members if not isinstance(member.shape, Polyhedron)), stacked]
+
+
+def _without_rounding(members: Sequence[Member], size: int) -> list[Member]:
+    """Among a few of the rows, a coefficient such as sin(π) would pass for a sign of huge units."""
+    sizes = np.full(size, np.nan)
+    for indices, group in _groups([m for m in members if not isinstance(m.shape, BoxShape)], size):
+        far = np.full(indices.size, np.inf)
+        with suppress(ProjectionError):  # Too large to tell, so nothing is dropped.
+            box = BoxShape(indices.size, -far, far)
+            sizes[indices] = natural_units(box, _within(indices, group)).sizes
+    return [
+        replace(m, shape=m.shape.without_rounding(sizes[m.indices]))
+        if isinstance(m.shape, Polyhedron)
+        else m
+        for m in members
+    ]
 
 
 def _conflict(members: Sequence[Member], size: int) -> list[Member]:
