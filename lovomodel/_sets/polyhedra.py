@@ -65,7 +65,7 @@ class Polyhedron(Shape):
         return simple_bounds(self.constraints)
 
     def without_rounding(self, sizes: Array) -> "Polyhedron":
-        """Without the coefficients that, for x of these sizes, are lost in the rest of their row."""
+        """Without the coefficients that are lost in their row, for x of these sizes."""
         cones, is_changed = [], False
         for cone in self.constraints.cones:
             terms = np.abs(cone.matrix) * sizes

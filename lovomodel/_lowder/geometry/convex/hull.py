@@ -175,15 +175,17 @@ def _probe(block: Block, centre: Array, scale: Array) -> Array:
 
 
 def _aligned(normals: Array, block: Block, centre: Array) -> Array:
-    """In a polyhedron, the rows that bind at a point inside span the normals.
+    """Unless a curved set binds at a point inside, the rows that bind there span the normals.
 
     Those from a short move are tilted by its rounding, and the rows would then block the hull.
     """
     program = block.program
-    if block.oracles or program.auxiliaries or not all(cone.is_linear for cone in program.cones):
+    if block.oracles or program.auxiliaries or block.touching(centre):
         return normals
     rows = [
-        c.matrix[c.slack(centre) <= _CLEAR_ROUNDING * c.rounding(centre)] for c in program.cones
+        cone.matrix[cone.slack(centre) <= _CLEAR_ROUNDING * cone.rounding(centre)]
+        for cone in program.cones
+        if cone.is_linear
     ]
     span = split_space(np.vstack([np.empty((0, block.size)), *rows]), _ROW_RANK)[0]
     return normals @ span @ span.T if span.shape[1] >= len(normals) else normals
