@@ -43,6 +43,9 @@ _MISSES, _PROMISE = 3, 1e-6
 _ROOM, _LONGEST_JUMP = 1.5, 2.0
 # How far, in units, the random starts of one round lie from the user's.
 _SPREADS = 0.5, 2.0
+# Under trimming, a wider search screens so many points for each start. On seeds 0 and 1 of shapes
+# among clutter and a protein's alignment, twice as many starts then succeed, for 40% more calls.
+_DRAWS = 10
 # Two rough descents whose values differ by less than this share have found one basin.
 _SAME_BASIN = 0.01
 # Residuals are non-smooth, as those of an integrator that jumps, if so many tests fail in vain, or
@@ -56,8 +59,9 @@ class ResidualStarts(Starts):
     def __init__(self, context: Context, objective: Objective, rounds: int = 0) -> None:
         super().__init__(context, objective, rounds)
         self._examined: Incumbent | None = None
-        is_trimmed = context.problem.keep < context.problem.r  # then near subsets nearly tie
-        self.equal_share = _SAME_BASIN if is_trimmed else SLIGHT
+        self.equal_share = SLIGHT
+        if context.problem.keep < context.problem.r:  # then minima are many, and some nearly tie
+            self.equal_share, self.draws = _SAME_BASIN, _DRAWS
 
     def first(self) -> Proposals[None]:
         self._origin = yield from self._sampled(self._record.best.x)

@@ -70,6 +70,7 @@ class Starts:
 
     Attributes:
         equal_share: Runs whose values differ by this share have done equally well.
+        draws: A wider search begins from the lowest of so many times as many points.
         disagree: Whether its starts have led to different values.
     """
 
@@ -79,7 +80,7 @@ class Starts:
     def __init__(self, context: Context, objective: Objective, rounds: int = 0) -> None:
         self._context, self._record, self._objective = context, context.record, objective
         self._rounds, self._misses = rounds, 0
-        self.equal_share, self.disagree = 0.0, False
+        self.equal_share, self.draws, self.disagree = 0.0, 1, False
 
     def first(self) -> Proposals[None]:
         """The runs that begin before anything is known."""

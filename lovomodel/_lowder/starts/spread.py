@@ -15,7 +15,7 @@ from lovomodel._solving.solver import Tally
 
 # A point at which calls fail is replaced, from so many times as many. That is enough where calls
 # succeed on a quarter of the region.
-_DRAWS = 4
+_SPARE = 4
 
 
 class SpreadStarts(Starts):
@@ -84,8 +84,9 @@ class SpreadStarts(Starts):
 
     def _draw(self, objective: Objective) -> Calls[list[Start]]:
         """Starts at which calls succeed, feasible or not, the lowest first."""
-        reads, wanted = objective.reads, self._count - 1
-        points = spread_points(self._context.of(reads).problem, _DRAWS * wanted, self._context.rng)
+        reads, wanted = objective.reads, self._own.draws * (self._count - 1)
+        count = max(wanted, _SPARE * (self._count - 1))
+        points = spread_points(self._context.of(reads).problem, count, self._context.rng)
         found: list[tuple[tuple[float, float], Start]] = []
         while points and (missing := wanted - len(found)):
             for sample in (yield from observe(reads, points[:missing])):
@@ -93,4 +94,4 @@ class SpreadStarts(Starts):
                     rank = objective.value(sample.values), value
                     found.append((rank, Start(objective, sample.x)))
             points = points[missing:]
-        return [start for _, start in sorted(found, key=lambda pair: pair[0])]
+        return [start for _, start in sorted(found, key=lambda pair: pair[0])[: self._count - 1]]
