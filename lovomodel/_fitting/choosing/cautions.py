@@ -27,6 +27,9 @@ _EXACT = 1e-3
 _CONSTANT = 1e-6
 # Among tied values, to drop more than this share of the rows is questioned.
 _MANY = 0.1
+# Values pass for counts if the kept rows have this share of Poisson's variance: trimming leaves a
+# third or more, and rounded readings have far less. Such noise reaches so many standard deviations.
+_COUNTED, _REACH = 0.2, 3
 # The choice has met its lower limit if it keeps under this share of the rows, and the dropped ones
 # begin within this many standard deviations. With 40% good rows it kept 51% to 55%.
 _BARELY_HALF, _GAP = 0.6, 10
@@ -44,6 +47,8 @@ def cautions(
     is_dropped = is_finite.copy()
     is_dropped[kept] = False
     found = [*_of_ties(result, is_dropped, observed), *_of_runs(is_dropped, is_finite, observed)]
+    if not found and observed is not None:
+        found += _of_counts(result, is_dropped, observed)
     if at_least is None:
         found += _of_clutter(result, report, kept, observed)
     return [f"{CAUTION} {text}" for text in found]
@@ -70,6 +75,24 @@ def _of_ties(
                 "the kept rows fit exactly, and dropped ones are tied. If the data are counts or "
                 'rounded, those are no outliers and the errors are too small: try keep="all".'
             )
+
+
+def _of_counts(result: Result, is_dropped: NDArray[np.bool_], observed: Observed) -> Iterator[str]:
+    """Among many small counts, the few large ones can look like outliers."""
+    y, steps = observed.y / observed.sigma, np.sqrt(observed.ties.steps)
+    if result.fit is None or y.shape[1] > 1 or y.min() < 0 or not steps[result.active].all():
+        return
+    fitted = y[:, 0] + as_columns(result.fit.residuals)[:, 0]
+    variances, kept = steps * np.abs(fitted), result.active
+    within = int((result.values < _REACH**2 * np.maximum(variances, steps**2))[is_dropped].sum())
+    if (
+        result.values[kept].sum() > _COUNTED * variances[kept].sum()
+        and 2 * within > is_dropped.sum()
+    ):
+        yield (
+            f"y looks like counts, and {within} of the dropped rows are within the noise of "
+            'counting, which is the root of the count. Try keep="all", with that as sigma.'
+        )
 
 
 def _of_runs(

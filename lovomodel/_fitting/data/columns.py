@@ -1,6 +1,7 @@
 """One array of data, taken apart into plain values, gaps and a unit."""
 
 import contextlib
+import re
 from decimal import Decimal
 from numbers import Complex, Integral, Real
 from typing import Any, NamedTuple
@@ -12,6 +13,8 @@ from lovomodel._fitting.data.frames import columns_of, has_index, names_of
 from lovomodel._fitting.data.units import Unit, convert, unit_of, without_unit
 
 _PLAIN = frozenset([bool, int, float, complex, str, type(None), np.float64, np.int64])
+# With any marks for decimals, thousands and the sign, or as a percentage.
+_NUMBER = re.compile(r"\s*[-+\N{MINUS SIGN}]?[.,]?\d[\d.,'\s]*([eEdD][-+]?\d+)?\s*%?\s*")
 
 
 class Column(NamedTuple):
@@ -130,6 +133,21 @@ def stray_cell(value: Any) -> str | None:
     place = tuple(np.argwhere(is_stray)[0].tolist())
     row = value.index[[place[0]]].tolist()[0] if has_index(value) else place[0]
     return f"{cells[place]!r:.40} in row {row!r}"
+
+
+def number_as_text(value: Any) -> str | None:
+    """The first cell of a column that is text throughout, if that spells a number."""
+    if names := names_of(value):
+        found = zip(names, map(number_as_text, columns_of(value)), strict=True)
+        return next((f"{cell} in column {name!r}" for name, cell in found if cell), None)
+    try:
+        column = read_column(value)
+    except (TypeError, ValueError):
+        return None
+    cells = column.values[~column.gaps].tolist() if column.values.dtype.kind in "OU" else []
+    if cells and all(isinstance(cell, str) and _NUMBER.fullmatch(cell) for cell in cells):
+        return f"{cells[0]!r:.40}"
+    return None
 
 
 def _reads_as_number(cell: Any) -> bool:

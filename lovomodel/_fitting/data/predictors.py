@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from lovomodel._arrays import Array
 from lovomodel._errors import UsageError
-from lovomodel._fitting.data.columns import stray_cell
+from lovomodel._fitting.data.columns import number_as_text, stray_cell
 from lovomodel._fitting.data.frames import columns_of, has_index, is_frame, names_of
 from lovomodel._fitting.data.predictor import Predictor, read_predictor
 from lovomodel._fitting.data.units import Unit, unit_of
@@ -98,6 +98,8 @@ class Predictors:
         for name, value in self.given:
             if cell := stray_cell(value):
                 yield f"Among its numbers, {name} holds {cell}."
+            elif cell := number_as_text(value):
+                yield f"{name} holds numbers as text, such as {cell}. Convert them first."
 
     def lone(self) -> tuple[str, Array | None]:
         """The name and values of the predictor, if there is just one and it is a real number."""

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from lovomodel._errors import UsageError
 from lovomodel._fitting.data.alignment import column_order
-from lovomodel._fitting.data.columns import read_column, stray_cell
+from lovomodel._fitting.data.columns import number_as_text, read_column, stray_cell
 from lovomodel._fitting.data.frames import columns_of, names_of
 from lovomodel._fitting.data.units import Unit, UnitError, unit_of
 
@@ -74,4 +74,6 @@ def _refusal(value: Any, name: str, error: Exception) -> UsageError:
         return UsageError(
             f"{name} must be numbers, but holds {cell}. Mend it, or put NaN there for a gap"
         )
+    if cell := number_as_text(value):
+        return UsageError(f"{name} holds numbers as text, such as {cell}. Convert them first")
     return UsageError(f"{name} must be numbers, in rows of equal length: {error}")

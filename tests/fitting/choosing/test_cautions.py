@@ -81,3 +81,18 @@ def test_a_model_that_explains_little_is_questioned_unless_it_is_a_mean():
     explained = np.corrcoef(T, y)[0, 1] ** 2
     assert f"explains only {explained:.0%}" in lm.fit(line, T, y, start=START, keep="auto").message
     assert "Caution" not in lm.fit(lambda t, a: a, T, y, start={"a": 0}, keep="auto").message
+
+
+def test_counts_that_are_dropped_within_their_noise_are_questioned():
+    t = np.linspace(0, 10, 80)
+    counts = np.random.default_rng(101).poisson(6 * np.exp(-0.6 * t))
+    start = {"a": 3, "k": 1}
+    result = lm.fit(lambda t, a, k: a * np.exp(-k * t), t, counts, start=start, keep="auto")
+    assert not result.dropped or "noise of counting" in result.message
+
+
+def test_outliers_among_rounded_readings_are_not_taken_for_counts():
+    y = np.round(1000 + 5 * noisy(np.random.default_rng(0), 0.2)) + 40 * (np.arange(100) % 20 == 7)
+    result = lm.fit(line, T, y, start=START, keep="auto")
+    assert result.dropped == [7, 27, 47, 67, 87]
+    assert "Caution" not in result.message

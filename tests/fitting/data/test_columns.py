@@ -129,3 +129,10 @@ def test_integers_that_floats_cannot_tell_apart_stay_integers():
     x = {"tick": 2**60 + np.arange(12)}
     result = lm.fit(lambda x, a, b: a + b * (x["tick"] - 2**60), x, Y, start=START)
     assert result.x == pytest.approx(BEST)
+
+
+@pytest.mark.parametrize("cells", [["0.5", "1.5", "2.5"], pd.Series(["0,5", "1,5", "2,5"])])
+def test_numbers_that_were_read_as_text_are_named(cells):
+    for x, y, name in (cells, [1, 2, 3], "x"), ([1, 2, 3], cells, "y"):
+        with pytest.raises(lm.LovoError, match=f"{name} holds numbers as text, such as '0.5'"):
+            lm.fit(lambda x, a: a * x, x, y, start={"a": 1.5})
