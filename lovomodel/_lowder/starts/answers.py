@@ -101,11 +101,12 @@ class Answers:
     def distinct(self) -> int:
         return sum(answer.starts > 0 for answer in self._known)
 
-    @property
-    def reached_best(self) -> int:
-        """How many starts have led to the lowest value, at whatever point."""
+    def reached(self, lowest: float) -> int:
+        """How many starts have led to the lowest value seen, at whatever point."""
         best = min((answer.end for answer in self._known), key=lambda end: end.fun, default=None)
-        return sum(answer.starts for answer in self._known if best and answer.end.equals(best))
+        if best is None or best.fun - best.resolution > lowest:  # its run was cut short
+            return 0
+        return sum(answer.starts for answer in self._known if answer.end.equals(best))
 
     def joined_by(self, run: Run) -> Answer | None:
         return next((answer for answer in self._known if answer.end.attracts(run)), None)

@@ -38,7 +38,8 @@ class SpreadStarts(Starts):
 
     @property
     def tally(self) -> Tally:
-        return Tally(self._tried, self._answers.reached_best, self._answers.distinct)
+        reached = self._answers.reached(self._record.best.fun)
+        return Tally(self._tried, reached, self._answers.distinct)
 
     def _round(self, runs: Runs, is_first: bool) -> Proposals[bool]:
         if is_first:

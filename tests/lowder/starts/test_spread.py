@@ -162,6 +162,19 @@ def test_the_default_budget_grows_with_the_starts(problem, rosenbrock):
         assert study.result().starts == result.starts
 
 
+def test_no_start_is_said_to_have_reached_a_point_that_a_run_was_cut_short_at(problem):
+    declared = problem([camel], start=[1.7, -0.8], lower=-3, upper=3)
+    result = declared.solve(lm.Lowder(starts=20, restarts=0), target=-1)
+    assert (result.status, result.starts.reached_best) == ("target", 0)
+
+
+def test_a_sum_under_a_limit_takes_starts(problem):
+    parts = [outside_a_circle(4), lambda x: 0.1 * x[1]]
+    result = problem(parts, keep="all", start=[2.5, 0.1], lower=0, upper=3).solve(WIDE)
+    assert result.success
+    assert result.x == pytest.approx([0, 2], abs=1e-5)
+
+
 def test_the_counts_are_shown_and_stored(problem):
     result = problem([himmelblau], start=[0, 0], lower=-5, upper=5).solve(WIDE)
     line = "20 of 20 reached the best answer; 4 distinct answers"
