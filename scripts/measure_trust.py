@@ -1,39 +1,60 @@
-"""Count false successes over many draws of tests/lowder/measure/test_trust.py.
+"""Count false successes and exceptions over many draws of the seeded families in the tests.
 
-Usage: python scripts/measure_trust.py FIRST_SEED COUNT [PROCESSES]
+Usage: python scripts/measure_trust.py FIRST_SEED COUNT [PROCESSES] [FAMILY[:SOLVER] ...]
+
+The families are `smooth`, `limits`, and those of tests/lowder/measure/test_structures.py.
 """
 
+import logging
 import runpy
 import sys
-from collections import Counter
+import warnings
+from collections import Counter, defaultdict
+from itertools import product
 from multiprocessing import Pool
 from pathlib import Path
 
-solve = runpy.run_path(str(Path(__file__).parents[1] / "tests/lowder/measure/test_trust.py"))[
-    "solve"
-]
+TESTS = Path(__file__).parents[1] / "tests/lowder"
+SMOOTH = runpy.run_path(str(TESTS / "measure/test_trust.py"))
+STRUCTURES = runpy.run_path(str(TESTS / "measure/test_structures.py"))
+LIMITS = runpy.run_path(str(TESTS / "test_limits_property.py"))
 
 
-def summary(seed):
+def judged(family, seed):
+    """The result of one draw, and what is wrong with it."""
+    name, _, solver = family.partition(":")
+    if name == "smooth":
+        outcome = SMOOTH["solve"](seed)
+        return outcome.result, "false success" if outcome.is_false else ""
+    if name == "limits":
+        draw = LIMITS["Draw"](seed)
+        result = draw.problem().solve(solver or "lowder")
+        return result, "false success" if result.success and not draw.is_kkt(result.x) else ""
+    outcome = STRUCTURES["draw"](STRUCTURES[name], seed, solver or "lowder")
+    return outcome.result, outcome.complaint
+
+
+def summary(job):
+    logging.disable()
     try:
-        outcome = solve(seed)
+        with warnings.catch_warnings(action="ignore"):
+            result, complaint = judged(*job)
     except Exception as error:
-        return seed, "any", "error", True, repr(error)
-    result = outcome.result
-    detail = f"{result.nfev} calls, true gradient {outcome.stationarity:.1e}: {result.message:.70}"
-    return seed, outcome.kind, str(result.status), outcome.is_false, detail
+        return *job, "exception", repr(error)
+    return *job, complaint or str(result.status), complaint and f"{result.message:.70}"
 
 
-def main(first, count, processes=1):
-    tally = Counter()
-    with Pool(processes) as pool:
-        for seed, kind, status, is_false, detail in pool.imap(summary, range(first, first + count)):
-            tally[kind, "FALSE" if is_false else status] += 1
-            if is_false or (status != "converged" and kind != "lowder-linear"):
-                print("FALSE" if is_false else status, seed, kind, detail, flush=True)
-    for (kind, status), number in sorted(tally.items()):
-        print(f"{kind:14} {status:10} {number}")
+def main(first, count, processes="1", *families):
+    families = families or ["smooth", "limits", *(f.__name__ for f in STRUCTURES["FAMILIES"])]
+    tally, seeds = defaultdict(Counter), range(int(first), int(first) + int(count))
+    with Pool(int(processes)) as pool:
+        for family, seed, ending, detail in pool.imap(summary, product(families, seeds)):
+            tally[family][ending] += 1
+            if detail:
+                print(f"{family} {seed}: {ending}: {detail}", flush=True)
+    for family, endings in tally.items():
+        print(f"{family:18}", ", ".join(f"{n} {ending}" for ending, n in endings.most_common()))
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(*sys.argv[1:])

@@ -62,8 +62,8 @@ class Incumbent:
 
     @property
     def first(self) -> float:
-        """The value from which the gain is counted. There must be a history."""
-        return max(self.history[0][1], self.known_first)
+        """The value from which the gain is counted; inf until a point has been feasible."""
+        return max(self.history[0][1], self.known_first) if self.history else math.inf
 
     def forget(self, start: Array) -> None:
         self.x, self.fun, self.history, self.estimate = start, math.inf, [], None

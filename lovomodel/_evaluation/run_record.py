@@ -45,6 +45,7 @@ class RunRecord:
         nfev: The calls made.
         calls: The same, by black box.
         failures: The calls that raised or gave a non-finite value, other than in gaps in the data.
+        failures_in_a_row: How many of the latest calls gave no finite value at all.
         first_failure: The cause of the first, in words.
         lowest_points: Where each component had its `lowest` value. Only feasible points count.
         closest: Where the black boxes came closest to their limits.
@@ -57,7 +58,7 @@ class RunRecord:
 
     def __init__(self, problem: FlatProblem) -> None:
         problem = self.problem = problem.for_one_run()
-        self.nfev = self.failures = 0
+        self.nfev = self.failures = self.failures_in_a_row = 0
         self.calls = [0] * len(problem.black_boxes)
         self.first_failure: str | None = None
         self.best = Incumbent(problem.start)
@@ -249,6 +250,7 @@ class RunRecord:
         values = self._note(call.black_box, call.x, output)
         raw = black_box.raw_values(output) if black_box.has_limits else values
         least = int(raw.argmin())
+        self.failures_in_a_row = self.failures_in_a_row + 1 if raw[least] == math.inf else 0
         if cause := self._count_failures(call.black_box, raw, outcome.cause, outcome.named or {}):
             _log.warning("call %d: %s", self.nfev, cause)
         value = self.problem.transform.signed(raw[least])

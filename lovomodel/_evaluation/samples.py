@@ -16,6 +16,9 @@ class Samples:
         self._points: list[list[Array]] = [[] for _ in black_boxes]
         self._known = [0] * len(black_boxes)
 
+    def __len__(self) -> int:
+        return sum(map(len, self._points))
+
     def add(self, black_box: int, x: Array, is_known: bool = False) -> None:
         """Note a call whose output is in the cache. Known ones come before all others."""
         self._points[black_box].append(x)

@@ -1,6 +1,7 @@
 """Algorithm 1 of Schwertner and Sobral: the one trust-region loop of every native solver."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Sequence
 from enum import Enum, auto
 from logging import DEBUG
@@ -20,11 +21,13 @@ M = TypeVar("M", bound=Model)
 
 # The objective counts as unbounded once the steps are this many units long, or once the values are
 # about to overflow.
-ENDLESS_RADIUS, _BOTTOMLESS = 1e13, -1e200
+ENDLESS_RADIUS, BOTTOMLESS = 1e13, -1e200
 # Powell's test in BOBYQA: errors below this share of the curvature times δ² hide no step of δ.
 _HARMLESS = 1 / 8
 # δ stays above so many roundings of x, or the samples would share no digits of their offsets.
 _ROUNDINGS = 8
+# A model is as good as the worst of so many of its latest predictions, as in BOBYQA.
+_RECENT = 3
 
 
 class Ending(Enum):
@@ -77,6 +80,7 @@ class Descent(Generic[M]):
         decrease: What the latest step promised.
         is_expanding: Whether that step reached the radius, and kept its promise.
         has_met_curvature: Whether any step did not.
+        ratios: The ρ of the latest steps.
         width: How many points it may ask for at once.
         precision: Lets it end before δmin, once the model promises next to nothing.
     """
@@ -92,6 +96,7 @@ class Descent(Generic[M]):
         self.model, self.radii, self.precision = model, radii, precision
         self.swaps: IndexSwaps[M] | None = None
         self.width, self.iterations, self.decrease = 1, 0, 0.0
+        self.ratios: deque[float] = deque([0.0], maxlen=_RECENT)
         self.has_met_curvature = self.is_expanding = False
         self._propose, self._parameters = step, parameters
         self._cheap_steps = self._geometry_steps = self._critical_steps = self._points = 0
@@ -108,7 +113,7 @@ class Descent(Generic[M]):
         p, radii = self._parameters, self.radii
         self._geometry_steps = self._critical_steps = self._points = 0
         radii.begin(goal.reach)
-        while radii.trust < ENDLESS_RADIUS and self.model.fun > _BOTTOMLESS:
+        while radii.trust < ENDLESS_RADIUS and self.model.fun > BOTTOMLESS:
             if self._points >= goal.gradients * (self.model.coordinates.dimension + 1):
                 return Ending.UNFINISHED
             self.iterations += 1
@@ -169,6 +174,7 @@ class Descent(Generic[M]):
         ratio = (before - (value if lower is None else lower.fun)) / trial.decrease
         ratio = -math.inf if math.isnan(ratio) else ratio
         self.is_expanding = ratio > p.eta2 and trial.length >= AT_RADIUS * self.radii.trust
+        self.ratios.append(ratio)
         self.has_met_curvature |= not self.is_expanding
         self._log("trust region" if lower is None else "index swap", trial, ratio)
         if self.radii.retries(ratio):

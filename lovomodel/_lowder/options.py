@@ -66,9 +66,15 @@ _CONSTRAINED_GOALS = Goals(first=Goal(1e-11), resumed=Goal(1e-13), resumed_with_
 _CONSTRAINED = Method(Values, output_model, constrained_step, ConstrainedRadii, _CONSTRAINED_GOALS)
 
 
+def _largest_model(problem: FlatProblem) -> int:
+    """An alternative's has its own inputs alone."""
+    is_whole = problem.keep > 1 or is_fit(problem)
+    return problem.free_entries if is_whole else max(problem.moved)
+
+
 class _Native(Parameters, Solver):
     def _refusal(self, problem: FlatProblem) -> str | None:
-        if (free := problem.free_entries) > _MOST_VARIABLES:
+        if (free := _largest_model(problem)) > _MOST_VARIABLES:
             return (
                 f"it has {free} free variables and the limit is {_MOST_VARIABLES}; fix some with "
                 "lower == upper, or describe the design with fewer parameters"
@@ -167,8 +173,9 @@ class Lowder(_Native):
                 "above the noise of its output"
             )
         is_race = self.explore and problem.keep == 1 and not is_fit(problem)
-        free = problem.free_entries
-        if is_race and free <= _MOST_VARIABLES and problem.r * free**2 > _MOST_HESSIAN_ENTRIES:
+        free, sizes = _largest_model(problem), zip(problem.black_boxes, problem.moved, strict=True)
+        entries = sum(box.size * moved**2 for box, moved in sizes)
+        if is_race and free <= _MOST_VARIABLES and entries > _MOST_HESSIAN_ENTRIES:
             return (
                 f"a race of {problem.r} components in {free} variables needs too much memory "
                 f"(r·n² may be {_MOST_HESSIAN_ENTRIES:,}); use Lowder(explore=False), "

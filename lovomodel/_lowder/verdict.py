@@ -13,11 +13,16 @@ from lovomodel._lowder.descent import learn
 from lovomodel._lowder.geometry.coordinates import ScaledCoordinates
 from lovomodel._lowder.log import log
 from lovomodel._lowder.measure.expansion import Expansion
-from lovomodel._lowder.measure.measurement import Measurement, terms
+from lovomodel._lowder.measure.floor import confirms_floor, is_zero
+from lovomodel._lowder.measure.measurement import Measurement
 from lovomodel._lowder.measure.noise import estimate_noise
-from lovomodel._lowder.measure.optimality import Assessment, Precision, stationarity
+from lovomodel._lowder.measure.obstacles import DISTINCT, noise_message, obstacle
+from lovomodel._lowder.measure.optimality import (
+    Assessment,
+    Precision,
+    stationarity,
+)
 from lovomodel._lowder.measure.optimality_test import Findings, differences, optimality_test
-from lovomodel._lowder.measure.stencil import Line, magnitude
 from lovomodel._lowder.models.model import Model
 from lovomodel._lowder.models.outputs import OutputModel
 from lovomodel._lowder.models.response_surface import ResponseSurface
@@ -33,10 +38,8 @@ _REALISED = 0.01
 _KEPT_PROMISE = 0.25
 # Scatter that is this share of f above its floor comes from a step that was far too long.
 _TOO_LONG = 0.1
-# An estimate of noise is only good to about a factor of two, so it takes this to differ from one.
-_DISTINCT = 3.0
-# The message names noise that is at least this share of the accuracy, and so many variables.
-_NOTABLE, _MOST_NAMED = 0.1, 3
+# The message names noise that is at least this share of the accuracy.
+_NOTABLE = 0.1
 # Tied components are tested too if there are only so many, as each takes a test's calls.
 _MOST_TIES = 8
 # Limits and terms within so many units may get a multiplier: a few of the test's steps.
@@ -67,6 +70,10 @@ class Verdict(NamedTuple):
 
 
 CUT_SHORT = "The budget ran out during the search for a better point; raise it to finish that."
+PENALTY_ADVICE = (
+    "The objective has a kink or a very narrow valley here. If a penalty term makes that, declare "
+    "it in limits instead."
+)
 
 UNDECIDED = Verdict(None)
 FAILED = Verdict(Status.FAILED)
@@ -92,11 +99,7 @@ def refuted(solver: str, finding: str) -> Verdict:
 
 
 def too_noisy(noise: float) -> Verdict:
-    return Verdict(
-        Status.STALLED,
-        message=f"The values have noise or jumps of about {noise:.1g}, which hide the differences "
-        'near this point. Lowder(noise="auto") averages them out, and gives an error bar.',
-    )
+    return Verdict(Status.STALLED, message=noise_message(noise))
 
 
 def conclude(
@@ -116,14 +119,14 @@ def conclude(
     while (model := model_of()).coordinates.dimension:
         guess, steps = yield from guess_for_test(model, precision, is_retry)
         (centre,) = yield from observe(model.objective.reads, [model.x])
-        if precision.is_at_floor(guess):
+        if precision.is_at_floor(guess) and (yield from confirms_floor(guess, precision)):
             return (yield from _at_floor(model, precision))
         # The estimate for a piece with curvature never falls, so only a retry needs a new one.
         keeps_noise = bool(guess.piece.has_curvature and precision.noise and not is_retry)
         findings = yield from optimality_test(
-            guess, precision, is_retry, is_noise_fresh or keeps_noise, steps
+            guess, precision, is_retry, is_noise_fresh or keeps_noise, steps, is_hasty=not is_retry
         )
-        measurement, has_kink, test = findings
+        measurement, has_kink, test, _ = findings
         log.info(
             "%s tested: π=%.2g, f can fall by %.2g, and %.2g passes",
             *(model.piece, test.stationarity, test.decrease, test.accuracy),
@@ -144,6 +147,9 @@ def conclude(
         has_gained |= test.decrease == math.inf and model.expansion().piece.gap < math.inf
         if has_kink:  # along its ridge a descent only crawls
             has_gained &= gain > _REALISED * precision.size(guess)
+        if not (has_gained or has_kink) and (yield from is_zero(findings, precision)):
+            log.info("%s stops, converged. It is as good as zero.", model.piece)
+            return Verdict(Status.CONVERGED, 0.0, measurement=measurement)
         if is_retry and not has_gained:
             return _after_test(findings._replace(test=test._replace(decrease=np.inf)), precision)
         is_retry = not has_gained
@@ -236,7 +242,7 @@ def _finds_noise(measurement: Measurement, test: Assessment, precision: Precisio
     least = at.deviation(_REALISED * test.decrease)
     if at.piece.has_curvature and not precision.noise:
         least = min(least, _noise_to_predict(_REALISED * test.decrease, at))
-    least = max(least, _DISTINCT * precision.noise)
+    least = max(least, DISTINCT * precision.noise)
     step = stencil.coordinates.offset(test.point - stencil.x)
     noise = (yield from estimate_noise(stencil, step, least)).deviation
     if is_found := noise > least and at.noise(noise) <= _TOO_LONG * (at.fun - at.piece.floor):
@@ -263,97 +269,19 @@ def _at_floor(model: Model, precision: Precision) -> Calls[Verdict]:
 
 
 def _after_test(findings: Findings, precision: Precision) -> Verdict:
-    measurement, _, test = findings
-    obstacle = _obstacle(findings, precision)
-    status, message = (Status.STALLED, obstacle) if obstacle else (Status.CONVERGED, "")
-    if not obstacle and measurement.stencil.piece.is_violation:
+    measurement, _, test, _ = findings
+    why_not = obstacle(findings, precision)
+    status, message = (Status.STALLED, why_not) if why_not else (Status.CONVERGED, "")
+    if not why_not and measurement.stencil.piece.is_violation:
         log.info("%s stops, as it cannot meet its limits", measurement.stencil.piece)
         return Verdict(Status.INFEASIBLE)
     noise, tolerance = measurement.expansion.noise(precision.noise), precision.tolerance or 0.0
-    if not obstacle and noise > _NOTABLE * test.accuracy and test.accuracy > tolerance:
+    if not why_not and noise > _NOTABLE * test.accuracy and test.accuracy > tolerance:
         message = (
             "The point is as low as its values can tell: they are rounded or have noise, so fun "
-            f"is accurate to about {test.accuracy:.1g}. If it is noise, "
-            'Lowder(noise="auto") goes further.'
+            f"is accurate to about {test.accuracy:.1g}."
         )
+        if not measurement.stencil.piece.reads.has_limits:
+            message += ' If it is noise, Lowder(noise="auto") goes further.'
     log.info("%s stops, %s. %s", measurement.stencil.piece, status, message)
     return Verdict(status, test.stationarity, message, measurement=measurement)
-
-
-def _obstacle(findings: Findings, precision: Precision) -> str:
-    """Why the point cannot be called converged; empty if it can."""
-    measurement, has_kink, test = findings
-    at, lines = measurement.expansion, measurement.lines
-
-    def names(chosen: list[Line]) -> str:
-        return _names(measurement, precision, [line.step for line in chosen])
-
-    if at.fun - at.piece.floor <= test.accuracy and not precision.noise:
-        return ""  # zero but for rounding
-    if failed := [ln for ln in lines if not ln.points or (ln.has_failures and not test.is_passed)]:
-        return (
-            f"Calls fail right beside this point, along {names(failed)}, so the optimality test "
-            "could not pass. If the black box is undefined there, declare that with bounds or "
-            "constraints."
-        )
-    if at.piece.has_curvature and not any(line.change for line in lines):
-        return (
-            "The kept residuals do not change near x. Check the black boxes, or choose another "
-            "start."
-        )
-    if at.piece.has_curvature and (lost := [line for line in lines if line.is_plateau]):
-        return (
-            f"The residuals no longer depend on {names(lost)} here, so the test cannot tell "
-            "whether a better value exists. Choose another start, or add bounds."
-        )
-    is_noisy = precision.error(at) > precision.allowed_error(at)
-    if at.piece.has_curvature and precision.accuracy(at) > precision.wanted(at):
-        # Steps that clear the noise must still be short enough for the residuals to be straight.
-        is_noisy |= any(
-            magnitude(ln.second) > magnitude(ln.first) / 2 for ln in lines if precision.noise
-        )
-    if is_noisy and any(line.change for line in lines):
-        return _noise_advice(precision, at)
-    if has_kink:
-        return (
-            "The values have a kink or jumps at this point, so the optimality test cannot tell "
-            "whether it is a minimum. Declare the branches of a minimum as separate components."
-        )
-    if unresolved := [line for line in lines if line.is_unresolved]:
-        return (
-            f"No step showed how the values depend on {names(unresolved)}, so the optimality test "
-            "could not pass. Check the black boxes for jumps, or give a scale."
-        )
-    if not test.is_passed:
-        steepest = max(lines, key=lambda line: abs(terms(measurement.stencil, line)[0]))
-        return (
-            f"The values still slope along {names([steepest])}, but no step went lower. Check the "
-            "black boxes for noise or kinks."
-        )
-    return ""
-
-
-def _noise_advice(precision: Precision, at: Expansion) -> str:
-    fun, error = precision.problem.transform.signed(at.fun), precision.error(at)
-    if error <= _DISTINCT * replace(precision, noise=0.0).error(at):
-        return (
-            f"Rounding hides the differences between values near {fun:.6g}, so the point is as "
-            "good as they can tell. Subtract the constant in the black box to go further."
-        )
-    if at.piece.reads.has_limits:
-        return (
-            f"The outputs have noise or jumps, which change the objective by about {error:.1g} and "
-            "hide the differences near this point. Give more digits or a finer mesh, or accept "
-            "that with Lowder(tolerance=...)."
-        )
-    return too_noisy(error).message
-
-
-def _names(measurement: Measurement, precision: Precision, steps: list[Array]) -> str:
-    """The entries of x that these steps move most, for their units."""
-    moves = measurement.stencil.coordinates.moves
-    shares = np.abs(np.array(steps) @ moves) / np.linalg.norm(moves, axis=0)
-    entries = dict.fromkeys(np.nan_to_num(shares).argmax(axis=1).tolist())
-    names = [precision.problem.entry_name(entry) for entry in entries]
-    more = len(names) - _MOST_NAMED
-    return ", ".join(names[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")

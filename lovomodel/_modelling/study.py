@@ -63,8 +63,8 @@ class Study:
         solver: As in `Problem.solve`.
         start: As in `Problem.solve`.
         journal: The file to which each answer is saved. Without one, nothing is kept.
-        budget: The most calls to be told, all of those in the journal included. By default as in
-            `Problem.solve`.
+        budget: The most black-box calls to be told, all of those in the journal included. By
+            default as in `Problem.solve`.
         batch: The most calls that wait at once. The run is that of `solve(workers=batch)`.
         on_error: Whether an exception that is told counts as a failed call, or ends the run as a
             `BlackBoxError`, so that the next study asks for that call again.

@@ -67,6 +67,15 @@ class FlatProblem:
         return int((self.region.lower < self.region.upper).sum())
 
     @property
+    def moved(self) -> list[int]:
+        """For each black box, how many entries a search of it alone moves."""
+        if not self.region.is_box:  # a set may tie any variable to its inputs
+            return [self.free_entries] * len(self.black_boxes)
+        is_free = self.region.lower < self.region.upper
+        supports = (slice(None) if b.support is None else b.support for b in self.black_boxes)
+        return [int(is_free[support].sum()) for support in supports]
+
+    @property
     def r(self) -> int:
         """The number of components."""
         return self.black_boxes[-1].first + self.black_boxes[-1].size

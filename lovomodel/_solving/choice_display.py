@@ -32,7 +32,15 @@ def margin_fields(
     side, name = "lower" if maximize else "higher", labelled(second.name, second.function)
     lead = f"is {gap} {side}" if (gap := _gap(second.best, first.best)) else "ties"
     remark = "; its value is not final" if second.state in _OPEN else ""
-    return [("margin", tables.printable(f"the runner-up, {name}, {lead}{remark}"))]
+    sign = -1 if maximize else 1
+    rivals = [r for r in others if r.state in _OPEN and sign * r.best < sign * second.best]
+    fields = [("margin", f"the runner-up, {name}, {lead}{remark}")]
+    if rivals:
+        rival = min(rivals, key=lambda report: sign * report.best)
+        fields.append(
+            ("rival", f"{labelled(rival.name, rival.function)} is closer, but not feasible so far")
+        )
+    return [(key, tables.printable(text)) for key, text in fields]
 
 
 def output_fields(outputs: Mapping[str, Any]) -> list[Sequence[str]]:

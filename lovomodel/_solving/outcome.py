@@ -46,6 +46,8 @@ _UNBOUNDED_ABOVE = (
     "The objective seems unbounded above. Add bounds or constraints, or check that maximize=True "
     "is meant."
 )
+# So many failures in a row are unlikely from points that are chosen beside good ones.
+_OUTAGE = 20
 _CONSTANT = (
     "Each black box gave the same value at every point tried. Check that it uses the point that "
     "it is given, that a program's input is filled in, and that its output has enough digits."
@@ -180,6 +182,12 @@ def _remarks(evaluator: Evaluator, is_complete: bool) -> list[str]:
     if evaluator.failures:
         count = f"{evaluator.failures} of {evaluator.nfev} calls failed"
         remarks.append(f"{count}; the first: {evaluator.first_failure}.")
+    if evaluator.failures_in_a_row >= _OUTAGE and evaluator.best.is_found:
+        remarks.append(
+            f"The last {evaluator.failures_in_a_row} calls all failed, so the black box may have "
+            "stopped working. Once it works, solve again; with a journal, "
+            'on_error="raise" repeats the calls that raised.'
+        )
     programs = (black_box.program for black_box in evaluator.problem.black_boxes)
     remarks += kept_folders(programs, evaluator.failures)
     if not is_complete:

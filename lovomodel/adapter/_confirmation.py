@@ -14,8 +14,9 @@ from lovomodel._lowder.descent import Descent, Goal
 from lovomodel._lowder.geometry.choice import coordinates_for
 from lovomodel._lowder.jacobian.from_calls import from_measurement, rough_if_dependent
 from lovomodel._lowder.measure.expansion import Expansion
+from lovomodel._lowder.measure.kinks import is_kink_minimum
 from lovomodel._lowder.measure.measurement import Measurement
-from lovomodel._lowder.measure.optimality import Precision, assess
+from lovomodel._lowder.measure.optimality import Precision
 from lovomodel._lowder.measure.optimality_test import optimality_test
 from lovomodel._lowder.models.outputs import OutputModel
 from lovomodel._lowder.parameters import Parameters
@@ -24,7 +25,7 @@ from lovomodel._lowder.race.report import prices
 from lovomodel._lowder.radii import ConstrainedRadii
 from lovomodel._lowder.run.first_model import take_first_points
 from lovomodel._lowder.steps.constrained import constrained_step
-from lovomodel._lowder.verdict import UNCHECKED, Verdict, guess_for_test, refuted
+from lovomodel._lowder.verdict import PENALTY_ADVICE, UNCHECKED, Verdict, guess_for_test, refuted
 from lovomodel._problem.objective.base import Outputs, Piece
 from lovomodel._problem.objective.squares import ResidualRows
 from lovomodel._problem.objective.values import Sum
@@ -38,8 +39,11 @@ from lovomodel.adapter._outcome import SearchOutcome
 # The gain is f(start) − f(x). A decrease refutes the claim if it is above this share of
 # min(gain, |f|). That is a tenth of the benchmarks' default tolerance.
 _CLEAR = 1e-6
-# Where f tends to zero, any decrease is a large share of |f|, so three kinds are excused. One is at
-# most `_CLEAR` of the gain, at a point within this many scales.
+# Where f tends to zero, any decrease is a large share of |f|, so three kinds are excused. It
+# does so if it falls, or is expected to, by itself to within this factor. The step to zero is then
+# tried, up to so many of the test's steps away.
+_ALIKE, _FAR = 4.0, 1e6
+# One is at most `_CLEAR` of the gain, at a point within this many scales.
 _NEARBY = 1e-5
 # One is at most this share of the gain, at any point.
 _NEGLIGIBLE = 1e-10
@@ -65,11 +69,12 @@ class Claim:
         self._gain = evaluator.best.first - self._fun if evaluator.best.history else 0.0
         self._accuracy = 4 * math.ulp(self._fun)
         self._measurement: Measurement | None = None
+        self._doubt, self._has_met_wall, self._tends_to_zero = "", False, False
 
     def settle(self, outcome: SearchOutcome, report: Report) -> None:
         """Report how the search ended, after testing a `converged` with further calls.
 
-        Only a call that is clearly lower refutes it, so a minimum at a kink passes.
+        A call that is clearly lower refutes it. Where the test is blind, it is not confirmed.
         """
         verdict = Verdict(outcome.status, message=outcome.message)
         # If no call succeeded, the result says so.
@@ -86,6 +91,10 @@ class Claim:
                 decrease = self._fun - self._evaluator.best.fun
                 finding = f"a check found a point nearby that is better by {decrease:.3g}"
                 verdict = refuted(self._label, finding)
+            elif self._doubt:
+                verdict = refuted(self._label, self._doubt)
+            if self._has_met_wall and not verdict.is_converged:
+                report.notes.append(PENALTY_ADVICE)
         verdict.write(report)
 
     def review_fit(self, report: Report) -> None:
@@ -113,7 +122,7 @@ class Claim:
         slopes, residuals = jacobian.slopes[:, kept].reshape(count, -1), rows[kept].ravel()
         errors = jacobian.errors.clip(np.finfo(float).tiny ** 0.5)
         axes = invert(slopes, errors, moves, np.empty((0, count))).axes
-        point = self._problem.region.project(x - axes @ (axes.T @ slopes @ residuals) @ moves)
+        point = self._problem.region.repair(x - axes @ (axes.T @ slopes @ residuals) @ moves)
         left = residuals + jacobian.coordinates.offset(point - x) @ slopes
         decrease = fun - float(left @ left)
         return decrease if decrease > fun / freedom and self._is_clear(decrease, point) else 0.0
@@ -126,10 +135,14 @@ class Claim:
         move = np.abs(point - self._x)
         is_nearby = (move <= max(_NEARBY, 10 * self._radius) * self._scale).all()
         size = min(self._gain, abs(self._fun))
-        return not (
-            decrease <= max(self._accuracy, self._share * size, _NEGLIGIBLE * self._gain)
+        is_excused = (
+            decrease <= _NEGLIGIBLE * self._gain
             or (is_nearby and decrease <= self._share * self._gain)
             or (move <= _LAST_DIGITS * np.minimum(np.abs(self._x), 1.0)).all()
+        )
+        tends_to_zero = self._tends_to_zero or _ALIKE * decrease >= abs(self._fun)
+        return decrease > max(self._accuracy, self._share * size) and not (
+            is_excused and tends_to_zero
         )
 
     def _reads(self) -> Outputs:
@@ -182,16 +195,24 @@ class Claim:
         precision = Precision(problem, self._radius, top=self._fun + max(size, math.ulp(self._fun)))
         curvature = 2 * rise / (step @ step) if rise < math.inf else 0.0
         guess = Expansion(piece, coordinates, x, self._fun, np.zeros(n), curvature * np.eye(n))
-        measurement, has_kink, found = yield from optimality_test(guess, precision)
-        self._measurement = measurement
+        measurement, has_kink, found, is_bent = yield from optimality_test(guess, precision)
+        self._measurement, at = measurement, measurement.expansion
+        self._tends_to_zero = self._fun / _ALIKE <= at.newton_decrease() <= _ALIKE * self._fun
         self._accuracy = max(self._accuracy, found.accuracy)
-        if found.is_passed or self._is_refuted():
+        if not (found.is_passed or self._is_refuted()):
+            point = at.minimise(_FAR)[0] if self._tends_to_zero else found.point
+            yield from tentatively(self._follow(piece, point - x))
+        self._has_met_wall = precision.has_met_wall
+        if self._is_refuted():
             return
-        yield from tentatively(self._follow(piece, found.point - x))
-        if n > 1 and not has_kink and not self._is_refuted():
-            # In a narrow valley, only the coupling of the variables shows the way down.
-            measurement = yield from measurement.with_cross_terms(0.0)
-            yield from tentatively(self._follow(piece, assess(measurement, precision).point - x))
+        if not all(line.points for line in measurement.lines):
+            self._doubt = "calls fail right beside this point, so that could not be checked"
+        elif measurement.most_concave(precision.error(measurement.expansion)):
+            self._doubt = "the objective curves down from this point, as at a saddle"
+        elif is_bent and measurement.stencil.lowest[1] > found.accuracy:
+            self._doubt = "the point lies in a narrow valley that still falls"
+        if has_kink and not (yield from is_kink_minimum(measurement)):
+            self._doubt = "the point lies on a slanted kink, along which the objective may fall"
 
     @engine_arithmetic()
     def _jacobian(self) -> Jacobian | None:
@@ -214,7 +235,7 @@ class Claim:
         lowest, length = self._fun, 1.0
         for _ in range(_LENGTHS):
             (value,) = yield from values_at(
-                piece, [self._problem.region.project(self._x + length * step)]
+                piece, [self._problem.region.repair(self._x + length * step)]
             )
             has_paid = lowest < self._fun
             if self._is_refuted() or (has_paid and value >= lowest):

@@ -161,7 +161,7 @@ class Oracle:
                 "The solver asked for a point that is not finite. Try another solver, "
                 "or give each variable bounds or a scale.",
             )
-        return y if self._region.contains(y) else self._region.project(y)
+        return y if self._region.contains(y) else self._region.repair(y)
 
     def _probe(self) -> Iterator[tuple[Array, float]]:
         """The start moved by a scale along each axis, and the objective where that projects to."""

@@ -37,7 +37,7 @@ def _straight_length(
     axis, centre = sign * np.eye(1, problem.n, entry)[0], value(start)
     length = guess
     while _GROWTH * length < limit:
-        far = region.project(start + _GROWTH * length * axis)
+        far = region.repair(start + _GROWTH * length * axis)
         if norm(far - start) < _STRAIGHT * _GROWTH * length:
             break  # the set ends here
         near = start + (far - start) / _GROWTH

@@ -38,15 +38,6 @@ def _read_solver(value: Any) -> Adapter:
     return solver
 
 
-def _most_moved(problem: FlatProblem) -> int:
-    """The most variables that the search of one component moves."""
-    if not problem.region.is_box:  # a set may tie any variable to a component's inputs
-        return problem.free_entries
-    is_free = problem.region.lower < problem.region.upper
-    supports = (slice(None) if b.support is None else b.support for b in problem.black_boxes)
-    return max(int(is_free[support].sum()) for support in supports)
-
-
 _Inner = Annotated[
     Adapter | str,
     PlainValidator(_read_solver),
@@ -86,7 +77,7 @@ class Split(Solver):
         self._inner._check_available()
 
     def _refusal(self, problem: FlatProblem) -> str | None:
-        return super()._refusal(problem) or self._inner._refusal_with(problem, _most_moved(problem))
+        return super()._refusal(problem) or self._inner._refusal_with(problem, max(problem.moved))
 
     def _run(self, evaluator: Evaluator, seed: int, report: Report) -> None:
         problem = evaluator.problem

@@ -21,6 +21,6 @@ def points_around(problem: FlatProblem, free: Indices) -> Iterator[tuple[float, 
         step[free] = length * scale * draw.uniform(0.5, 1, len(free))
         step[free] *= draw.choice([-1, 1], len(free))
         for sign in 1, -1:
-            x = problem.region.project(problem.start + sign * step)
+            x = problem.region.repair(problem.start + sign * step)
             if moved := float(np.abs((x - problem.start)[free] / scale).max(initial=0.0)):
                 yield moved, x

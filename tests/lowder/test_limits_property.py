@@ -86,15 +86,16 @@ class Draw:
                 worst = max(worst, excess)
         return worst, nnls(np.transpose(normals), -self.cost.gradient(z))[1]
 
+    def is_kkt(self, x):
+        violation, slope = self.kkt_errors(x)
+        return violation < 2e-4 and slope < 2e-3  # an output with an offset of 100 may miss by 1e-4
+
 
 def check(seed):
     """Returns whether the run had success."""
     draw = Draw(seed)
     result = draw.problem().solve()
-    if result.success:
-        violation, slope = draw.kkt_errors(result.x)
-        assert violation < 2e-4, seed  # the tolerance of an output with an offset of 100
-        assert slope < 2e-3, seed
+    assert draw.is_kkt(result.x) or not result.success, seed
     assert not (draw.is_convex and result.status == "infeasible"), seed
     return result.success
 

@@ -1,16 +1,22 @@
 """A quadratic around a point, which both a model and a measurement can give."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from lovomodel._arrays import Array
+from lovomodel._arrays import EPS, TINY, Array
 from lovomodel._lowder.geometry.coordinates import ScaledCoordinates
 from lovomodel._problem.objective.base import Piece
 
 
 class Expansion(NamedTuple):
-    """f(x + d) ≈ fun + gradient·d + ½ d·hessian·d, for offsets d in `coordinates`."""
+    """f(x + d) ≈ fun + gradient·d + ½ d·hessian·d, for offsets d in `coordinates`.
+
+    Attributes:
+        evenness: For a sum of squares, below 1 if it owes its fall to a few terms, as to rows with
+            a huge weight.
+    """
 
     piece: Piece
     coordinates: ScaledCoordinates
@@ -18,6 +24,7 @@ class Expansion(NamedTuple):
     fun: float
     gradient: Array
     hessian: Array
+    evenness: float = 1.0
 
     @classmethod
     def level(
@@ -45,6 +52,16 @@ class Expansion(NamedTuple):
         point = self.coordinates.step(self.x, self.gradient, self.hessian, radius)
         return point, max(-self.change(self.coordinates.offset(point - self.x)), 0.0)
 
+    def newton_decrease(self) -> float:
+        """How far it falls if nothing limits the step, with each curvature taken as positive."""
+        roots = np.sqrt(np.abs(self.hessian.diagonal()))
+        if (self.gradient[roots == 0] != 0).any() or not np.isfinite(self.hessian).all():
+            return math.inf
+        roots[roots == 0] = 1.0
+        curvatures, axes = np.linalg.eigh((self.hessian / roots / roots[:, None]).clip(-1, 1))
+        slopes = (self.gradient / roots) @ axes
+        return float((slopes * (slopes / np.abs(curvatures).clip(EPS))).sum()) / 2
+
     def change(self, offset: Array) -> float:
         return float(offset @ (self.gradient + 0.5 * self.hessian @ offset))
 
@@ -57,5 +74,8 @@ class Expansion(NamedTuple):
     def changes(self, moves: Array) -> tuple[Array, Array]:
         """How much slope and curvature each change f, when one entry of x alone moves so far."""
         offsets = self.coordinates.offset(np.diag(moves))
-        curved = np.einsum("ij,ij->i", offsets @ self.hessian, offsets) / 2
-        return np.abs(offsets @ self.gradient), np.abs(curved)
+        curved = np.abs(np.einsum("ij,ij->i", offsets @ self.hessian, offsets)) / 2
+        # Along oblique axes huge terms may cancel, and then leave only their rounding.
+        terms = np.einsum("ij,ij->i", np.abs(offsets) @ np.abs(self.hessian), np.abs(offsets))
+        curved = np.where(curved < len(self.gradient) * EPS * terms, TINY, curved)
+        return np.abs(offsets @ self.gradient), curved

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import combinations
+from itertools import compress
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import qr
 
 from lovomodel._arrays import Array
@@ -22,17 +23,15 @@ from lovomodel._lowder.measure.stencil import (
 # MIX in view, and for fits NIST's regressions and seeds 0 and 1 of TRIM.
 
 # Lines are nearly dependent if their correlation matrix has an eigenvalue below this.
-_DEPENDENT = 1e-4
+DEPENDENT = 1e-4
 # Below this, differences over long steps cannot tell them from exactly dependent ones.
 EXACTLY_DEPENDENT = 1e-26
-# A model vouches for its least eigenvalue if its error along a line is below this share of that.
-_VOUCHED = 0.5
-# Beyond so many lines, a call for each pair costs too much.
-_MOST_CROSSED = 20
+# A boundary holds a line if its slope changes f so many times as much as its curvature does.
+_HELD = 100.0
+# A line curves down if it does so by so many times the error in f.
+_CONCAVE = 10.0
 # A step along such a direction stays within so many of the others, or its own rounding would show.
 _LONGEST_COMBINATION = 1e11
-# A point shows a cross term if the region leaves it this share of the product of the two steps.
-_LEAST_PRODUCT = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +49,7 @@ class Measurement:
     stencil: Stencil
     lines: list[Line]
     guess: Expansion
-    dependence: float = _DEPENDENT
+    dependence: float = DEPENDENT
     has_weak_directions: bool = False
     extra: tuple[Array, ...] = ()
 
@@ -76,48 +75,31 @@ class Measurement:
         coordinates = stencil.coordinates.along(self.steps)
         return self.guess._replace(coordinates=coordinates, gradient=gradient, hessian=hessian)
 
-    def with_cross_terms(self, dependence: float) -> Calls["Measurement"]:
-        """Measure how the lines of a plain value are coupled, with a call for each pair."""
-        stencil, count = self.stencil, len(self.lines)
-        if count > _MOST_CROSSED:
-            return self
-        slopes, seconds = np.array([(line.first[0], line.second[0]) for line in self.lines]).T
-        free = [index for index, line in enumerate(self.lines) if line.is_central]
-        pairs = list(combinations(free, 2))
-        points = [
-            stencil.coordinates.nearest(stencil.x, self.steps[i] + self.steps[j]) for i, j in pairs
-        ]
-        hessian, inverse = np.diag(2 * seconds), np.linalg.inv(self.steps)
-        for (i, j), point, change in zip(
-            pairs, points, (yield from stencil.changes(points)), strict=True
-        ):
-            t = stencil.coordinates.offset(point - stencil.x) @ inverse
-            if change is not None and t[i] * t[j] > _LEAST_PRODUCT:
-                hessian[i, j] = hessian[j, i] = (change[0] - t @ (slopes + t * seconds)) / (
-                    t[i] * t[j]
-                )
-        guess = self.guess._replace(hessian=inverse @ hessian @ inverse.T)
-        return replace(
-            self, guess=guess, dependence=max(dependence, _DEPENDENT), extra=tuple(points)
-        )
+    @cached_property
+    def free(self) -> NDArray[np.bool_]:
+        """Which lines a boundary does not hold, as it does one whose slope is far the larger."""
+        slopes, curvatures = np.array([terms(self.stencil, line) for line in self.lines]).T
+        is_inside = np.array([line.is_central or len(line.points) == 1 for line in self.lines])
+        is_loose = (slopes < _HELD * curvatures) & (not self.stencil.piece.has_curvature)
+        is_felt = (curvatures > 0) & [not (ln.is_longest or ln.is_plateau) for ln in self.lines]
+        free: NDArray[np.bool_] = is_felt & (is_inside | is_loose)
+        return free
 
-    def contradicts_coupling(self, step: Array) -> Calls[bool]:
-        """Whether f at this step misses the guessed coupling by enough to hide a valley."""
-        stencil = self.stencil
-        is_free = np.array([line.is_central and not line.is_longest for line in self.lines])
-        if is_free.sum() < 2:
-            return False
-        point = stencil.coordinates.nearest(stencil.x, step)
-        (change,) = yield from stencil.changes([point])
-        slopes, seconds = np.array([(line.first[0], line.second[0]) for line in self.lines]).T
-        t = stencil.coordinates.offset(point - stencil.x) @ np.linalg.inv(self.steps)
-        scaled = t * np.sqrt(np.abs(seconds))
-        crossed = scaled @ self._coupling @ scaled - scaled @ scaled
-        miss = 0.0 if change is None else abs(change[0] - t @ (slopes + t * seconds) - crossed)
-        weakest = np.linalg.eigvalsh(self._coupling[np.ix_(is_free, is_free)])[0]
-        # A valley that the model knows of gets a line of its own.
-        least = weakest if weakest > self.dependence else _VOUCHED
-        return bool(miss > _VOUCHED * least * (scaled @ scaled))
+    def most_concave(self, error: float) -> Line | None:
+        """The line of a plain value that curves down most, if any does clear of this error in f."""
+        lines = [
+            ln for ln in compress(self.lines, self.free) if ln.is_central and len(ln.first) == 1
+        ]
+        line = min(lines, key=lambda line: line.second[0], default=None)
+        is_clear = (
+            line and not self.stencil.piece.has_curvature and -line.second[0] > _CONCAVE * error
+        )
+        return line if is_clear else None
+
+    def with_hessian(self, hessian: Array) -> "Measurement":
+        """The same lines, with another guess. This Hessian is in steps."""
+        inverse = np.linalg.inv(self.steps)
+        return replace(self, guess=self.guess._replace(hessian=inverse @ hessian @ inverse.T))
 
     @property
     def condition(self) -> float:
@@ -143,27 +125,31 @@ class Measurement:
             lengths[replaced] = np.abs(weak) @ lengths
             steps, reaches = weak @ measurement.steps, _LONGEST_COMBINATION / lengths[replaced]
             found = yield from self.stencil.lines(steps, correction, is_two_sided, reaches)
-            lines = list(measurement.lines)
+            lines, is_replaced = list(measurement.lines), np.zeros(len(lengths), dtype=bool)
             for index, step, line in zip(replaced, steps, found, strict=True):
                 # A boundary in the way would turn the line back into the others.
                 others = [other.step for other in lines if other is not lines[index]]
                 is_new = is_parallel(line.step, step) and are_independent([line.step, *others])
+                if line.is_unresolved and line.points and correction(line, None) > 1:
+                    # It runs along a level floor, for as far as that is straight.
+                    line = line._replace(is_unresolved=False, is_longest=True)
                 if line.points and is_new:
-                    lines[index] = line
+                    lines[index], is_replaced[index] = line, True
                     lengths[index] *= np.abs(line.step).max() / np.abs(step).max()
             measurement = replace(self, lines=lines, has_weak_directions=True)
+            if not self.stencil.piece.has_curvature:  # an eigenvector is conjugate to the rest
+                coupling = self.coupling * np.outer(~is_replaced, ~is_replaced)
+                np.fill_diagonal(coupling, 1.0)
+                roots = np.sqrt([2 * terms(self.stencil, line)[1] for line in lines])
+                measurement = measurement.with_hessian(roots[:, None] * coupling * roots)
         return measurement
 
     def _weak_directions(self, least: float) -> tuple[Array, Array]:
         """Small eigenvalues of the coupling, and their directions in steps, a row each."""
         curvature = np.array([terms(self.stencil, line)[1] for line in self.lines])
-        is_free = (curvature > 0) & [
-            not line.is_longest and (line.is_central or len(line.points) == 1)
-            for line in self.lines
-        ]
-        if is_free.sum() < 2:
+        if (is_free := self.free).sum() < 2:
             return np.zeros(0), np.zeros((0, len(is_free)))
-        values, vectors = np.linalg.eigh(self._coupling[np.ix_(is_free, is_free)])
+        values, vectors = np.linalg.eigh(self.coupling[np.ix_(is_free, is_free)])
         if self.stencil.piece.has_curvature:
             # Singular values keep the digits that squaring would lose.
             slopes = self._directions[is_free]
@@ -186,7 +172,7 @@ class Measurement:
         return slopes / np.where(sizes > 0, sizes, 1.0)[:, None]
 
     @cached_property
-    def _coupling(self) -> Array:
+    def coupling(self) -> Array:
         """The Hessian in steps, scaled to a diagonal of ones."""
         if self.stencil.piece.has_curvature:
             coupling = self._directions @ self._directions.T
@@ -203,8 +189,8 @@ class Measurement:
     def _correlation(self) -> Array:
         """The coupling, kept from promising what no line has shown."""
         if self.stencil.piece.has_curvature:
-            return self._coupling
-        values, vectors = np.linalg.eigh(self._coupling)
+            return self.coupling
+        values, vectors = np.linalg.eigh(self.coupling)
         correlation: Array = (vectors * np.abs(values).clip(self.dependence)) @ vectors.T
         return correlation
 

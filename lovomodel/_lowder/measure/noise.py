@@ -28,8 +28,17 @@ _FOR_VALUES, _FOR_RESIDUALS = ((5, 3), (11, 5)), ((3, 1), (4, 2))
 LINE = 0.003
 # A line grows by this factor while its values repeat, up to this many units.
 _GROWTH, _LONGEST = 10.0, 0.1
+# Noise must also show on a line that changes no entry by more than this share of its size. No move
+# shrinks below the second share for that, as an entry may be zero.
+_LOCAL, _SHORTEST = 1e-2, 1e-4
+# Residuals have a trend if they change by so many times their scatter.
+_TREND = 10.0
 # On a line so much longer, noise stays as it is, a kink grows tenfold, and a smooth shape far more.
 _KINK = 4.0, 60.0
+# Points so many units from x are new to a black box, but show no slope beside a jump.
+_BESIDE = 1e-11
+# A change is a mark if it is so many times both the value at x and the least change.
+_MARK = 1e6
 # The relative error that a few operations in double precision leave.
 _ARITHMETIC = 1e-14
 # A reflection is straight if each entry is off the line by less than this share of its move.
@@ -48,6 +57,31 @@ def estimate_noise(stencil: Stencil, step: Array, negligible: float = 0.0) -> Ca
 
     Rounding counts as noise. A `negligible` scatter is not looked into any further.
     """
+    found = yield from _estimate(stencil, step, negligible)
+    if found.deviation <= negligible:
+        return found
+    # Any shape scatters on a line that is too long for it, and units may be far off.
+    move = step @ stencil.coordinates.moves
+    most = np.maximum(_LOCAL * np.abs(stencil.x), _SHORTEST * np.abs(move))
+    if (np.abs(move) <= 2 * most).all():
+        return found
+    step = stencil.coordinates.offset(move.clip(-most, most))
+    glance = (_FOR_RESIDUALS if stencil.piece.has_curvature else _FOR_VALUES)[0]
+    if (yield from _repeats(stencil, step, glance[0])):
+        return found
+    is_plain = not stencil.piece.has_curvature
+    if is_plain and _GROWTH * (yield from _scatter(stencil, step, *glance)) > found.deviation:
+        return found
+    found = yield from _estimate(stencil, step, negligible)
+    if found.deviation > negligible and not is_plain:
+        # Residuals slope through their jumps. Without a trend, this may be an exponential's tail.
+        (end,) = yield from stencil.changes(list(islice(_points(stencil, step), 1)) or [stencil.x])
+        if end is None or _TREND * found.deviation * math.sqrt(len(end)) > magnitude(end):
+            found = yield from _estimate(stencil, step / _GROWTH, negligible)
+    return found
+
+
+def _estimate(stencil: Stencil, step: Array, negligible: float) -> Calls[NoiseEstimate]:
     glance, full = _FOR_RESIDUALS if stencil.piece.has_curvature else _FOR_VALUES
     while norm(step) * _GROWTH <= _LONGEST and (yield from _repeats(stencil, step, glance[0])):
         step = _GROWTH * step
@@ -82,6 +116,19 @@ def noise_at(stencil: Stencil, negligible: float, length: float = LINE) -> Calls
         return 0.0
     step = across(stencil.axes(np.full(n, length)))
     return (yield from estimate_noise(stencil, step, negligible)).deviation
+
+
+def rare_jumps(stencil: Stencil, most: int, rng: np.random.Generator) -> Calls[float]:
+    """The standard deviation of values beside x, from at most so many points."""
+    coordinates, changes = stencil.coordinates, [0 * stencil.centre]
+    while coordinates.dimension and (count := min(most, len(changes))):
+        most -= count
+        offsets = _BESIDE * rng.standard_normal((count, coordinates.dimension))
+        found = yield from stencil.changes([coordinates.nearest(stencil.x, d) for d in offsets])
+        changes += [change for change in found if change is not None]
+        if np.any(changes):
+            break
+    return magnitude(np.std(changes, axis=0)) / math.sqrt(len(stencil.centre))
 
 
 def across(steps: Array) -> Array:
@@ -138,6 +185,10 @@ def _scatter(stencil: Stencil, step: Array, count: int, degree: int) -> Calls[fl
             break
     if not found:
         return 0.0
+    # A huge value that marks a failure is no noise.
+    sizes = [magnitude(change) for _, change in found]
+    most = _MARK * (magnitude(stencil.centre) + min(filter(None, sizes), default=0.0))
+    found = [entry for entry, size in zip(found, sizes, strict=True) if size <= most]
     offsets = stencil.coordinates.offset(np.array([point for point, _ in found]) - stencil.x)
     places = offsets @ offsets[0] / (offsets[0] @ offsets[0])
     rows = np.array([change for _, change in found])

@@ -10,7 +10,7 @@ from lovomodel._arrays import EPS, Array
 from lovomodel._lowder.measure.expansion import Expansion
 from lovomodel._lowder.measure.measurement import Measurement
 from lovomodel._problem.flat_problem import FlatProblem
-from lovomodel._sets.cones import FLOOR, ROUNDING
+from lovomodel._sets.cones import ROUNDING
 
 # Where no other reason is given, these were set by hand, with MW, HS, QD and seeds 0 and 2 of
 # MIX in view, and for fits NIST's regressions and seeds 0 and 1 of TRIM.
@@ -20,7 +20,10 @@ _STATIONARY = 1e-5
 # Where f tends to zero, its size is this share of the run's gain, but at most what f changes when a
 # typical entry moves by a hundredth of its size. That size is within the given range, or else this
 # share of a large entry.
-_NEAR_ZERO, _NEARBY, _ENTRY_SIZES, _LARGE = 1e-4, 1e-2, (1e-6, 1.0), 1e-4
+NEAR_ZERO, NEARBY, _ENTRY_SIZES, _LARGE = 1e-4, 1e-2, (1e-6, 1.0), 1e-4
+# It tends to zero if it is expected to fall by this share of itself. If not, its size is at most so
+# many times its value. Chosen on penalties with weights up to 1e12.
+_MOST_OF, _OFF_ZERO = 0.01, 100.0
 # A decrease of so many standard deviations is hidden, as the lowest value seen is a lucky one.
 _HIDDEN = 4.0
 # Noise up to this share of the gain is slight. Six printed digits are below it.
@@ -48,6 +51,7 @@ class Precision:
         first_difference: The most that f changed over the first samples, at `first_radius`.
         noise: The standard deviation of an output, as last estimated.
         resolution: The distance in units over which the outputs change by that, if it is known.
+        has_met_wall: Whether a test has found a kink or a very narrow valley, as a penalty makes.
     """
 
     problem: FlatProblem
@@ -58,6 +62,7 @@ class Precision:
     first_radius: float = 1.0
     noise: float = 0.0
     resolution: float = 0.0
+    has_met_wall: bool = False
 
     def note_first_samples(self, difference: float, radius: float) -> None:
         self.first_difference, self.first_radius = difference, radius
@@ -79,18 +84,24 @@ class Precision:
         The gain alone would pass anything after a very poor start, and the magnitude alone would
         depend on a constant that is added to f.
         """
-        gain = self.gain(at) or self.first_difference
+        gain, fun = self.gain(at) or self.first_difference or math.inf, abs(at.fun)
         resolved = _ABOVE_DELTA_MIN * self.delta_min
-        share, move = (max(least, resolved) for least in (_NEAR_ZERO, _NEARBY))
-        if abs(at.fun) >= share * gain:
-            return min(gain, abs(at.fun))
+        share, move = (max(least, resolved) for least in (NEAR_ZERO, NEARBY))
+        if fun >= share * gain:
+            return min(gain, fun)
         entries = np.abs(at.x)
         changes = np.add(
             *at.changes(move * np.maximum(entries.clip(*_ENTRY_SIZES), _LARGE * entries))
         )
         felt = np.sort(changes[changes > 0])
         nearby = float(felt[(len(felt) - 1) // 2]) if len(felt) else math.inf
-        return max(abs(at.fun), min(share * gain, nearby))
+        if (floor := min(share * gain * at.evenness, nearby)) == math.inf:
+            return fun
+        # A penalty inflates both the gain and the change nearby, so f must show that it tends to 0.
+        is_small = -self.error(at) <= at.fun <= max(_STATIONARY, resolved) ** 2 * floor
+        if fun and not (is_small and at.newton_decrease() >= _MOST_OF * fun):
+            floor = min(floor, _OFF_ZERO * fun)
+        return max(fun, floor)
 
     def allowed_error(self, at: Expansion) -> float:
         """The most noise or rounding at which a point may still be called converged."""
@@ -115,7 +126,9 @@ class Precision:
         """The standard deviation of f from noise, and from the rounding of both f and x."""
         spacing = EPS * np.abs(at.x)
         for block in self.problem.region.blocks:
-            spacing[block.indices] = ROUNDING * np.maximum(np.abs(at.x[block.indices]), FLOOR)
+            spacing[block.indices] = ROUNDING * np.maximum(
+                np.abs(at.x[block.indices]), block.units.floors
+            )
         sloped, curved = (float(change.sum()) for change in at.changes(spacing))
         noise = self.noise
         if at.piece.has_curvature:  # the rounding of x is then noise in each response
@@ -170,6 +183,11 @@ def assess(measurement: Measurement, precision: Precision) -> Assessment:
     if decrease > accuracy and at.piece.has_curvature:
         # Gauss-Newton's model holds far beyond its steps.
         point, decrease = at.minimise(_FARTHER * radius)
+    if (line := measurement.most_concave(precision.error(at))) is not None:
+        fall = -float(line.second[0]) * radius**2
+        if decrease <= accuracy < fall:
+            step = -math.copysign(radius, line.first[0]) * line.step
+            point, decrease = measurement.stencil.coordinates.nearest(at.x, step), fall
     if measurement.stencil.lowest[1] > decrease:
         point, decrease = measurement.stencil.lowest
     decrease += at.piece.gap

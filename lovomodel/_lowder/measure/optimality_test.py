@@ -7,12 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lovomodel._arrays import Array, norm
-from lovomodel._lowder.calls import Calls, gather
+from lovomodel._arrays import Array
+from lovomodel._lowder.calls import Calls
+from lovomodel._lowder.measure.coupling import Misses, follow_floor, misses, with_cross_terms
 from lovomodel._lowder.measure.expansion import Expansion
+from lovomodel._lowder.measure.kinks import has_hidden_kink
 from lovomodel._lowder.measure.measurement import Measurement, terms
 from lovomodel._lowder.measure.noise import across, estimate_noise
 from lovomodel._lowder.measure.optimality import Assessment, Precision, assess
+from lovomodel._lowder.measure.plateaus import marked
 from lovomodel._lowder.measure.stencil import Correction, Line, Stencil, stencil_at
 
 # Where no other reason is given, these were set by hand, with MW, HS, QD and seeds 0 and 2 of
@@ -29,18 +32,25 @@ _NEGLIGIBLE = 1e-4
 _BLURRED = 1e-3
 # An estimate of noise matters at so many times the error that was known.
 _ABOVE_ERROR = 3
-# A flat line is followed until x has this share of its size.
-_NEAR_ZERO = 1e-3
+# The lines are turned so many times at most. Each turn finds a valley a hundred times narrower.
+_TURNS = 3
+# A valley that is so many times longer than wide looks like the work of a penalty.
+_WALL = 1e3
 # The shortest step in units, whose square is still far from underflow.
 _SHORTEST = 1e-100
 
 
 class Findings(NamedTuple):
-    """A measurement, whether it found a kink at its point, and what the test makes of it."""
+    """A measurement, whether it found a kink at its point, and what the test makes of it.
+
+    Attributes:
+        is_bent: Whether it lies in a valley so narrow that straight lines soon leave the floor.
+    """
 
     measurement: Measurement
     has_kink: bool
     test: Assessment
+    is_bent: bool = False
 
 
 def optimality_test(
@@ -49,6 +59,7 @@ def optimality_test(
     is_retry: bool = False,
     knows_noise: bool = False,
     steps: Array | None = None,
+    is_hasty: bool = False,
 ) -> Calls[Findings]:
     """Measure at the point of `guess`, and estimate the noise there afresh unless it `knows_noise`.
 
@@ -57,6 +68,7 @@ def optimality_test(
 
     Args:
         steps: Those of `differences` that have been taken there, whose calls it then shares.
+        is_hasty: Whether to leave the coupling unchecked if the lines alone fail the test.
     """
     stencil = yield from stencil_at(guess.piece, guess.coordinates, guess.x)
     is_two_sided = is_retry or not guess.piece.has_curvature or precision.noise > 0
@@ -82,21 +94,65 @@ def optimality_test(
             is_two_sided = True
             level, correction, lines = yield from _lines(stencil, guess, precision, is_retry, True)
     stencil.noise = precision.noise
-    flats = [_back_to_start(stencil, precision, correction, line) for line in lines]
-    measurement = Measurement(stencil, (yield from gather(flats)), guess)
-    blur = _LEEWAY * precision.error(guess) / level
-    if precision.noise and not guess.piece.has_curvature and blur > _BLURRED:
-        measurement = yield from measurement.with_cross_terms(blur)
-    elif not (guess.piece.has_curvature or has_kink) and (
-        yield from measurement.contradicts_coupling(step)
-    ):
-        measurement = yield from measurement.with_cross_terms(blur)
-        # The first line may have run along a kink, which would explain the mismatch too.
-        turned = across(measurement.steps * (-1.0) ** np.arange(len(lines))[:, None])
-        negligible = max(_NEGLIGIBLE * level, _ABOVE_ERROR * precision.error(guess))
-        has_kink = (yield from estimate_noise(stencil, turned, negligible)).kink > negligible
-    measurement = yield from measurement.with_weak_directions(correction, is_two_sided)
-    return Findings(measurement, has_kink, assess(measurement, precision))
+    lines = yield from marked(stencil, lines, precision.problem, correction)
+    measurement, is_bent = Measurement(stencil, lines, guess), False
+    is_hasty &= not precision.noise > _NEGLIGIBLE * level
+    if is_hasty and not guess.piece.has_curvature and not assess(measurement, precision).is_passed:
+        turned = yield from measurement.with_weak_directions(correction, is_two_sided)
+        if not (test := assess(turned, precision)).is_passed:
+            return Findings(turned, has_kink, test)
+    if guess.piece.has_curvature:
+        measurement = yield from measurement.with_weak_directions(correction, is_two_sided)
+    else:
+        scale = precision.problem.scale
+        has_kink = has_kink or (yield from has_hidden_kink(measurement, step, scale))
+        looks = measurement, precision, level, correction, step, has_kink
+        measurement, has_kink, is_bent = yield from _coupled(*looks)
+        lengths = np.linalg.norm(measurement.steps[measurement.free], axis=1)
+        is_narrow = measurement.has_weak_directions and lengths.max(
+            initial=0
+        ) > _WALL * lengths.min(initial=math.inf)
+        precision.has_met_wall |= bool(has_kink or is_bent or is_narrow)
+    return Findings(measurement, has_kink, assess(measurement, precision), is_bent)
+
+
+def _coupled(
+    measurement: Measurement,
+    precision: Precision,
+    level: float,
+    correction: Correction,
+    step: Array,
+    has_kink: bool,
+) -> Calls[tuple[Measurement, bool, bool]]:
+    """Check the guessed coupling, and turn the lines until they follow any valley.
+
+    Returns also whether there is a kink, and whether a valley bends.
+    """
+    stencil, error = measurement.stencil, precision.error(measurement.guess)
+    blur, is_bent = _LEEWAY * error / level, False
+    if precision.noise and blur > _BLURRED and not has_kink:
+        measurement = yield from with_cross_terms(measurement, blur)
+        return (yield from measurement.with_weak_directions(correction, True)), False, False
+    for turn in range(_TURNS):
+        found = Misses() if has_kink else (yield from misses(measurement, step))
+        if any(found):
+            crossed = yield from with_cross_terms(measurement, blur)
+            measurement = crossed if found.is_even else measurement
+            if found.is_odd:
+                is_bent = True
+                yield from follow_floor(crossed)
+        if any(found) and not turn:
+            # The first line may have run along a kink, which would explain the mismatch too.
+            turned = across(measurement.steps * (-1.0) ** np.arange(len(step))[:, None])
+            negligible = max(_NEGLIGIBLE * level, _ABOVE_ERROR * error)
+            has_kink = (yield from estimate_noise(stencil, turned, negligible)).kink > negligible
+        lines = measurement.lines
+        measurement = yield from measurement.with_weak_directions(correction, True)
+        is_refuted = stencil.lowest[1] > precision.accuracy(measurement.expansion)
+        if measurement.lines is lines or is_refuted or has_kink or measurement.free.sum() < 2:
+            break
+        step = across(measurement.steps[measurement.free])
+    return measurement, has_kink, is_bent
 
 
 def differences(guess: Expansion, precision: Precision, is_retry: bool) -> Calls[list[Line]]:
@@ -141,19 +197,3 @@ def _to_level(stencil: Stencil, level: float, size: float, line: Line, _: Line |
     if level / _LEEWAY <= change <= level * _LEEWAY:
         return 1.0
     return math.inf if stencil.is_flat(line) or not change else math.sqrt(level / change)
-
-
-def _back_to_start(
-    stencil: Stencil, precision: Precision, correction: Correction, line: Line
-) -> Calls[Line]:
-    """Follow a flat line the other way too: back to the start, or else to just short of zero."""
-    if not stencil.is_flat(line) or not line.points:
-        return line
-    direction = line.step / norm(line.step)
-    for goal in precision.problem.start, _NEAR_ZERO * stencil.x:
-        step = direction * float(stencil.coordinates.offset(goal - stencil.x) @ direction)
-        if step.any() and not stencil.is_flat(
-            (yield from stencil.search(step, correction, False, 1.0))
-        ):
-            return line._replace(is_plateau=True)
-    return line

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from lovomodel._arrays import EPS, Array, norm
+from lovomodel._arrays import EPS, TINY, Array, norm
 from lovomodel._lowder.calls import Calls, gather, observe, tentatively
 from lovomodel._lowder.geometry.coordinates import ScaledCoordinates
 from lovomodel._lowder.geometry.poisedness import mirror, stencil
@@ -146,7 +146,7 @@ class Stencil:
         tried: list[tuple[float, Line]] = []
         length, short, long, has_failures = 1.0, 0.0, math.inf, False
         moves = np.abs(step @ self.coordinates.moves) / np.maximum(np.abs(self.x), 1.0)
-        ignored = min(_IGNORED / min(moves.max(), norm(step)), limit)
+        ignored = min(_IGNORED / max(min(moves.max(), norm(step)), TINY), limit)
         for _ in range(_TRIES):
             previous = tried[-1][1] if tried else None
             # A longer step needs its second point to show whether it is still a local one.
@@ -184,7 +184,9 @@ class Stencil:
             return Line(step, 0 * self.centre, 0 * self.centre, has_failures=True)
         miss, line = min(reversed(tried), key=lambda entry: abs(entry[0]))
         if has_failures and miss > 0:
-            return line._replace(is_longest=True)
+            # Cut back below its first length, a flat line says nothing of the variable.
+            is_cut = self.is_flat(line) and norm(line.step) < _CUT * norm(step)
+            return line._replace(is_longest=True, points=() if is_cut else line.points)
         return line._replace(is_unresolved=miss > 0 or miss <= -math.log(LEAP))
 
     def _line(self, step: Array, is_two_sided: bool, previous: Line | None) -> Calls[Line]:
@@ -198,7 +200,7 @@ class Stencil:
         found: list[tuple[Array, Array]] = []
         # While nothing has shown, one point is enough to see whether anything does.
         wanted = 2 if is_two_sided and (previous is None or previous.change) else 1
-        candidates, has_failures = self._candidates(ahead), False
+        candidates, has_failures = filter(self._distance, self._candidates(ahead)), False
         while points := [p for _, p in zip(range(wanted - len(found)), candidates, strict=False)]:
             changes = yield from self.changes(points)
             found += [(p, c) for p, c in zip(points, changes, strict=True) if c is not None]
@@ -230,7 +232,9 @@ class Stencil:
         return Line(step, 0 * second if is_edge else changes[0] - second, second, points, t < 0)
 
     def _distance(self, point: Array) -> float:
-        return norm(self.coordinates.offset(point - self.x))
+        """0 for a point so close that the square of its offset is lost."""
+        offset = self.coordinates.offset(point - self.x)
+        return math.sqrt(float(offset @ offset))
 
 
 def stencil_at(piece: Piece, coordinates: ScaledCoordinates, x: Array) -> Calls[Stencil]:

@@ -40,7 +40,8 @@ def draw(
             directions = np.linalg.qr(rng.standard_normal((n, n)))[0]
         length = radius or _RADII[(first + number) % len(_RADII)] * rng.uniform(*_JITTER)
         offset = length * directions[number % n]
-        points += [coordinates.nearest(x, offset), coordinates.nearest(x, -offset)]
+        pair = [coordinates.nearest(x, offset), coordinates.nearest(x, -offset)]
+        points += pair[::-1] if np.array_equal(pair[0], x) else pair  # at a boundary
     return points[:count]
 
 

@@ -92,7 +92,9 @@ class OutputModel(Iterate, ExactModel):
 
     def expansion(self) -> Expansion:
         if self._expansion is None:
-            build = squared_violation if self.is_restoring else augmented_lagrangian
+            build = (
+                squared_violation if self.is_restoring and self.violation else augmented_lagrangian
+            )
             self._expansion = build(self)
         return self._expansion
 
@@ -140,6 +142,7 @@ class OutputModel(Iterate, ExactModel):
                 self.follow_slopes()
             self.begin()
             self.settle(samples)
+        self._first = max([self._first, *samples], key=self.rate)  # the gain counts from there
         self._may_move = not self.geometry(parameters.initial_trust_radius, 1)
         return self._may_move
 

@@ -104,7 +104,7 @@ def regress(offsets: Array, values: Array, noise: float, misfit: float, least: f
         levels = sigma, max(fit.likeliest_misfit(expected), _LEAST_MISFIT * sigma)
         if np.abs(np.log(np.divide(used, levels))).max() < math.log(_SETTLED):
             break
-    covariance = (noise * levels[0] / used[0]) ** 2 * fit.covariance
+    covariance = np.square(noise * levels[0] / used[0]) * fit.covariance
     errors = np.sqrt(covariance.diagonal()[_RADIAL_TERMS])
     radial = noise * np.abs(fit.coefficients[_RADIAL_TERMS]) - 2 * errors
     distortion = math.hypot(noise * levels[1], *(radial.clip(0.0) * _RADIAL_HARM))

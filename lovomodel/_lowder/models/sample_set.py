@@ -24,6 +24,8 @@ _SAMPLES = 3
 _NEEDED = 0.9
 # At this condition number of the Jacobian, the residuals no longer determine x.
 _SINGULAR = 1e6
+# A typical row has fallen less than this share of them, so that most may have a huge weight.
+_TYPICAL_ROW = 0.8
 
 
 class SampleSet(ExactModel):
@@ -39,6 +41,7 @@ class SampleSet(ExactModel):
     ) -> None:
         self.objective, self.coordinates = objective, coordinates
         self.resolution, self.is_second_order = ROUNDING, False
+        self._first_values = centre.values
         self._arrange(centre, [])
 
     @property
@@ -59,7 +62,18 @@ class SampleSet(ExactModel):
         at = Expansion.level(self.piece, self.coordinates, self.x, self.residual_norm**2)
         if not self.others:
             return at
-        return at._replace(gradient=2 * self.gradient, hessian=2 * self.sensitivity)
+        gradient, hessian = 2 * self.gradient, 2 * self.sensitivity
+        return at._replace(gradient=gradient, hessian=hessian, evenness=self._evenness)
+
+    @cached_property
+    def _evenness(self) -> float:
+        """The share that is left of the sum, over that of a typical row."""
+        first, values = self._first_values, self.centre.values
+        if not (is_kept := (self.weights > 0) & (first > 0) & (first + values < np.inf)).any():
+            return 1.0
+        shares = np.sort(values[is_kept] / first[is_kept])
+        typical = shares[int(_TYPICAL_ROW * (len(shares) - 1))]
+        return min(values[is_kept].sum() / first[is_kept].sum() / typical, 1.0) if typical else 1.0
 
     @cached_property
     def weights(self) -> Array:
@@ -151,5 +165,5 @@ class SampleSet(ExactModel):
         self.others = others
         is_apart = np.linalg.norm(self.offsets(), axis=1) > self.resolution
         self.others = [other for other, keep in zip(others, is_apart, strict=True) if keep]
-        for name in ("weights", "_piece", "surrogate", "sensitivity"):
+        for name in ("weights", "_piece", "surrogate", "sensitivity", "_evenness"):
             self.__dict__.pop(name, None)

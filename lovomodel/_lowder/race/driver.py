@@ -12,19 +12,27 @@ from lovomodel._solving.solver import Report
 
 T = TypeVar("T")
 
+# Work that asks only for paid points, in so many batches for each of those, is going in a circle.
+_IDLE = 20
+
 
 def drive(evaluator: Evaluator, work: Calls[T]) -> T:
     """Answer the work's requests until it ends."""
     outputs: Any = None
+    idle = 0
     with closing(work):
-        while True:
+        while idle < _IDLE or idle < _IDLE * (len(evaluator.samples) + evaluator.problem.r):
             try:
                 with engine_arithmetic():
                     requests = work.send(outputs)
             except StopIteration as end:
                 result: T = end.value
                 return result
-            outputs = evaluator.evaluate(requests)
+            before, outputs = evaluator.nfev, evaluator.evaluate(requests)
+            idle = 0 if evaluator.nfev > before else idle + 1
+    raise Stop(
+        Status.STALLED, "The solver has no new point left to try. Start again from this one."
+    )
 
 
 def complete_jacobian(evaluator: Evaluator, report: Report) -> None:

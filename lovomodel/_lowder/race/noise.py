@@ -12,7 +12,7 @@ from lovomodel._lowder.calls import Calls, Paused
 from lovomodel._lowder.descent import Ending
 from lovomodel._lowder.geometry.choice import coordinates_for
 from lovomodel._lowder.log import log
-from lovomodel._lowder.measure.noise import noise_at
+from lovomodel._lowder.measure.noise import noise_at, rare_jumps
 from lovomodel._lowder.measure.stencil import stencil_at
 from lovomodel._lowder.models.design import draw
 from lovomodel._lowder.models.model import Model
@@ -29,6 +29,9 @@ from lovomodel._problem.status import Status
 
 # The share of the budget that interpolation may take once there is noise. Chosen on seed 0 of MIX.
 _INTERPOLATING = 0.4
+# Values repeat if each occurs so many times on average. A search for rare jumps then takes what is
+# left of that share, and one in so many of the other calls.
+_REPEATS, _LAST_LOOK = 4, 10
 # A few hundred roundings in double precision.
 _CANCELLATION = 1e-13
 # Changes below so many roundings of f count as none, and so do any whose square would underflow.
@@ -46,6 +49,7 @@ class NoiseStage:
         self._rng = np.random.default_rng([seed, 1])
         self._found = 0.0  # the noise at the best point, if that had to be looked for
         self._fixed: list[Model] = []
+        self._is_discrete = False
 
     def around(self, search: Calls[None]) -> Calls[None]:
         """Search while interpolation works, and regress if the values then prove noisy."""
@@ -56,6 +60,7 @@ class NoiseStage:
             else:
                 yield from search
                 is_noisy = race.verdict.status is Status.STALLED and self._is_too_noisy()
+            is_noisy &= self._noise() < 1 / _SMALLEST  # or its square would overflow
             if is_noisy and race.verdict.status not in (Status.FAILED, Status.UNBOUNDED):
                 yield from self._regress()
         finally:
@@ -74,9 +79,8 @@ class NoiseStage:
                     has_looked = True
                 record.allow_for_noise(self._noise() or self._declared)
                 yield from work.advance()
-        if self._race.verdict.status is Status.STALLED and not self._is_noisy():
-            return (yield from self._finds_noise())
-        return self._is_noisy()
+        is_in_doubt = self._race.verdict.status is Status.STALLED or self._values_repeat()
+        return self._is_noisy() or (is_in_doubt and (yield from self._finds_noise()))
 
     def _regress(self) -> Calls[None]:
         race, runs = self._race, self._runs_to_go_on()
@@ -85,7 +89,8 @@ class NoiseStage:
             return
         log.info("the values have noise, so regression models take over")
         known = Noise(self._declared, self._finest(), self._rng, self._is_asked, race.has_searched)
-        race.regress([run for run in runs if run.model.coordinates.dimension], known, self._found)
+        found = self._noise() if self._values_repeat() else self._found
+        race.regress([run for run in runs if run.model.coordinates.dimension], known, found)
         if self._is_asked:
             race.overrule(UNDECIDED)
             race.context.notes.clear()
@@ -192,7 +197,27 @@ class NoiseStage:
         coordinates = coordinates_for(problem, piece.reads.support, problem.scale)
         stencil = yield from stencil_at(piece, coordinates, best.x)
         self._found = yield from noise_at(stencil, finest)
+        if self._values_repeat():
+            self._is_discrete, finest = True, _ROUNDINGS * math.ulp(best.fun) + _SMALLEST
+        if self._found <= finest and self._is_discrete:
+            most = max(int(_INTERPOLATING * self._context.budget) - self._record.nfev, 0)
+            most = min(most + self._room() // _LAST_LOOK, self._room()) // len(
+                piece.reads.black_boxes
+            )
+            self._found = yield from rare_jumps(stencil, most, self._rng)
         return self._found > finest
+
+    def _values_repeat(self) -> bool:
+        """As outcomes of 0 or 1 do, whose noise a few equal values do not rule out."""
+        samples, objective = self._record.samples, self._context.problem.objective
+        if self._record.best.fun == math.inf:
+            return False
+        piece = objective.piece_at(samples.at(self._record.best.x, objective.reads))
+        values = [
+            piece.value(samples.at(x, piece.reads).values) for x in samples.points(piece.reads)
+        ]
+        values = [value for value in values if value < math.inf]
+        return _REPEATS * len(set(values)) <= len(values)
 
     def _finest(self) -> float:
         """The change in f below which the optimality test would not look."""
@@ -200,7 +225,7 @@ class NoiseStage:
             max(_ROUNDINGS * math.ulp(self._record.best.fun), _SMALLEST),
             self._race.lowest(),
         )
-        if run is None:
+        if run is None or self._is_discrete:  # jumps make nonsense of a model
             return finest
         if run.is_too_noisy:
             return max(finest, _CANCELLATION * run.precision.noise)

@@ -21,7 +21,7 @@ def is_best(record: RunRecord, run: Run, x: Array, fun: float) -> bool:
         return True
     if (reads := run.model.objective.reads).has_limits:
         is_own = record.problem.keep > 1 or best_component(record) in reads.components
-        return is_own and _is_no_worse(record, run, best.x)
+        return is_own and is_no_worse(record, run, best.x, accuracy(run))
     height = fun - run.model.piece.floor
     return height < math.inf and fun - best.fun <= _TIE * height
 
@@ -36,13 +36,23 @@ def prefer_tested(record: RunRecord, run: Run) -> None:
     is_tested = verdict and verdict.status in (Status.CONVERGED, Status.INFEASIBLE)
     if is_tested and model.objective.reads.has_limits:
         component = int(model.piece.components[0])
-        x = record.best_point(component) if record.problem.keep == 1 else record.best.x
-        if x is not None and _is_no_worse(record, run, x):
+        if (x := reported_point(record, run)) is not None and is_no_worse(record, run, x):
             record.prefer(model.x, component)
 
 
-def _is_no_worse(record: RunRecord, run: Run, x: Array) -> bool:
+def reported_point(record: RunRecord, run: Run) -> Array | None:
+    """The one that the result shows for its components."""
+    component = int(run.model.objective.reads.components[0])
+    return record.best_point(component) if record.problem.keep == 1 else record.best.x
+
+
+def accuracy(run: Run) -> float:
+    """How much lower than its iterate a point of its own test may be, by a tolerance or noise."""
+    return 2 * run.precision.accuracy(run.model.expansion())
+
+
+def is_no_worse(record: RunRecord, run: Run, x: Array, slack: float = 0.0) -> bool:
     """Whether its iterate has as low a merit as a point at which it has been called."""
     model = run.model
     other = model.rate(record.samples.at(x, model.objective.reads))
-    return model.fun <= other + _TIE * model.height
+    return model.fun <= other + max(_TIE * model.height, slack)

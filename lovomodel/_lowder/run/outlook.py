@@ -24,6 +24,9 @@ _VALLEY, _VALLEY_REACH = 300.0, 3.0
 _RECENT = 3
 # A model has learnt its curvature after so many rounds per n + 1.
 _LEARNT = 3
+# It has predicted well if its latest errors are below this share of the expected decrease. Once δ
+# is as fine as this, its steps must also gain about what they promise. Chosen on seeded penalties.
+_TRUSTED, _FINE = 0.25, 1e-3
 
 
 class Outlook(NamedTuple):
@@ -120,6 +123,17 @@ class Progress:
         travelled = norm(at.coordinates.offset(at.x - self.start))
         reach = max(2 * travelled, 1.0 if condition < _VALLEY else _VALLEY_REACH)
         return max(margin * expected, at.tangent().minimise(reach)[1])
+
+    def hidden_decrease(self, expected: float, widest: float) -> float:
+        """What a model may not have seen unless it has predicted well, as at a penalty's wall."""
+        descent, model = self._descent, self._descent.model
+        if descent.precision is None or expected <= descent.precision.accuracy(model.expansion()):
+            return 0.0
+        is_accurate = model.is_accurate(_TRUSTED * expected)
+        if descent.radii.sample > _FINE:
+            return 0.0 if is_accurate else widest * expected
+        is_steady = all(abs(ratio - 1) < 0.5 for ratio in descent.ratios)
+        return 0.0 if is_accurate and is_steady else math.inf
 
     @property
     def _dimension(self) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 from lovomodel._arrays import Array, norm
 from lovomodel._evaluation.call import Request
 from lovomodel._lowder.calls import Calls, Paused
-from lovomodel._lowder.descent import Descent, Ending, Goal, learn
+from lovomodel._lowder.descent import BOTTOMLESS, Descent, Ending, Goal, learn
 from lovomodel._lowder.log import log
 from lovomodel._lowder.measure.optimality_test import Findings
 from lovomodel._lowder.models.interpolating import InterpolatingModel
@@ -39,6 +39,8 @@ _BELOW_TEST = 30.0
 # more than this share of what the test before it did. A converging descent promises less. Chosen
 # on four ODE models under SciPy's default RK45.
 _IN_VAIN = 0.01
+# A point has not run off while it is within so many times the size or scale of the start.
+_RUN_OFF = 1e6
 
 
 class Run:
@@ -170,7 +172,8 @@ class Run:
         is_young = is_running and self.progress.is_young
         if is_young or expected == math.inf or not self.model.coordinates.dimension:
             return widest * expected
-        return self.progress.worst_decrease(expected, narrowest, widest)
+        worst = self.progress.worst_decrease(expected, narrowest, widest)
+        return max(worst, self.progress.hidden_decrease(expected, widest))
 
     def confirm_units(self, is_final: bool) -> bool:
         """Before it is suspended: begin to check the units if they are in doubt, and say so."""
@@ -270,13 +273,15 @@ class Run:
             is_absolute = goal.share is not None and not goal.is_relative
             least = self.precision.worthless(self.model.expansion()) if is_absolute else 0.0
             ending = yield from self._descent.run(goal, least, self._doubts if is_watched else None)
+            if ending is Ending.UNBOUNDED and self._is_enclosed():
+                ending = Ending.SETTLED
             if not is_watched:
                 return ending
             if ending is Ending.IN_DOUBT and noise_check.is_due():
                 yield from self._measuring(noise_check.run())
             elif ending is Ending.IN_DOUBT:
                 yield from self._check_units(is_final=False)
-                if self._units.is_endless:
+                if self._units.is_endless and not self._is_enclosed():
                     return Ending.UNBOUNDED
             elif ending is Ending.UNBOUNDED:
                 has_run_off, self._has_run_off = self._has_run_off, True
@@ -287,6 +292,14 @@ class Run:
                     yield from self._measuring(noise_check.run())
                 return Ending.NOISY if self.is_too_noisy else ending
         return Ending.NOISY
+
+    def _is_enclosed(self) -> bool:
+        """Whether endless steps can only mean that its units are absurd."""
+        problem, model = self._context.problem, self.model
+        widths = (problem.region.upper - problem.region.lower)[model.coordinates.moves.any(axis=0)]
+        sizes = np.maximum(problem.scale, np.abs(problem.start))
+        is_near = (np.abs(model.x) < _RUN_OFF * sizes).all()
+        return bool(is_near or np.isfinite(widths).all()) and model.fun > BOTTOMLESS
 
     def _doubts(self) -> bool:
         return self._noise_check.is_due() or self._units.are_in_doubt()

@@ -90,7 +90,8 @@ class AlternativeStarts(Starts):
         for start in starts:
             log.info("%s restarts, as a probe shows that it is not convex", start.objective)
         for run in (yield Enter(starts)) if starts else ():
-            if earlier := own[int(run.start.objective.reads.components[0])]:
+            component = int(run.start.objective.reads.components[0])
+            if (earlier := own[component]) and component == self._record.lowest.argmin():
                 self._compare(run, min(earlier, key=lambda other: other.model.fun))
         return bool(starts)
 
