@@ -33,6 +33,7 @@ class Compiled:
     scale: Array
     log: Indices
     own: Mapping[int, tuple[Region, Array]] = field(default_factory=dict)
+    is_worst: bool = False
 
     def is_outdated(self) -> bool:
         """Whether a template has been edited since its black box read it."""
@@ -76,6 +77,7 @@ class Compiled:
             declared_scale=scale,
             transform=transform,
             own=own,
+            is_worst=self.is_worst,
         )
 
     def _own(

@@ -85,6 +85,8 @@ class Problem(Declaration):
         name: A label for tables and plots.
         maximize: Maximise the sum of the `keep` largest components instead. Targets and results
             keep the sign of your functions.
+        combine: `"worst"` takes the largest of the `keep` smallest components in place of their
+            sum: their maximum with `keep="all"`, and a quantile with fewer. `maximize` mirrors it.
     """
 
     # Slots keep the compiled forms out of copies, pickles and comparisons.
@@ -96,6 +98,7 @@ class Problem(Declaration):
     keep: Keep = 1
     name: str | None = None
     maximize: bool = False
+    combine: Literal["sum", "worst"] = "sum"
 
     if TYPE_CHECKING:
         # `components` may be given as a mapping, and is always read as a sequence.
@@ -108,6 +111,7 @@ class Problem(Declaration):
             keep: int | Literal["all"] = 1,
             name: str | None = None,
             maximize: bool = False,
+            combine: Literal["sum", "worst"] = "sum",
         ) -> None: ...
 
     @model_validator(mode="after")
@@ -368,6 +372,7 @@ class Problem(Declaration):
             black_boxes=self._black_boxes(),
             keep=self._kept(),
             maximize=self.maximize,
+            is_worst=self.combine == "worst" and self._kept() > 1,
             region=build_region(self._members(), self._layout(), lower, upper),
             scale=scale,
             log=np.flatnonzero(is_log),

@@ -8,7 +8,7 @@ import numpy as np
 
 from lovomodel._arrays import Array, Indices
 from lovomodel._problem.black_box import BlackBox
-from lovomodel._problem.objective.lowest import LowestSum
+from lovomodel._problem.objective.lowest import LowestSum, LowestWorst
 from lovomodel._problem.objective.values import Values
 from lovomodel._problem.transform import IDENTITY, Transform
 from lovomodel._problem.units import infer_scale
@@ -40,6 +40,7 @@ class FlatProblem:
         declared_scale: The user's `scale` for each entry of x; NaN where there is none.
         transform: Takes points and values back to the user's units and sign.
         own: By black box, the region and start of each alternative that has its own.
+        is_worst: Whether it minimises the largest of those components instead. Never with one.
     """
 
     name: str | None
@@ -52,6 +53,7 @@ class FlatProblem:
     declared_scale: Array
     transform: Transform = IDENTITY
     own: Mapping[int, tuple[Region, Array]] = field(default_factory=dict)
+    is_worst: bool = False
 
     @cached_property
     def has_limits(self) -> bool:
@@ -99,7 +101,7 @@ class FlatProblem:
     @cached_property
     def objective(self) -> LowestSum:
         """What points are ranked by, as a function of all components."""
-        return LowestSum(Values.of(self.black_boxes), self.keep)
+        return (LowestWorst if self.is_worst else LowestSum)(Values.of(self.black_boxes), self.keep)
 
     def alternative(self, black_box: int) -> "FlatProblem":
         """The problem as one black box sees it, with its own region and start."""

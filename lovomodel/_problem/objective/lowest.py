@@ -1,4 +1,6 @@
-"""The objective of low order-value optimisation."""
+"""The objectives of order-value optimisation."""
+
+import math
 
 import numpy as np
 
@@ -27,3 +29,13 @@ class LowestSum(Objective):
         if len(kept := np.flatnonzero(is_kept)) == self.keep:
             return kept
         return np.sort(np.argsort(values, kind="stable")[: self.keep])
+
+
+class LowestWorst(LowestSum):
+    """The largest of the `keep` lowest components: their maximum, or a quantile."""
+
+    is_worst = True
+
+    def value(self, values: Array) -> float:
+        value = float(np.partition(values, self.keep - 1)[self.keep - 1])
+        return math.inf if math.isnan(value) else value
