@@ -65,7 +65,7 @@ class IndexSwaps(Protocol[M]):
         """How many steps in a row may go without one: the paper's `nrhomax`."""
 
     def lower(self, model: M, x: Array, radius: float) -> Calls[M | None]:
-        """A sampled model of the lowest piece at x, if it beats all that `model` has seen."""
+        """A sampled model to go on with, if the piece that counts at x is not the followed one."""
 
 
 def learn(model: Model, points: Sequence[Array], trial: Trial | None = None) -> Calls[list[float]]:
@@ -120,7 +120,10 @@ class Descent(Generic[M]):
             trial = self._propose(self.model, radii.trust)
             self.decrease = trial.decrease
             if self._meets(goal, least, trial):
-                return Ending.SETTLED
+                if (lower := (yield from self._lower_piece(self.model.x))) is None:
+                    return Ending.SETTLED
+                self.model = lower
+                continue
             is_critical = radii.sample > p.beta * trial.stationarity or not trial.decrease > 0
             is_tight = radii.trust <= radii.sample
 
@@ -171,21 +174,21 @@ class Descent(Generic[M]):
         lower = None
         if self.swaps is not None and self._cheap_steps > self.swaps.period(model):
             lower = yield from self._lower_piece(trial.x)
-        ratio = (before - (value if lower is None else lower.fun)) / trial.decrease
+        is_swap = lower is not None and not lower.objective.is_worst
+        ratio = (before - (lower.fun if lower and is_swap else value)) / trial.decrease
         ratio = -math.inf if math.isnan(ratio) else ratio
         self.is_expanding = ratio > p.eta2 and trial.length >= AT_RADIUS * self.radii.trust
         self.ratios.append(ratio)
         self.has_met_curvature |= not self.is_expanding
         self._log("trust region" if lower is None else "index swap", trial, ratio)
+        self.model = lower or model
         if self.radii.retries(ratio):
             return True
-        if lower is not None and ratio >= p.eta:
+        if is_swap and ratio >= p.eta:
             self.radii.adjust(ratio, trial.length)
         else:
             self.radii.update(ratio, trial.length, model.relative_error)
-        if lower is not None:
-            self.model = lower
-        return lower is not None or ratio >= p.eta1
+        return is_swap or ratio >= p.eta1
 
     def _lower_piece(self, x: Array) -> Calls[M | None]:
         self._cheap_steps = 0

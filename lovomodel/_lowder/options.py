@@ -1,6 +1,7 @@
 """The two native solvers, as their options."""
 
 from abc import abstractmethod
+from dataclasses import replace
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -86,7 +87,7 @@ class _Native(Parameters, Solver):
 
     def _run(self, evaluator: Evaluator, seed: int, report: Report) -> None:
         self._plan(evaluator.problem).solve(evaluator, seed, report)
-        if is_fit(evaluator.problem):
+        if is_fit(evaluator.problem) and not evaluator.problem.is_worst:
             complete_jacobian(evaluator, report)
 
 
@@ -101,6 +102,11 @@ class LowderLinear(_Native):
     capabilities = Capabilities(
         summary="The paper's LOWDER: linear models, local", convex_sets=True, batches=True
     )
+
+    def _refusal(self, problem: FlatProblem) -> str | None:
+        if problem.is_worst:
+            return 'the method of the paper only adds components, so it takes no combine="worst"'
+        return super()._refusal(problem)
 
     def _plan(self, problem: FlatProblem) -> Plan:
         return Plan(self, _LINEAR, Starts, ONE_BY_ONE)
@@ -172,6 +178,8 @@ class Lowder(_Native):
                 "it takes no limits under noise. Leave noise out, and give each Limit a tolerance "
                 "above the noise of its output"
             )
+        if problem.is_worst and self.noise is not None:
+            return 'it takes no combine="worst" under noise; leave noise out'
         is_race = self.explore and problem.keep == 1 and not is_fit(problem)
         free, sizes = _largest_model(problem), zip(problem.black_boxes, problem.moved, strict=True)
         entries = sum(box.size * moved**2 for box, moved in sizes)
@@ -185,7 +193,10 @@ class Lowder(_Native):
 
     def _plan(self, problem: FlatProblem) -> Plan:
         starts: type[Starts]
-        if is_fit(problem):
+        if problem.is_worst:
+            outputs = ResidualRows if is_fit(problem) else Values
+            method, starts, passes = replace(_CONSTRAINED, outputs=outputs), Starts, ONE_BY_ONE
+        elif is_fit(problem):
             method, starts, passes = _GAUSS_NEWTON, ResidualStarts, ONE_BY_ONE
         elif problem.keep > 1 and problem.has_limits:
             method, starts, passes = _CONSTRAINED, Starts, ONE_BY_ONE

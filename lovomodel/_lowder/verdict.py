@@ -180,6 +180,7 @@ def _note_size(model: OutputModel, precision: Precision) -> None:
     fun = model.expansion().fun
     precision.top = fun + (fun if model.is_restoring else model.gain)
     precision.first_difference = model.objective_change
+    precision.least_size = 0.0 if model.is_restoring else model.least_size
 
 
 def after_regression(

@@ -28,7 +28,6 @@ from lovomodel._lowder.steps.constrained import constrained_step
 from lovomodel._lowder.verdict import PENALTY_ADVICE, UNCHECKED, Verdict, guess_for_test, refuted
 from lovomodel._problem.objective.base import Outputs, Piece
 from lovomodel._problem.objective.squares import ResidualRows
-from lovomodel._problem.objective.values import Sum
 from lovomodel._problem.status import Status, Stop
 from lovomodel._solving.fit.covariance import invert
 from lovomodel._solving.fit.jacobian import Jacobian
@@ -80,7 +79,8 @@ class Claim:
         # If no call succeeded, the result says so.
         if verdict.status is Status.CONVERGED and math.isfinite(self._fun):
             try:
-                test = self._test_limits(report) if self._reads().has_limits else self._test()
+                is_kinked = self._reads().has_limits or self._problem.is_worst
+                test = self._test_kkt(report) if is_kinked else self._test()
                 drive(self._evaluator, test)
                 report.jacobian = self._jacobian()
             except Stop as stop:
@@ -150,14 +150,15 @@ class Claim:
         objective = self._problem.objective
         return objective.reads.only(objective.active(self._evaluator.known_values(self._x)))
 
-    def _test_limits(self, report: Report) -> Calls[None]:
+    def _test_kkt(self, report: Report) -> Calls[None]:
         """Take the native solver's steps from close samples, if its KKT test does not pass."""
         record, reads = self._evaluator, self._reads()
         problem = self._problem.alternative(reads.black_boxes[0])
         coordinates = coordinates_for(problem, reads.support, self._scale)
         if not coordinates.dimension:
             return
-        model = OutputModel(problem, Sum(reads), coordinates, record.samples.at(self._x, reads))
+        objective = type(problem.objective)(reads, len(reads))
+        model = OutputModel(problem, objective, coordinates, record.samples.at(self._x, reads))
         yield from tentatively(take_first_points(model, _CLOSE))
         precision = Precision(problem, self._radius)
         guess, steps = yield from guess_for_test(model, precision, is_retry=False)
@@ -170,7 +171,7 @@ class Claim:
             parameters = Parameters(initial_trust_radius=_SURROUNDINGS)
             descent = Descent(model, constrained_step, ConstrainedRadii(parameters), parameters)
             yield from tentatively(descent.run(Goal(_CLEAR, _GRADIENTS), self._accuracy))
-        if not self._is_refuted():
+        if reads.has_limits and not self._is_refuted():
             record.prefer(self._x, int(reads.components[0]))
             report.prices |= prices(problem, model, self._x)
 

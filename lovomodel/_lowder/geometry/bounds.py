@@ -20,6 +20,8 @@ _HELD = 1e-10
 class BoundCoordinates:
     """The entries that are free and in `support`, each divided by its unit."""
 
+    is_polyhedral = True
+
     def __init__(self, lower: Array, upper: Array, units: Array, support: Indices | None) -> None:
         is_free = upper / 2 - lower / 2 > _NARROWEST * np.abs(np.clip(0.0, lower, upper))
         entries = np.arange(len(lower)) if support is None else support

@@ -37,10 +37,12 @@ class Chart:
         self.is_curved = bool(bends.any())
 
     @classmethod
-    def first(cls, problem: FlatProblem, coordinates: ScaledCoordinates, x: Array) -> "Chart":
+    def first(
+        cls, problem: FlatProblem, coordinates: ScaledCoordinates, x: Array, is_plain: bool = False
+    ) -> "Chart":
         """Ratios are for a box, as they would bend any other set, and not for a declared scale."""
         region, bends = problem.region, np.zeros(coordinates.dimension)
-        if not region.is_box:
+        if is_plain or not region.is_box:
             return cls(region, coordinates, x, bends)
         entries = np.abs(coordinates.moves).argmax(axis=1)
         units, factors = coordinates.moves.sum(axis=1), np.ones(len(bends))

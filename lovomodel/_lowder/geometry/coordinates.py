@@ -24,6 +24,10 @@ class ScaledCoordinates(Protocol):
     def moves(self) -> Array:
         """The change in x that raises each coordinate by one, a row each."""
 
+    @property
+    def is_polyhedral(self) -> bool:
+        """Whether linear constraints alone bound the region, so that programs are quick."""
+
     def offset(self, difference: Array) -> Array:
         """The linear map from differences of points (one, or one per row) to coordinates."""
 

@@ -52,6 +52,7 @@ class Precision:
         noise: The standard deviation of an output, as last estimated.
         resolution: The distance in units over which the outputs change by that, if it is known.
         has_met_wall: Whether a test has found a kink or a very narrow valley, as a penalty makes.
+        least_size: That of an f near zero, if the test is given another function in its place.
     """
 
     problem: FlatProblem
@@ -63,6 +64,7 @@ class Precision:
     noise: float = 0.0
     resolution: float = 0.0
     has_met_wall: bool = False
+    least_size: float = 0.0
 
     def note_first_samples(self, difference: float, radius: float) -> None:
         self.first_difference, self.first_radius = difference, radius
@@ -89,13 +91,9 @@ class Precision:
         share, move = (max(least, resolved) for least in (NEAR_ZERO, NEARBY))
         if fun >= share * gain:
             return min(gain, fun)
-        entries = np.abs(at.x)
-        changes = np.add(
-            *at.changes(move * np.maximum(entries.clip(*_ENTRY_SIZES), _LARGE * entries))
-        )
-        felt = np.sort(changes[changes > 0])
-        nearby = float(felt[(len(felt) - 1) // 2]) if len(felt) else math.inf
-        if (floor := min(share * gain * at.evenness, nearby)) == math.inf:
+        if self.least_size:
+            return max(fun, self.least_size)
+        if (floor := min(share * gain * at.evenness, change_nearby(at, move))) == math.inf:
             return fun
         # A penalty inflates both the gain and the change nearby, so f must show that it tends to 0.
         is_small = -self.error(at) <= at.fun <= max(_STATIONARY, resolved) ** 2 * floor
@@ -149,6 +147,15 @@ class Precision:
         """The promise that ends a descent: far less, as a model knows less than a measurement."""
         wanted = (_ABOVE_DELTA_MIN * self.delta_min) ** 2 * self.size(at)
         return max(wanted, _SHARE_OF_TOLERANCE * (self.tolerance or 0.0), self.error(at) / _HIDDEN)
+
+
+def change_nearby(at: Expansion, share: float = NEARBY) -> float:
+    """That in f when a typical entry moves by this share of its size; inf if none has an effect."""
+    entries = np.abs(at.x)
+    moves = share * np.maximum(entries.clip(*_ENTRY_SIZES), _LARGE * entries)
+    changes = np.add(*at.changes(moves))
+    felt = np.sort(changes[changes > 0])
+    return float(felt[(len(felt) - 1) // 2]) if len(felt) else math.inf
 
 
 class Assessment(NamedTuple):

@@ -222,7 +222,7 @@ class Stencil:
         (points, changes), offset = zip(*found, strict=True), self.coordinates.offset
         step = offset(points[0] - self.x)
         t = float(offset(points[-1] - self.x) @ step) / float(step @ step)
-        if t in (0, 1):
+        if len(points) == 1 or t in (0, 1):
             return Line(step, changes[0], 0 * changes[0], points[:1])
         second = (changes[0] - changes[1] / t) / (1 - t)
         # Level on one side and higher on the other is the edge of a flat minimum, not a slope.

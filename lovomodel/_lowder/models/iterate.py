@@ -25,6 +25,7 @@ class Iterate(ABC):
 
     Attributes:
         multipliers: The fall in f for a unit rise of each limit, as the latest step found it.
+        first: The sample from which its gain is counted.
         weights: The same for the terms of which f is the largest.
     """
 
@@ -39,7 +40,7 @@ class Iterate(ABC):
         self.multipliers, self.weights = np.zeros(len(self.limits)), np.zeros(len(self.terms))
         self.penalty = self._least_penalty = 0.0
         self.dependence = Dependence.of(np.zeros((len(self.limits), 0)), self.limits.is_equality)
-        self._first, self._may_move = centre, False
+        self.first, self._may_move = centre, False
         self._restored_from: Sample | None = None
         self._feasible = centre if self.limits.are_met(centre.limited) else None
         self.settle()
@@ -81,9 +82,9 @@ class Iterate(ABC):
     @property
     def gain(self) -> float:
         """How much f has changed, and what the limits that were broken at first are worth."""
-        broken = self.limits.distances(self._first.limited).clip(0.0)
+        broken = self.limits.distances(self.first.limited).clip(0.0)
         worth = np.nan_to_num(np.abs(self.multipliers) * self.limit_scale, posinf=0.0)
-        return abs(self.value_of(self._first) - self.value) + float(worth @ broken)
+        return abs(self.value_of(self.first) - self.value) + float(worth @ broken)
 
     @property
     def row_models(self) -> Quadratics:
@@ -112,7 +113,7 @@ class Iterate(ABC):
 
     def value_of(self, sample: Sample) -> float:
         """f, whatever the limits say; inf if calls have failed."""
-        if len(sample.limited) != len(self.limits) or sample.rows.shape != self._first.rows.shape:
+        if len(sample.limited) != len(self.limits) or sample.rows.shape != self.first.rows.shape:
             return math.inf
         return self.objective.value(self.objective.reads.values(sample.rows))
 

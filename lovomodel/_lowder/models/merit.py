@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from lovomodel._arrays import EPS, Array, norm
+from lovomodel._arrays import EPS, Array, Indices, norm
 from lovomodel._lowder.models.logarithms import Logarithms
 from lovomodel._problem.objective.base import Outputs
 
@@ -69,6 +69,12 @@ class Limits:
             return np.ones(len(self), dtype=bool)
         distances = self.distances(entries)
         return np.concatenate([part.kept(distances[at]) for _, part, at in self.parts])
+
+    def groups(self) -> list[tuple[Indices, int]]:
+        """The entries of each limit that some may break, and how many may."""
+        spans = [(at.start, span) for _, part, at in self.parts for span in part.trimmed()]
+        places = [first + np.arange(s.entries.start, s.entries.stop) for first, s in spans]
+        return [(p, len(p) - (s.limit.keep or 0)) for p, (_, s) in zip(places, spans, strict=True)]
 
     def distances(self, entries: Array) -> Array:
         """The excess in units."""

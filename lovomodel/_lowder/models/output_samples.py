@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from lovomodel._arrays import EPS, Array, norm
+from lovomodel._arrays import EPS, Array, Indices, norm
 from lovomodel._lowder.geometry.chart import Chart
 from lovomodel._lowder.models.interpolation import Interpolation, curvature_metric
 from lovomodel._lowder.models.logarithms import Logarithms
@@ -25,6 +25,8 @@ _WILD = 30.0
 _FLATTEST = 1e6
 # Once noise is found, samples are dropped unless their changes are so many times as large.
 _CLEAR = 300.0
+# Tangents pass through a sample if they miss it by this share, about the root of the rounding.
+_STRAIGHT = 1e-7
 
 
 def flattened(sample: Sample) -> Array:
@@ -145,6 +147,22 @@ class OutputSamples:
             lengths = np.linalg.norm(self.positions(), axis=1)
             self._keep([self.others[i] for i in np.flatnonzero(lengths > _CLEAR * blur)])
         self._blur = blur
+
+    def inherit(self, other: "OutputSamples", source: Indices, target: Indices) -> None:
+        """Begin some outputs from the Hessians of another's, if both measure them alike."""
+        if other.centre.rows.shape[1] == self.centre.rows.shape[1]:
+            is_alike = other.logarithms.signs[source] == self.logarithms.signs[target]
+            self._fitted.hessians[target[is_alike]] = other._fitted.hessians[source[is_alike]]
+        self.curvature, self._blur = other.curvature, other._blur
+
+    def is_linear(self) -> bool:
+        """Whether tangents pass through all samples, of which there are more than they need."""
+        positions, changes = self.positions(), self.changes()
+        lengths = np.linalg.norm(positions, axis=1)
+        misses = np.abs(changes - self.quadratics.slopes @ positions.T / lengths)
+        allowed = _STRAIGHT + self.resolution / _STRAIGHT**0.5 / lengths
+        is_met = misses <= np.outer(np.linalg.norm(self.quadratics.slopes, axis=1), allowed)
+        return len(positions) > positions.shape[1] and bool(is_met.all())
 
     def forget(self) -> None:
         """Drop every sample but the centre, and all that was learnt from them."""

@@ -12,11 +12,12 @@ from lovomodel._lowder.geometry.poisedness import poising_points, stencil
 from lovomodel._lowder.measure.balance import balancing_factors
 from lovomodel._lowder.measure.expansion import Expansion
 from lovomodel._lowder.measure.measurement import Measurement
-from lovomodel._lowder.measure.optimality import Precision
+from lovomodel._lowder.measure.optimality import NEAR_ZERO, Precision, change_nearby
 from lovomodel._lowder.measure.stencil import ROUNDING_ULPS
 from lovomodel._lowder.measure.units import revised_axes
 from lovomodel._lowder.models.augmented import augmented_lagrangian, squared_violation
 from lovomodel._lowder.models.iterate import Iterate
+from lovomodel._lowder.models.merit import Limits
 from lovomodel._lowder.models.model import ExactModel, Trial
 from lovomodel._lowder.models.output_samples import flattened
 from lovomodel._lowder.parameters import Parameters
@@ -36,8 +37,6 @@ _MISSES, _SHORT = 4, 1e-3
 # It looks at so many times the known samples that it holds, and learns from this many times. It
 # does so again, this often at most, if they show a better iterate.
 _KNOWN, _LEARNT, _RECALLS = 10, 3, 3
-# The size of f is at least this share of its change over a unit.
-_NEAR_ZERO = 1e-4
 # A descent on the violation ends once it promises so many times a goal's share, as only its sign
 # matters.
 _ROUGH = 1e4
@@ -46,7 +45,12 @@ _COARSEST = 1e-2
 
 
 class OutputModel(Iterate, ExactModel):
-    """Its iterate has the lowest merit, and `fun` is that merit."""
+    """Its iterate has the lowest merit, and `fun` is that merit.
+
+    Attributes:
+        has_choices: Whether it may drop some components or limited entries.
+        searches: Its merit at each search for those to drop.
+    """
 
     balances_units = True
 
@@ -56,11 +60,37 @@ class OutputModel(Iterate, ExactModel):
         objective: Objective,
         coordinates: ScaledCoordinates,
         centre: Sample,
+        chart: Chart | None = None,
     ) -> None:
         self._problem, self._tried = problem, set[bytes]()
         self._misses = self._speculated = 0
         self._expansion: Expansion | None = None
-        super().__init__(objective, Chart.first(problem, coordinates, centre.x), centre)
+        self.searches: list[float] = []
+        is_quantile = objective.is_worst and not objective.weights(centre.values).all()
+        self.has_choices = is_quantile or Limits(objective.reads).is_trimmed
+        # The search for entries to drop rests on tangents, which are exact in a linear problem.
+        chart = chart or Chart.first(problem, coordinates, centre.x, self.has_choices)
+        super().__init__(objective, chart, centre)
+
+    def continued(
+        self, objective: Objective, samples: Sequence[Sample], first: Sample
+    ) -> "OutputModel":
+        """One of other components from these samples, which keeps the curvature of common ones."""
+        chart = self.chart.around(samples[0].x)
+        model = OutputModel(self._problem, objective, chart.coordinates, samples[0], chart)
+        ours, theirs = self.objective.reads.components, objective.reads.components
+        _, source, target = np.intersect1d(ours, theirs, return_indices=True)
+        width, limited = self.centre.rows.shape[1], np.arange(-len(self.limits), 0)
+        source, target = (
+            np.append(i[:, None] * width + np.arange(width), limited) for i in (source, target)
+        )
+        model.samples.inherit(self.samples, source, target)
+        model.first, model.multipliers = first, self.multipliers
+        held = model.absorb(samples[1:])
+        model.begin()
+        model.penalise(self.penalty / 2)
+        model.settle(held)
+        return model
 
     @property
     def is_erratic(self) -> bool:
@@ -86,9 +116,21 @@ class OutputModel(Iterate, ExactModel):
     def height(self) -> float:
         if self.is_restoring:
             return _ROUGH * self.penalty * self.violation
-        slope = self.objective_slope
-        gain = self.gain or slope
-        return max(min(gain, abs(self.value)), _NEAR_ZERO * min(gain, slope or gain))
+        gain = self.gain or self.objective_change
+        return (
+            min(gain, abs(self.value))
+            if abs(self.value) > NEAR_ZERO * gain
+            else max(abs(self.value), self.least_size)
+        )
+
+    @property
+    def least_size(self) -> float:
+        """That of f where it tends to zero, by the slopes of its terms, which cancel at a kink."""
+        kept = self.terms.component_weights(self.weights, self.centre)
+        models = self.terms.components(self.row_models, np.flatnonzero(kept))
+        slopes, hessian = kept[kept > 0] @ np.abs(models.slopes), models.curvature(kept[kept > 0])
+        at = Expansion(self.piece, self.coordinates, self.x, self.value, slopes, hessian)
+        return min(NEAR_ZERO * (self.gain or self.objective_change), change_nearby(at))
 
     def expansion(self) -> Expansion:
         if self._expansion is None:
@@ -142,7 +184,7 @@ class OutputModel(Iterate, ExactModel):
                 self.follow_slopes()
             self.begin()
             self.settle(samples)
-        self._first = max([self._first, *samples], key=self.rate)  # the gain counts from there
+        self.first = max([self.first, *samples], key=self.rate)  # the gain counts from there
         self._may_move = not self.geometry(parameters.initial_trust_radius, 1)
         return self._may_move
 

@@ -43,6 +43,16 @@ class Terms:
             values=both.values - largest**2
         )
 
+    def tangents(self, rows: Quadratics, kept: Array) -> tuple[Indices, Quadratics]:
+        """Terms that rank any choice of components as f does, and the component of each."""
+        every = np.arange(self._count)
+        if self.is_sum:
+            return np.flatnonzero(kept)[:1], self.of(rows, kept)[1]
+        if not self._is_signed:
+            return every, self.components(rows, every)
+        owners = np.tile(every, 2)
+        return owners, rows.take(owners).times(np.repeat([1.0, -1.0], self._count))
+
     def components(self, rows: Quadratics, chosen: Indices) -> Quadratics:
         """Their own models, by the chain rule."""
         if not self._objective.reads.are_squares:

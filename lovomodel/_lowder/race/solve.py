@@ -16,7 +16,6 @@ from lovomodel._lowder.run.context import Context, Method
 from lovomodel._lowder.starts.source import Starts
 from lovomodel._lowder.starts.spread import SpreadStarts
 from lovomodel._lowder.verdict import CUT_SHORT
-from lovomodel._problem.objective.lowest import LowestSum
 from lovomodel._problem.status import Status, Stop
 from lovomodel._solving.solver import Report
 
@@ -51,7 +50,9 @@ class Plan(NamedTuple):
         problem, rng = evaluator.problem, np.random.default_rng(seed)
         limits = evaluator.width, evaluator.rules.budget, self.constrained
         context = Context(evaluator, self.method, self.parameters, self.tolerance, rng, *limits)
-        objective = LowestSum(self.method.outputs.of(problem.black_boxes), problem.keep)
+        objective = type(problem.objective)(
+            self.method.outputs.of(problem.black_boxes), problem.keep
+        )
         return Race(context, objective, self.passes, self.places)
 
     def search(self, race: Race, report: Report, rounds: int) -> Calls[None]:

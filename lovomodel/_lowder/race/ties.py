@@ -6,6 +6,7 @@ import numpy as np
 
 from lovomodel._arrays import Array
 from lovomodel._evaluation.run_record import RunRecord
+from lovomodel._lowder.models.outputs import OutputModel
 from lovomodel._lowder.run.run import Run
 from lovomodel._problem.status import Status
 
@@ -19,7 +20,8 @@ def is_best(record: RunRecord, run: Run, x: Array, fun: float) -> bool:
     best = record.best
     if fun <= best.fun and np.array_equal(x, best.x):
         return True
-    if (reads := run.model.objective.reads).has_limits:
+    if isinstance(run.model, OutputModel):
+        reads = run.model.objective.reads
         is_own = record.problem.keep > 1 or best_component(record) in reads.components
         return is_own and is_no_worse(record, run, best.x, accuracy(run))
     height = fun - run.model.piece.floor

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -145,11 +145,16 @@ class ConstrainedProgress(Progress):
 
     def __init__(self, descent: Descent[ExactModel], model: OutputModel) -> None:
         super().__init__(descent)
-        self._model = model
         self._iterates: deque[Sample] = deque([model.centre], maxlen=self._recent.maxlen)
         self._tangent: tuple[int, float, float] | None = None
 
+    @property
+    def _model(self) -> OutputModel:
+        return cast(OutputModel, self._descent.model)
+
     def note_value(self) -> None:
+        if self._iterates[0].rows.shape != self._model.centre.rows.shape:  # of other components
+            self._iterates.clear()
         self._iterates.append(self._model.centre)
 
     def outlook(self, decrease: float) -> Outlook:

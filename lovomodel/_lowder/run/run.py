@@ -9,7 +9,7 @@ import numpy as np
 from lovomodel._arrays import Array, norm
 from lovomodel._evaluation.call import Request
 from lovomodel._lowder.calls import Calls, Paused
-from lovomodel._lowder.descent import BOTTOMLESS, Descent, Ending, Goal, learn
+from lovomodel._lowder.descent import BOTTOMLESS, Descent, Ending, Goal, IndexSwaps, learn
 from lovomodel._lowder.log import log
 from lovomodel._lowder.measure.optimality_test import Findings
 from lovomodel._lowder.models.interpolating import InterpolatingModel
@@ -24,6 +24,7 @@ from lovomodel._lowder.run.outlook import Outlook, progress_of
 from lovomodel._lowder.run.regression import Noise, end_round, sharpen, surface_for
 from lovomodel._lowder.run.swaps import Swaps
 from lovomodel._lowder.run.units import Units
+from lovomodel._lowder.run.working_set import WorkingSet
 from lovomodel._lowder.steps.smooth import significant_step
 from lovomodel._lowder.verdict import UNBOUNDED, UNDECIDED, Verdict, conclude, too_noisy
 from lovomodel._problem.objective.base import Objective
@@ -124,7 +125,17 @@ class Run:
 
     def follow(self, objective: Objective) -> None:
         """From now on, change to any piece of this objective that becomes lower."""
-        if objective is not self.model.objective and not self._context.has_unlike_alternatives:
+        reads = objective.reads
+        if objective.is_worst:
+            if (
+                self._descent.swaps is None
+                and self._context.problem.keep == len(reads)
+                and len(reads.black_boxes) > 1
+            ):
+                self._descent.swaps = cast(
+                    IndexSwaps[ExactModel], WorkingSet(self._context, objective)
+                )
+        elif objective is not self.model.objective and not self._context.has_unlike_alternatives:
             self._descent.swaps = Swaps(self._context, objective)
 
     def share_workers(self, runs: int) -> None:

@@ -6,10 +6,20 @@ from lovomodel._lowder.log import log
 from lovomodel._lowder.models.model import ExactModel
 from lovomodel._lowder.run.context import Context, Start
 from lovomodel._lowder.run.first_model import take_first_points
-from lovomodel._problem.objective.base import Objective
+from lovomodel._problem.objective.base import Objective, Outputs
 
 # The paper's `nrhomax`, and the steps per call of another black box that make those a fifth of all.
 _LEAST_PERIOD, _STEPS_PER_CALL = 3, 4
+
+
+def swap_period(context: Context, whole: Outputs, followed: Outputs) -> int:
+    """How many steps may call the followed components alone."""
+    called = len(followed.black_boxes)
+    if (others := len(whole.black_boxes) - called) == 0:
+        return 0  # the step's own calls are a full evaluation
+    if (nrhomax := context.parameters.nrhomax) is not None:
+        return nrhomax
+    return max(_LEAST_PERIOD, _STEPS_PER_CALL * others // called)
 
 
 class Swaps:
@@ -19,13 +29,7 @@ class Swaps:
         self._context, self._objective = context, objective
 
     def period(self, model: ExactModel) -> int:
-        followed = len(model.piece.reads.black_boxes)
-        others = len(self._objective.reads.black_boxes) - followed
-        if others == 0:
-            return 0  # the step's own calls are a full evaluation
-        if (nrhomax := self._context.parameters.nrhomax) is not None:
-            return nrhomax
-        return max(_LEAST_PERIOD, _STEPS_PER_CALL * others // followed)
+        return swap_period(self._context, self._objective.reads, model.piece.reads)
 
     def lower(self, model: ExactModel, x: Array, radius: float) -> Calls[ExactModel | None]:
         (value,) = yield from values_at(self._objective, [x])

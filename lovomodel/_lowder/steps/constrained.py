@@ -12,6 +12,7 @@ from lovomodel._lowder.models.augmented import SLACK
 from lovomodel._lowder.models.dependence import are_implied
 from lovomodel._lowder.models.model import AT_RADIUS, Trial
 from lovomodel._lowder.models.outputs import OutputModel
+from lovomodel._lowder.steps.exchange import promising_choices
 from lovomodel._lowder.steps.restoration import normal_step
 from lovomodel._lowder.steps.sqp import SmoothProblem, linearised, minimise
 from lovomodel._problem.objective.base import Sample
@@ -32,6 +33,12 @@ _ACCURATE = 0.1
 _SLIGHT = 1e-5
 # A fall in the violation says what penalty is needed if it is so many times its rounding or noise.
 _RESOLVED = 30.0
+# These were chosen on seeded portfolios and regressions.
+# Other entries to drop are sought once a step promises this share of f, until so many of the steps
+# that follow have failed.
+_SETTLED, _MISSES = 1e-6, 3
+# They are sought within so many units: on tangents that are exact, and on others.
+_EXACT_REACH, _REACH = 1e3, 2.0
 
 
 class Choice(NamedTuple):
@@ -73,6 +80,36 @@ def constrained_step(model: OutputModel, radius: float) -> Trial:
             model.restore()
     else:
         step = 0 * step
+    trial = _trial(model, step, radius)
+    if model.has_choices and trial.decrease <= _SETTLED * model.height:
+        return _exchange_step(model, radius) or trial
+    return trial
+
+
+def _exchange_step(model: OutputModel, radius: float) -> Trial | None:
+    """Once the entries that it keeps allow little more: a step on which others are dropped."""
+    least = _SETTLED * model.height
+    misses = sum(abs(merit - model.fun) <= least for merit in model.searches)
+    if misses >= _MISSES:
+        return None
+    reach = _EXACT_REACH if model.samples.is_linear() else _REACH / 2**misses
+    rng, count = np.random.default_rng(len(model.searches)), len(model.centre.rows)
+    model.searches.append(model.fun)
+    for node in promising_choices(model, reach, rng)[:_MISSES]:
+        components = (
+            model.terms.kept(model.centre)
+            if model.terms.is_sum
+            else np.where(node.dropped[:count], 0.0, 1.0)
+        )
+        centre = model.centre
+        step = _step(model, reach, Choice(components, ~node.dropped[count:]))
+        if model.centre is centre and (trial := _trial(model, step, radius)).decrease > least:
+            return trial._replace(is_held_back=True)
+    model.searches += [model.fun] * _MISSES
+    return None
+
+
+def _trial(model: OutputModel, step: Array, radius: float) -> Trial:
     point = model.chart.point(step)
     step = model.chart.position(point)
     expected = model.predicted(step)
@@ -139,15 +176,16 @@ def _independent(model: OutputModel, sub: Subproblem) -> Subproblem:
     return Subproblem(smooth, sub.terms, sub.entries[left])
 
 
-def _step(model: OutputModel, radius: float) -> Array:
-    choice, violation = Choice.at(model, model.centre), model.violation
+def _step(model: OutputModel, radius: float, other: Choice | None = None) -> Array:
+    """From the choice that is best at the iterate, or from another."""
+    choice, violation = other or Choice.at(model, model.centre), model.violation
     sub = subproblem(model, choice, radius)
     smooth = sub.smooth
     reach = radius if model.is_restoring else _NORMAL * radius
     step = normal_step(smooth.coordinates, smooth.x, smooth.limits, smooth[-2:], reach)
     left = model.limits.violation(model.predicted(step).limited)
     is_slow = violation - left < _SLOW * min(violation, reach, 1.0)
-    if is_slow and not (model.is_restoring or model.is_feasible):
+    if is_slow and not (model.is_restoring or model.is_feasible or other):
         model.restore()
     if model.is_restoring:
         return step

@@ -57,11 +57,8 @@ def promising_subsets(model: ResidualModel, rng: np.random.Generator) -> list[Ca
     """The best distinct subsets of the model, lowest first, each fitted within the region."""
     surrogate, n = model.surrogate, model.coordinates.dimension
     (rows,) = np.nonzero(model.centre.values < np.inf)
-    finite, keep = len(rows), len(model.piece.components)
-    if finite > (most := max(_MOST_ROWS, _ROWS_PER_COORDINATE * n)):
-        rows = rng.choice(rows, most, replace=False)
-    slopes = surrogate.slopes.reshape(n, len(surrogate.rows), -1)[:, rows]
-    regression = _Regression(slopes, surrogate.rows[rows], math.ceil(keep * len(rows) / finite))
+    slopes, finite = surrogate.slopes.reshape(n, len(surrogate.rows), -1), len(rows)
+    regression = _sampled(slopes, surrogate.rows, rows, len(model.piece.components), rng)
     starts = regression.elemental_fits(rng)
     finalists = _FINALISTS if finite <= _MANY_ROWS else 2
     steps = regression.steps(regression.search(starts, rng)[:finalists])
@@ -75,6 +72,23 @@ def promising_subsets(model: ResidualModel, rng: np.random.Generator) -> list[Ca
     distinct = {candidate.mask.tobytes(): candidate for candidate, _ in found}
     # Of subsets that the model fits exactly, the nearest is the likeliest to be real.
     return sorted(distinct.values(), key=lambda c: (max(c.value, _EXACT * model.fun), c.length))
+
+
+def trimmed_fits(slopes: Array, residuals: Array, keep: int, rng: np.random.Generator) -> Array:
+    """The steps to the best distinct fits, a row each, wherever they lie."""
+    (rows,) = np.nonzero(np.isfinite(residuals).all(axis=1))
+    regression = _sampled(slopes, residuals, rows, keep, rng)
+    return regression.steps(regression.search(regression.elemental_fits(rng), rng))
+
+
+def _sampled(
+    slopes: Array, residuals: Array, rows: Indices, keep: int, rng: np.random.Generator
+) -> "_Regression":
+    """That of these rows, or of a sample if they are many."""
+    finite, most = len(rows), max(_MOST_ROWS, _ROWS_PER_COORDINATE * len(slopes))
+    if finite > most:
+        rows = rng.choice(rows, most, replace=False)
+    return _Regression(slopes[:, rows], residuals[rows], math.ceil(keep * len(rows) / finite))
 
 
 def _nearest(model: ResidualModel, step: Array) -> Array:

@@ -131,6 +131,10 @@ class ConvexCoordinates:
             else point
         )
 
+    @property
+    def is_polyhedral(self) -> bool:
+        return self._polytope is not None
+
     def solve(self, x: Array, program: Program, radius: float) -> Solution | None:
         n = self.dimension
         if self._polytope:
