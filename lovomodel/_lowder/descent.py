@@ -1,7 +1,6 @@
 """Algorithm 1 of Schwertner and Sobral: the one trust-region loop of every native solver."""
 
 import math
-from collections import deque
 from collections.abc import Callable, Sequence
 from enum import Enum, auto
 from logging import DEBUG
@@ -26,8 +25,6 @@ ENDLESS_RADIUS, BOTTOMLESS = 1e13, -1e200
 _HARMLESS = 1 / 8
 # δ stays above so many roundings of x, or the samples would share no digits of their offsets.
 _ROUNDINGS = 8
-# A model is as good as the worst of so many of its latest predictions, as in BOBYQA.
-_RECENT = 3
 
 
 class Ending(Enum):
@@ -80,7 +77,6 @@ class Descent(Generic[M]):
         decrease: What the latest step promised.
         is_expanding: Whether that step reached the radius, and kept its promise.
         has_met_curvature: Whether any step did not.
-        ratios: The ρ of the latest steps.
         width: How many points it may ask for at once.
         precision: Lets it end before δmin, once the model promises next to nothing.
     """
@@ -96,7 +92,6 @@ class Descent(Generic[M]):
         self.model, self.radii, self.precision = model, radii, precision
         self.swaps: IndexSwaps[M] | None = None
         self.width, self.iterations, self.decrease = 1, 0, 0.0
-        self.ratios: deque[float] = deque([0.0], maxlen=_RECENT)
         self.has_met_curvature = self.is_expanding = False
         self._propose, self._parameters = step, parameters
         self._cheap_steps = self._geometry_steps = self._critical_steps = self._points = 0
@@ -178,7 +173,6 @@ class Descent(Generic[M]):
         ratio = (before - (lower.fun if lower and is_swap else value)) / trial.decrease
         ratio = -math.inf if math.isnan(ratio) else ratio
         self.is_expanding = ratio > p.eta2 and trial.length >= AT_RADIUS * self.radii.trust
-        self.ratios.append(ratio)
         self.has_met_curvature |= not self.is_expanding
         self._log("trust region" if lower is None else "index swap", trial, ratio)
         self.model = lower or model

@@ -131,8 +131,15 @@ def _coupled(
     stencil, error = measurement.stencil, precision.error(measurement.guess)
     blur, is_bent = _LEEWAY * error / level, False
     if precision.noise and blur > _BLURRED and not has_kink:
-        measurement = yield from with_cross_terms(measurement, blur)
-        return (yield from measurement.with_weak_directions(correction, True)), False, False
+        for _ in range(_TURNS):
+            crossed = yield from with_cross_terms(measurement, blur)
+            measurement = yield from crossed.with_weak_directions(correction, True)
+            if (
+                np.abs(measurement.steps @ np.linalg.inv(crossed.steps)).max()
+                < 1 / math.sqrt(blur) / 2
+            ):
+                break
+        return measurement, False, False
     for turn in range(_TURNS):
         found = Misses() if has_kink else (yield from misses(measurement, step))
         if any(found):

@@ -25,8 +25,8 @@ _RECENT = 3
 # A model has learnt its curvature after so many rounds per n + 1.
 _LEARNT = 3
 # It has predicted well if its latest errors are below this share of the expected decrease. Once δ
-# is as fine as this, its steps must also gain about what they promise. Chosen on seeded penalties.
-_TRUSTED, _FINE = 0.25, 1e-3
+# is as fine as this, only its end shows how low it goes. Chosen on seeded penalties.
+_TRUSTED, _FINE = 0.25, 1e-4
 
 
 class Outlook(NamedTuple):
@@ -129,11 +129,9 @@ class Progress:
         descent, model = self._descent, self._descent.model
         if descent.precision is None or expected <= descent.precision.accuracy(model.expansion()):
             return 0.0
-        is_accurate = model.is_accurate(_TRUSTED * expected)
-        if descent.radii.sample > _FINE:
-            return 0.0 if is_accurate else widest * expected
-        is_steady = all(abs(ratio - 1) < 0.5 for ratio in descent.ratios)
-        return 0.0 if is_accurate and is_steady else math.inf
+        if descent.radii.sample < _FINE:  # it is about to end, or else it crawls
+            return math.inf
+        return 0.0 if model.is_accurate(_TRUSTED * expected) else widest * expected
 
     @property
     def _dimension(self) -> int:
