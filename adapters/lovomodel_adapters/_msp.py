@@ -21,6 +21,7 @@ class Msp(Adapter):
 
     name = "msp"
     _is_dense = True
+    _only_adds = True
     capabilities = Capabilities(
         summary="Manifold sampling on the vector of components (ibcdfo)",
         module="ibcdfo",

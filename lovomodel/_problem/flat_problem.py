@@ -103,6 +103,11 @@ class FlatProblem:
         """What points are ranked by, as a function of all components."""
         return (LowestWorst if self.is_worst else LowestSum)(Values.of(self.black_boxes), self.keep)
 
+    @property
+    def terms(self) -> int:
+        """How many components are added up in the objective."""
+        return 1 if self.is_worst else self.keep
+
     def alternative(self, black_box: int) -> "FlatProblem":
         """The problem as one black box sees it, with its own region and start."""
         if black_box not in self.own:

@@ -104,6 +104,7 @@ class Solver(Declaration):
 
     name: ClassVar[str]
     capabilities: ClassVar[Capabilities]
+    _only_adds: ClassVar[bool] = False  # whether its method is built on the sum of the components
 
     @property
     def label(self) -> str:
@@ -134,6 +135,8 @@ class Solver(Declaration):
             return "it takes no limits on outputs"
         if problem.keep > 1 and not self.capabilities.trimming:
             return "it minimises one component at a time, so it needs keep=1"
+        if problem.is_worst and (self._only_adds or self.capabilities.residuals_only):
+            return 'it can only add the kept components, so it takes no combine="worst"'
         if self.capabilities.residuals_only and any(
             b.kind != "residuals" for b in problem.black_boxes
         ):

@@ -98,9 +98,9 @@ class Adapter(Solver):
         oracle = Oracle(evaluator, report)
         outcome = self._search(oracle, seed)
         claim = self._settle(evaluator, oracle.scale, outcome, report)
-        if is_fit(evaluator.problem):
+        if is_fit(evaluator.problem) and not evaluator.problem.is_worst:
             complete_jacobian(evaluator, report)
-        claim.review_fit(report)
+            claim.review_fit(report)
 
     def _settle(
         self, evaluator: Evaluator, scale: Array, outcome: SearchOutcome, report: Report
@@ -115,9 +115,10 @@ class Adapter(Solver):
         if outcome.status in (Status.CONVERGED, Status.STALLED) and oracle.is_infeasible():
             return SearchOutcome(Status.INFEASIBLE)
         if outcome.status is Status.INFEASIBLE and not oracle.is_infeasible():
+            fault = "breaks a limit" if oracle.has_limits else "has a component above its level"
             return SearchOutcome(
                 Status.STALLED,
-                f"{self.label!r} ended at a point that breaks a limit, so this is the best that it "
+                f"{self.label!r} ended at a point that {fault}, so this is the best that it "
                 "passed on the way. Start again from this point, or try another solver.",
             )
         return outcome
@@ -129,8 +130,10 @@ class Adapter(Solver):
             return SearchOutcome(
                 Status.CONVERGED, "Every variable is fixed, so the start is the answer."
             )
-        gate = Gate(oracle.ask)
+        epigraph = oracle.epigraph() if self.capabilities.limits else None
+        gate = Gate((epigraph or oracle).ask)
         task = oracle.task(seed, gate, self.capabilities.convex_sets)
+        task = epigraph.task(task) if epigraph else task
         if task.evaluations < 2:
             return SearchOutcome(Status.BUDGET)
         try:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from lovomodel._problem.status import Status, Stop
 from lovomodel._solving.solver import Report
 from lovomodel.adapter._constraints import scipy_constraints
 from lovomodel.adapter._coordinates import Coordinates, free_entries
+from lovomodel.adapter._epigraph import Epigraph
 from lovomodel.adapter._scales import revised_scale
 from lovomodel.adapter._slacks import Slacks
 from lovomodel.adapter._starts import points_around
@@ -72,7 +74,7 @@ class Oracle:
         self._region, self.lowest = problem.region, math.inf
         free, has_limits = free_entries(problem, support), any(b.has_limits for b in self._boxes)
         outputs = evaluator.evaluate([(problem.start, b) for b in self._black_boxes])
-        if has_limits and self._value(outputs) == math.inf:
+        if (has_limits or problem.is_worst) and self._value(outputs) == math.inf:
             _, x, outputs = self._sound_neighbour(problem, free)
             problem = problem.starting_at(x)
         start_values, first = self._values(outputs), self._value(outputs)
@@ -88,7 +90,13 @@ class Oracle:
         self._components.fill(self._shrink * start_values)
         self._widths = [0] * len(self._black_boxes)
         limited = ([], []) if self.is_blind else (self._boxes, outputs)
-        self._slacks = Slacks(*limited, lambda: self._sound_neighbour(problem, free)[::2])
+        self._neighbour = partial(self._sound_neighbour, problem, free)
+        self._slacks = Slacks(*limited, lambda: self._neighbour()[::2])
+        self._start_values = start_values
+
+    @property
+    def has_limits(self) -> bool:
+        return self._slacks.tolerance.size > 0
 
     def is_infeasible(self) -> bool:
         """Whether calls have succeeded, and none has met the limits."""
@@ -96,7 +104,19 @@ class Oracle:
         lowest = (
             evaluator.best.fun if self._component is None else evaluator.lowest[self._component]
         )
-        return self._slacks.tolerance.size > 0 and bool(lowest == math.inf)
+        return self.has_limits and bool(lowest == math.inf)
+
+    def epigraph(self) -> Epigraph | None:
+        """The smooth form of a worst case. A quantile has none, as the kept components change."""
+        problem, values = self._evaluator.problem, self._start_values
+        first = float(values.max())
+        if not problem.is_worst or problem.keep < problem.r or first == math.inf:
+            return None
+        length, _, outputs = self._neighbour()
+        worst = int(values.argmax())
+        slope = abs(float(self._values(outputs)[worst]) - first) / length
+        unit = slope if 0 < slope < math.inf else abs(first) or 1.0
+        return Epigraph(self.ask, problem.r, self._shrink * first, self._shrink * unit)
 
     def task(self, seed: int, ask: Ask, takes_sets: bool) -> Task:
         evaluator, coordinates, region = self._evaluator, self.coordinates, self._region
@@ -110,7 +130,7 @@ class Oracle:
             upper=coordinates.upper.copy(),
             scale=coordinates.scale.copy(),
             unit=coordinates.unit.copy(),
-            keep=evaluator.problem.keep,
+            keep=evaluator.problem.terms,
             evaluations=1 + calls // len(self._black_boxes),
             workers=math.ceil(evaluator.width / len(self._black_boxes)),
             seed=seed % 2**31,
@@ -216,9 +236,14 @@ class Oracle:
         values, value = self._shrink * values, self._shrink * value
         with np.errstate(over="ignore"):
             penalty = self._penalty(point, nearest, value)
-        if quantity == "components":
-            return self._components.fill(values) + penalty / self._evaluator.problem.keep
+        problem = self._evaluator.problem
+        if quantity == "terms":
+            return np.concatenate([[penalty], values, self._slacks.of(outputs)])
+        if quantity == "components" and not problem.is_worst:
+            return self._components.fill(values) + penalty / problem.keep
         finite = self._objective.fill(np.array([value]))
+        if quantity == "residuals" and problem.is_worst:
+            return np.sqrt(finite + penalty)
         if quantity == "residuals":
             residuals = self._residuals(outputs, values, float(finite[0]))
             if self._region.is_box:

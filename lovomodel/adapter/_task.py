@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from lovomodel._arrays import Array
 
 Quantity = Literal[
-    "objective", "objective or inf", "components", "residuals", "slacks", "projection"
+    "objective", "objective or inf", "components", "residuals", "slacks", "projection", "terms"
 ]
 Ask = Callable[[Quantity, list[Array]], list[Array]]
 
@@ -22,6 +22,10 @@ class Task:
     Its methods take any point. One outside the feasible set is projected, and a penalty on the
     distance is added. A failed value is replaced by a finite one that is worse than all seen.
     They end the run by raising an exception, which need not be caught.
+
+    With `combine="worst"` there is one component, the objective itself, and `keep` is 1. If all are
+    kept and the solver takes limits, the last variable is a level, which is the objective, and
+    further slacks hold each of the problem's components below it.
 
     Attributes:
         start: A point of the set, which may break limits. Asking for it is free.
