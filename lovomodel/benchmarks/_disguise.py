@@ -18,7 +18,7 @@ def disguise(problem: FlatProblem, start_value: float, rng: np.random.Generator)
     """The same minimisers: every component f becomes scale · (f + shift), in a random order."""
     scale = 10 ** rng.uniform(-_SCALE_DECADES, _SCALE_DECADES)
     # In proportion to the values, or rounding would hide small ones.
-    size = abs(start_value) / problem.keep if math.isfinite(start_value) else 0.0
+    size = abs(start_value) / problem.terms if math.isfinite(start_value) else 0.0
     shift = size * rng.uniform(-_LARGEST_SHIFT, _LARGEST_SHIFT)
     if any(black_box.kind == "residuals" for black_box in problem.black_boxes):
         shift = 0.0  # a squared norm has no constant term

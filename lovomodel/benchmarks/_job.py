@@ -59,7 +59,8 @@ class Job:
         rounded = [f"{round(v, 6) + 0.0:.4g}" for v in numbers.tolist()]
         sizes = [black_box.size for black_box in flat.black_boxes]
         specifications = [box.specification for box in flat.black_boxes if box.specification]
-        return digest(rounded, sizes, flat.keep, *map(_describe, specifications))
+        combine = ["worst"] if flat.is_worst else []
+        return digest(rounded, sizes, flat.keep, *combine, *map(_describe, specifications))
 
     def conflict(self, saved: Run) -> str | None:
         """How a run saved under this job's name differs from the one that it would make."""

@@ -54,7 +54,7 @@ class NoiseModel:
 
     def deviation(self, problem: FlatProblem, fun: float) -> float:
         """σ: about the standard deviation of the objective where its true value is `fun`."""
-        level, keep = self.level, problem.keep
+        level, keep = self.level, problem.terms
         if self.kind == "relative":
             return (2 if is_fit(problem) else 1) * level * abs(fun) / math.sqrt(keep)
         if is_fit(problem):

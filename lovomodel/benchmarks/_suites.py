@@ -9,6 +9,7 @@ from lovomodel.benchmarks._case import Case
 from lovomodel.benchmarks._cx import cx
 from lovomodel.benchmarks._hs import hs
 from lovomodel.benchmarks._hsc import hsc
+from lovomodel.benchmarks._minimax import minimax
 from lovomodel.benchmarks._mix import mix
 from lovomodel.benchmarks._mw import mw, mw_sum
 from lovomodel.benchmarks._qd import qd
@@ -24,6 +25,7 @@ SUITES: dict[str, Callable[[int], Iterable[Case]]] = {
     "mix": mix,
     "cx": cx,
     "trim": trim,
+    "minimax": minimax,
 }
 
 
@@ -32,8 +34,8 @@ def suite(name: str, seed: int = 0) -> list[Case]:
 
     Args:
         name: `"mw"`, `"mw-sum"`, `"hs"`, `"qd10"`, `"qd25"`, `"qd50"`, `"qd75"`, `"qd100"`,
-            `"mix"`, `"cx"`, `"trim"` or `"hsc"`, in either case.
-        seed: Selects the draw of a random suite. MW, HS and HSC do not depend on it.
+            `"mix"`, `"cx"`, `"trim"`, `"hsc"` or `"minimax"`, in either case.
+        seed: Selects the draw of a random suite. MW, HS, HSC and MINIMAX do not depend on it.
 
     Raises:
         UsageError: There is no such suite, or the seed is not a whole number from 0 up.
