@@ -54,6 +54,7 @@ class Document(Declaration):
     name: str | None = None
     keep: Keep = 1
     maximize: bool = False
+    combine: Literal["sum", "worst"] = "sum"
     variables: Any
     components: Any
     constraints: Any = Field(default_factory=list)
@@ -93,7 +94,7 @@ def _read(table: Table, folder: Path) -> ProblemFile:
         "components": _components(document.components, folder),
         "constraints": [_set(*item) for item in _tables(document.constraints, "constraints")],
     }
-    given = document.model_dump(include={"name", "keep", "maximize"}, exclude_unset=True)
+    given = document.model_dump(include={"name", "keep", "maximize", "combine"}, exclude_unset=True)
     problem, settings = _build(Problem, fields | given, ""), _settings(document.solve, folder)
     if "start" in settings:
         problem = _starting_at(problem, settings.pop("start"))

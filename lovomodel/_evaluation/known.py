@@ -12,7 +12,6 @@ from lovomodel._evaluation.journal.format import Entry
 from lovomodel._evaluation.journal.restoring import check_shapes
 from lovomodel._evaluation.lowest_points import LowestPoints
 from lovomodel._problem.flat_problem import FlatProblem
-from lovomodel._problem.objective.lowest import LowestSum
 
 _log = logging.getLogger("lovomodel")
 
@@ -80,23 +79,23 @@ class Known:
         return len(self.calls)
 
     def first(self, keep: int) -> float:
-        """The first finite bound on the sum of so many components; -inf if there is none."""
+        """The first finite bound on the objective with this `keep`; -inf if there is none."""
         points = {call.x.tobytes(): call.x for call in self.calls}.values()
         bounds = (self._bound(x, keep) for x in points)
         return next((bound for bound in bounds if bound < np.inf), -np.inf)
 
     def lowest_lacking(self) -> Array | None:
-        """If a sum has a black box with no known call, the point where the others were lowest."""
+        """If a black box has no known call, the point where the others together were lowest."""
         boxes, seen = self.problem.black_boxes, {call.black_box for call in self.calls}
         if self.problem.keep == 1 or len(seen) == len(boxes):
             return None
 
-        def partial_sum(call: KnownCall) -> float:
+        def partial_value(call: KnownCall) -> float:
             values = np.concatenate([self._values(index, call.x) for index in sorted(seen)])
-            return float(np.sort(values)[: self.problem.keep].sum())
+            return self._combined(values, min(self.problem.keep, len(values)))
 
         inside = {call.x.tobytes(): call for call in self.calls if call.point is not None}
-        best = min(inside.values(), key=partial_sum, default=None)
+        best = min(inside.values(), key=partial_value, default=None)
         return None if best is None else best.point
 
     def nearest_to_lower(self, component: int, value: float) -> Array | None:
@@ -136,7 +135,11 @@ class Known:
 
     def _bound(self, x: Array, keep: int) -> float:
         values = [self._values(index, x) for index in range(len(self.problem.black_boxes))]
-        return LowestSum(self.problem.objective.reads, keep).value(np.concatenate(values))
+        return self._combined(np.concatenate(values), keep)
+
+    def _combined(self, values: Array, keep: int) -> float:
+        objective = self.problem.objective
+        return type(objective)(objective.reads, keep).value(values)
 
     def _values(self, index: int, x: Array) -> Array:
         """The components at a user's point; +inf if they are not known there."""

@@ -38,12 +38,15 @@ class ProblemDisplay(NamedTuple):
         return tables.paragraph(self.title) + "".join(blocks)
 
 
-def problem_title(name: str | None, maximize: bool, keep: int, count: int) -> str:
+def problem_title(name: str | None, maximize: bool, keep: int, count: int, is_worst: bool) -> str:
     verb, best = ("maximise", "largest") if maximize else ("minimise", "smallest")
     if count == 1:
         goal = "one component"
     elif keep == 1:
         goal = f"the {best} of {count} components"
+    elif is_worst:
+        among = f"all {count}" if keep == count else f"the {keep} {best} of {count}"
+        goal = f"the {'smallest' if maximize else 'largest'} of {among} components"
     elif keep == count:
         goal = f"the sum of all {count} components"
     else:

@@ -52,9 +52,15 @@ def _misnamed(
         )
 
 
-def omitted_keep(components: Sequence[BaseComponent]) -> Iterator[str]:
+def omitted_keep(components: Sequence[BaseComponent], is_worst: bool) -> Iterator[str]:
     rows = sum(component._size for component in components)
-    if rows > 1 and all(isinstance(component, Residuals) for component in components):
+    if rows > 1 and is_worst:
+        yield (
+            f'keep is left out, so combine="worst" has no effect: only the best of the {rows} '
+            'components counts. Give keep="all" for the worst case, fewer for a quantile, or '
+            "keep=1 if that is meant."
+        )
+    elif rows > 1 and all(isinstance(component, Residuals) for component in components):
         yield (
             f"keep is left out, so only the smallest of the {rows} residuals counts. Give "
             f"keep={rows} for least squares, fewer to drop outliers, or keep=1 if that is meant. "

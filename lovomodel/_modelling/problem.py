@@ -8,7 +8,12 @@ from contextlib import closing
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Protocol, Self
 
 import numpy as np
-from pydantic import BeforeValidator, model_validator
+from pydantic import (
+    BeforeValidator,
+    SerializerFunctionWrapHandler,
+    model_serializer,
+    model_validator,
+)
 
 from lovomodel._arrays import Array, Indices
 from lovomodel._declaration import Declaration, Items
@@ -70,7 +75,7 @@ def _is_no_limit(value: Any) -> Any:
 
 
 class Problem(Declaration):
-    """Minimise the sum of the `keep` smallest components over a closed convex set.
+    """Minimise the sum, or the worst, of the `keep` smallest components over a closed convex set.
 
     No call leaves that set, or a component's own bounds. A call may break a component's `limits` on
     its outputs, but the answer may not: with `keep=1` only the winner's count, and with `"all"`
@@ -81,7 +86,7 @@ class Problem(Declaration):
         components: The black boxes. A bare function stands for `Component(function=...)`. In a
             mapping, the keys are their names.
         constraints: Convex sets, which are intersected with each other and with the bounds.
-        keep: How many of the smallest components are summed, or `"all"`.
+        keep: How many of the smallest components count, or `"all"`.
         name: A label for tables and plots.
         maximize: Maximise the sum of the `keep` largest components instead. Targets and results
             keep the sign of your functions.
@@ -113,6 +118,14 @@ class Problem(Declaration):
             maximize: bool = False,
             combine: Literal["sum", "worst"] = "sum",
         ) -> None: ...
+
+    @model_serializer(mode="wrap")
+    def _dump(self, handler: SerializerFunctionWrapHandler):  # type: ignore[no-untyped-def]
+        """A sum leaves `combine` out, so that a release without it reads the dump."""
+        dump = handler(self)  # a return type would replace the schema
+        if self.combine == "sum":
+            dump.pop("combine", None)
+        return dump
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -154,7 +167,7 @@ class Problem(Declaration):
         found += likely_mistakes.never_given(self.variables, black_boxes)
         found += coarse_formats(self.variables, black_boxes)
         if "keep" not in self.model_fields_set:
-            found += likely_mistakes.omitted_keep(components)
+            found += likely_mistakes.omitted_keep(components, self.combine == "worst")
         for message in found:
             likely_mistakes.warn(message)
 
@@ -254,8 +267,9 @@ class Problem(Declaration):
         return self._display().as_html()
 
     def _display(self) -> ProblemDisplay:
+        is_worst = self.combine == "worst"
         return ProblemDisplay(
-            problem_title(self.name, self.maximize, self._kept(), self._count()),
+            problem_title(self.name, self.maximize, self._kept(), self._count(), is_worst),
             problem_tables(self.variables, self._components(), self._parts()),
         )
 

@@ -78,6 +78,11 @@ def active_field(
     return "active", f"{len(active)} of {len(active) + len(dropped)}; dropped: {listed}{more}"
 
 
+def listed(names: Sequence[str]) -> str:
+    more = f", ... ({len(names)} in all)" if len(names) > MOST_EXPLAINED else ""
+    return (tables.printable(", ".join(names[:MOST_EXPLAINED])) or "none") + more
+
+
 def variable_fields(
     variables: Mapping[str, Any], most: int = tables.MOST_LISTED
 ) -> list[Sequence[str]]:

@@ -1,7 +1,7 @@
 """A result's components as a pandas table."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -32,6 +32,14 @@ def component_frame(result: _Outcome) -> Any:
     return _of_alternatives(result) if result.components else _of_one_point(result)
 
 
+def component_names(black_boxes: Iterable[str], sizes: Mapping[str, int]) -> list[str]:
+    return [
+        f"{box}[{i}]" if box in sizes else box
+        for box in black_boxes
+        for i in range(sizes.get(box, 1))
+    ]
+
+
 def _of_alternatives(result: _Outcome) -> Any:
     reports = ranked(result.components, result.maximize, result.active[0])
     columns: _Columns = {
@@ -52,11 +60,7 @@ def _of_one_point(result: _Outcome) -> Any:
     if not sizes and len(result.calls) == 1 < count:  # as stored before there were sizes
         sizes = dict.fromkeys(result.calls, count)
     owners = [box for box in result.calls for _ in range(sizes.get(box, 1))]
-    names: Sequence[Any] = [
-        f"{box}[{i}]" if box in sizes else box
-        for box in result.calls
-        for i in range(sizes.get(box, 1))
-    ]
+    names: Sequence[Any] = component_names(result.calls, sizes)
     calls: list[float] = [result.calls[box] for box in owners]
     if len(names) != count:
         names, calls = range(count), [math.nan] * count

@@ -10,7 +10,7 @@ from lovomodel._declaration import expand_home
 from lovomodel._errors import BlackBoxError, JournalError, UsageError
 from lovomodel._evaluation.journal.format import Entry, Reader
 from lovomodel._evaluation.journal.restoring import check_shapes, restored
-from lovomodel._problem.objective.lowest import LowestSum
+from lovomodel._problem.objective.lowest import LowestSum, LowestWorst
 from lovomodel._problem.objective.values import Values
 from lovomodel._problem.transform import Transform
 from lovomodel._solving.result import Snapshot
@@ -24,7 +24,8 @@ def read_journal(path: str | os.PathLike[str], *, keep: int | None = None) -> Sn
 
     Args:
         path: The file that `solve(journal=...)` writes.
-        keep: How many components to sum. By default as many as in the last call's run.
+        keep: How many components count. By default as many as in the last call's run, whose
+            `combine` applies in any case.
 
     Returns:
         The best point, with the number of calls in the journal; `None` before the first call.
@@ -52,7 +53,7 @@ def _best(reader: Reader, keep: int | None) -> Snapshot | None:
     count = reader.black_boxes[-1].components.stop
     if not isinstance(keep, int | np.integer) or not 1 <= keep <= count:
         raise UsageError(f"keep={keep!r} must be an integer from 1 to {count}")
-    fun, x = calls.lowest() if keep == 1 else calls.lowest_sum(keep)
+    fun, x = calls.lowest() if keep == 1 else calls.lowest_combined(keep)
     variables = {name: slot.take(x) for name, slot in reader.slots.items()}
     return Snapshot(x, variables, Transform(reader.maximize).signed(fun), len(calls))
 
@@ -65,7 +66,7 @@ class _Calls:
     """
 
     def __init__(self, reader: Reader) -> None:
-        self._reader, self.keep = reader, None
+        self._reader, self.keep, self._is_worst = reader, None, False
         sign = Transform(reader.maximize)
         self._boxes = [replace(box, transform=sign) for box in reader.black_boxes]
         self._positions: dict[tuple[int, bytes], int] = {}
@@ -76,6 +77,7 @@ class _Calls:
         for position, entry in reader.entries():
             box, output = self._boxes[entry.black_box], self._output(entry)
             self._positions[entry.black_box, box.key(entry.x)], self.keep = position, entry.keep
+            self._is_worst = entry.is_worst
             self._offer(entry, box.failure() if box.has_limits else output)
             if box.specification is not None and len(output) > box.size:
                 limited.append(position)
@@ -96,8 +98,8 @@ class _Calls:
         (fun, _), x = min(self._points.values(), key=lambda point: point[0])
         return fun, x
 
-    def lowest_sum(self, keep: int) -> tuple[float, Array]:
-        objective = LowestSum(Values.of(self._boxes), keep)
+    def lowest_combined(self, keep: int) -> tuple[float, Array]:
+        objective = (LowestWorst if self._is_worst else LowestSum)(Values.of(self._boxes), keep)
 
         def rank(x: Array) -> tuple[float, float]:
             values, violation = [], 0.0

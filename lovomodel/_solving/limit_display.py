@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from lovomodel import _tables as tables
-from lovomodel._solving.display import MOST_EXPLAINED, Table
-from lovomodel._solving.limit_sides import Side, sides
+from lovomodel._solving.display import MOST_EXPLAINED, Table, listed
+from lovomodel._solving.limit_sides import Side, at_limit_and_dropped, entry_name, sides
 from lovomodel._solving.result_parts import LimitReport
 
 _HEADER = ("limit", "value", "state", "price", "if 1% looser")
@@ -23,8 +23,17 @@ def limit_table(limits: Mapping[str, LimitReport], maximize: bool) -> Table:
     columns = len(_HEADER) if priced else _HEADER.index("price")
     rows = (_row(side, limits[side.name], maximize)[:columns] for side in found)
     notes = [_PRICES + _OF_ARRAYS * any(side.entry for side in priced)] if priced else []
-    listed = tables.shortened(rows, len(found), "limits", MOST_EXPLAINED)
-    return Table(_HEADER[:columns], listed, ("limit", "value", "state"), notes)
+    trimmed = [_kept_note(name, limit) for name, limit in limits.items() if limit.keep]
+    shown = tables.shortened(rows, len(found), "limits", MOST_EXPLAINED)
+    return Table(_HEADER[:columns], shown, ("limit", "value", "state"), trimmed + notes)
+
+
+def _kept_note(name: str, limit: LimitReport) -> str:
+    at_limit, dropped = (
+        listed([entry_name(limit, at) for at in entries.tolist()])
+        for entries in at_limit_and_dropped(limit)
+    )
+    return f"{tables.printable(name)} is at its limit in: {at_limit}; dropped: {dropped}."
 
 
 def _has_price(side: Side) -> bool:

@@ -31,10 +31,11 @@ def _limits(record: RunRecord, report: Report, index: int, x: Array) -> dict[str
         return {}
     entries = output[box.size :]
     excess, is_broken = specification.excess(entries), specification.violations(entries) > 0
-    violations = np.where(specification.kept(excess), excess.clip(0.0), 0.0)
+    is_kept = specification.kept(excess)
+    violations = np.where(is_kept, excess.clip(0.0), 0.0)
     if (prices := report.prices.get((index, box.key(x)))) is None:
         # Without multipliers, it is only known that a limit with room to spare is worth nothing.
-        prices = np.where(excess < -specification.tolerance(entries), 0.0, np.nan)
+        prices = np.where(is_kept & (excess >= -specification.tolerance(entries)), np.nan, 0.0)
     prices = record.problem.transform.signed(prices)
     return {
         limit.name: LimitReport(

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lovomodel._arrays import Array, Indices
 from lovomodel._problem.specification import RELATIVE_TOLERANCE
@@ -56,15 +57,33 @@ def percent(share: float) -> str:
     return f"{100 * share:.0f}%" if 0.1 <= share < 1e4 else f"{100 * share:.2g}%"
 
 
-def sides(name: str, limit: LimitReport) -> list[Side]:
-    """Those that are broken; or else those that bind; or else the nearest."""
+def _entries(limit: LimitReport) -> tuple[Array, Array, NDArray[np.str_], Array, Array, Indices]:
+    """The value, nearer bound, relation, excess and price of each, and those that are kept."""
     parts = np.broadcast_arrays(limit.value, limit.lower, limit.upper, limit.price)
     value, lower, upper, price = (part.ravel() for part in parts)
     excess = np.maximum(lower - value, value - upper)
     bound = np.where(lower - value > value - upper, lower, upper)
     relation = np.where(lower == upper, "==", np.where(bound == lower, ">=", "<="))
-    kept = np.argsort(excess, kind="stable")[: limit.keep]
-    kept = np.sort(kept[np.isfinite(bound[kept])])
+    kept = np.sort(np.argsort(excess, kind="stable")[: limit.keep])
+    return value, bound, relation, excess, price, kept
+
+
+def entry_name(limit: LimitReport, at: int) -> str:
+    return str([int(i) for i in np.unravel_index(at, np.shape(limit.value))] or "")
+
+
+def at_limit_and_dropped(limit: LimitReport) -> tuple[Indices, Indices]:
+    """The kept entries that lie at the limit, and those that `keep` leaves out, in C order."""
+    _, bound, _, excess, price, kept = _entries(limit)
+    is_at = np.isfinite(bound) & (np.abs(excess) <= RELATIVE_TOLERANCE * np.abs(bound))
+    is_at |= (price != 0) & limit.is_met
+    return kept[is_at[kept]], np.setdiff1d(np.arange(len(excess)), kept)
+
+
+def sides(name: str, limit: LimitReport) -> list[Side]:
+    """Those that are broken; or else those that bind; or else the nearest."""
+    value, bound, relation, excess, price, kept = _entries(limit)
+    kept = kept[np.isfinite(bound[kept])]
     share = np.zeros(len(value))
     share[kept] = excess[kept] / np.where(bound[kept] == 0, 1.0, np.abs(bound[kept]))
 
@@ -72,7 +91,7 @@ def sides(name: str, limit: LimitReport) -> list[Side]:
         at = int(entries[share[entries].argmax()])
         return Side(
             name,
-            str([int(i) for i in np.unravel_index(at, np.shape(limit.value))] or ""),
+            entry_name(limit, at),
             str(relation[at]),
             float(value[at]),
             float(bound[at]),

@@ -12,6 +12,7 @@ from lovomodel._problem.black_box import BlackBox
 from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._problem.program_files import kept_folders
 from lovomodel._problem.status import Status
+from lovomodel._solving.binding import binding_components
 from lovomodel._solving.fit.outcome import build_fit, is_fit, remarks_on
 from lovomodel._solving.limit_outcome import limits_at, outputs_at
 from lovomodel._solving.limit_sides import at_fault
@@ -81,6 +82,7 @@ def build_result(evaluator: Evaluator, report: Report, solver: str, seed: int) -
         values=signed(values),
         active=np.flatnonzero(is_kept).tolist(),
         dropped=np.flatnonzero(~is_kept).tolist(),
+        binding=binding_components(evaluator, ranked, fun),
         status=status,
         success=status in (Status.CONVERGED, Status.TARGET),
         message=" ".join([message, *remarks]),

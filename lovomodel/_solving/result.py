@@ -12,9 +12,9 @@ from lovomodel._declaration import upgrade
 from lovomodel._problem.status import Status
 from lovomodel._solving import display
 from lovomodel._solving.choice_display import choice_table, margin_fields, output_fields
-from lovomodel._solving.fit.display import row_fields
+from lovomodel._solving.fit.display import listed_rows, row_fields
 from lovomodel._solving.fit.report import FitReport
-from lovomodel._solving.frame import component_frame
+from lovomodel._solving.frame import component_frame, component_names
 from lovomodel._solving.limit_display import limit_table
 from lovomodel._solving.plotting import plot_history
 from lovomodel._solving.records import Output, Record, Value, Vector
@@ -40,6 +40,7 @@ class Result(Record):
         values: Every component at `x`: inf if it failed (-inf if maximised), NaN if not called.
         active: The indices of the kept components.
         dropped: The indices of the others. `fit` leaves out those of missing rows.
+        binding: With `combine="worst"`, the indices of those that tie with `fun`; else empty.
         status: Why the run ended.
         success: Whether `x` passed the solver's optimality test or reached the target.
         message: What happened, and what to do next.
@@ -80,6 +81,7 @@ class Result(Record):
     values: Vector
     active: list[int]
     dropped: list[int]
+    binding: list[int] = Field(default_factory=list)
     status: Status
     success: bool
     message: str
@@ -168,17 +170,27 @@ class Result(Record):
         if self._is_design:
             return self._design_fields()
         if self.components or self.fit is None:
-            return [display.active_field(self.components, self.active, self.dropped), *variables]
+            return [*self._active_fields(), *variables]
         if self.fit.rows.band is None:
-            return [*row_fields(self.fit.rows), *variables, ("errors", self.fit.note)]
+            binding = [("binding", listed_rows(self.fit.rows, self.binding))] * bool(self.binding)
+            return [*row_fields(self.fit.rows), *binding, *variables, ("errors", self.fit.note)]
         return self.fit._fields()
+
+    def _active_fields(self) -> list[Sequence[str]]:
+        active = display.active_field(self.components, self.active, self.dropped)
+        if not self.binding:
+            return [active]
+        # The entries of a lone vector go by their indices, as those that are dropped do.
+        names = component_names(self.calls, self.sizes) if len(self.calls) > 1 else None
+        binding = [names[index] if names else str(index) for index in self.binding]
+        return [active, ("binding", display.listed(binding))]
 
     def _design_fields(self) -> list[Sequence[str]]:
         """Variables that the winner does not read are left out, and limits have their own table."""
         inputs = self.components[self.active[0]].inputs if self.components else None
         variables = {name: self.variables[name] for name in inputs or self.variables}
         return [
-            display.active_field(self.components, self.active, self.dropped),
+            *self._active_fields(),
             *margin_fields(self.components, self.maximize, self.active[0]),
             *display.variable_fields(variables, display.MOST_EXPLAINED),
             *output_fields({k: v for k, v in self.outputs.items() if k not in self.limits}),

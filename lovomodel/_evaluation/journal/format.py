@@ -59,6 +59,7 @@ class Entry(NamedTuple):
 
     Attributes:
         number: Its place among the calls of its origin, from 1; or 0 if that is not recorded.
+        is_worst: Whether that run had `combine="worst"`.
     """
 
     black_box: int
@@ -67,6 +68,7 @@ class Entry(NamedTuple):
     keep: int
     origin: Origin
     number: int
+    is_worst: bool = False
 
 
 def encode_header(problem: FlatProblem, digests: Sequence[Digests]) -> bytes:
@@ -82,7 +84,8 @@ def encode_call(name: str, entry: Entry) -> bytes:
     else:
         record["output"] = encode_array(outcome.output)
         record |= {} if outcome.named is None else {"outputs": encode_named(outcome.named)}
-    record |= {"keep": entry.keep} | entry.origin.as_keys()
+    record |= {"keep": entry.keep} | ({"combine": "worst"} if entry.is_worst else {})
+    record |= entry.origin.as_keys()
     record |= {"number": entry.number} if entry.number else {}
     return _line(record | {"crc32": _checksum(name, x, outcome)})
 
@@ -214,7 +217,9 @@ class Reader:
         if outcome.output is not None and len(outcome.output) != size:
             raise Damage(f"its output has {len(outcome.output)} rows, and the header has {size}")
         keep, number = int(record["keep"]), int(record.get("number", 0))
-        return Entry(index, x, outcome, keep, Origin.read(record), number)
+        if (combine := record.get("combine", "sum")) not in ("sum", "worst"):
+            raise Damage(f'its combine is {combine!r:.60}, and not "sum" or "worst"')
+        return Entry(index, x, outcome, keep, Origin.read(record), number, combine == "worst")
 
     def _too_long(self) -> Damage:
         return Damage(f"it is longer than the limit of {self._longest // MIB} MiB")

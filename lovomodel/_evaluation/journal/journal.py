@@ -231,7 +231,8 @@ class Journal:
         self._follow_edits()
         number = self._numbers[origin].lowest_free if origin.run else 0
         saved = as_saved(self.black_boxes[black_box], outcome)
-        entry = Entry(black_box, x, saved, self._problem.keep, origin, number)
+        keep, is_worst = self._problem.keep, self._problem.is_worst
+        entry = Entry(black_box, x, saved, keep, origin, number, is_worst)
         self._write(encode_call(self._problem.black_boxes[black_box].name, entry))
         self._numbers[origin].take(number)
         self._has_unread = True

@@ -35,6 +35,8 @@ def run_digest(problem: FlatProblem, solver: str, seed: int) -> str:
     """The same on every processor, with any workers and budget. It must stay so in each release."""
     start, region = problem.transform.user_point(problem.start), problem.region
     parts = [solver, seed, problem.keep, start, region.lower, region.upper]
+    if problem.is_worst:
+        parts.append("worst")
     if any(specifications := [specified(box) for box in problem.black_boxes]):
         parts += [problem.transform.maximize, json.dumps(specifications, sort_keys=True)]
     for index, (narrow, own_start) in problem.own.items():

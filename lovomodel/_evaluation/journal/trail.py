@@ -98,9 +98,12 @@ class Trail:
 
 
 def _began_unmarked(journal: Journal, problem: FlatProblem) -> bool:
-    """Whether calls that name no run seem to be this one's, by their start and `keep`."""
+    """Whether calls that name no run seem to be this one's, by their start and `keep`.
+
+    The releases that wrote such calls could only add components.
+    """
     first = next(journal.first_entries(1), None)
-    if first is None or first.origin.run or first.keep != problem.keep:
+    if first is None or first.origin.run or first.keep != problem.keep or problem.is_worst:
         return False
     distances = np.abs(problem.transform.searched_point(first.x) - problem.start)
     return bool((distances <= _SAME_START * problem.scale).all())

@@ -70,6 +70,8 @@ def choose_keep(
     settings = Settings.among(locals())
     if problem.maximize:
         raise UsageError("choose_keep weighs squared errors, so it cannot take maximize=True")
+    if problem.combine == "worst":
+        raise UsageError('choose_keep weighs sums of squares, so it cannot take combine="worst"')
     flat = problem._flat()
     for index, box in enumerate(flat.black_boxes):
         if box.has_limits or index in flat.own:

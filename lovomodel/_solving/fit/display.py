@@ -55,11 +55,11 @@ def chi2_field(reduced_chi2: float, freedom: int) -> Sequence[str]:
 
 def row_fields(rows: Rows) -> list[Sequence[str]]:
     kept = rows.count - len(rows.outliers) - len(rows.missing)
-    active = ("active", f"{kept} of {rows.count}; dropped: {_listed(rows, rows.outliers)}")
-    return [active, ("missing", _listed(rows, rows.missing))] if rows.missing else [active]
+    active = ("active", f"{kept} of {rows.count}; dropped: {listed_rows(rows, rows.outliers)}")
+    return [active, ("missing", listed_rows(rows, rows.missing))] if rows.missing else [active]
 
 
-def _listed(rows: Rows, positions: Sequence[int]) -> str:
+def listed_rows(rows: Rows, positions: Sequence[int]) -> str:
     shown = positions if len(positions) <= _MOST else positions[: tables.MOST_LISTED]
     more = f", ... ({len(positions)} in all)" if len(shown) < len(positions) else ""
     return (tables.printable(", ".join(map(rows.text, shown))) or "none") + more

@@ -30,6 +30,7 @@ _EXACT = 1e-12
 _IMPLAUSIBLE = 1e-3
 
 _UNFINISHED = "None, as the run did not reach a minimum."
+_WORST = 'None, as those of least squares do not hold with combine="worst".'
 _TOO_FEW = "None, as the kept rows are too few to show the scatter."
 _UNMEASURED = "None, as the Jacobian at x could not be measured."
 _UNAFFORDABLE = "None, as the budget ended before the Jacobian was measured."
@@ -44,6 +45,8 @@ def is_fit(problem: FlatProblem) -> bool:
 
 def why_no_errors(problem: FlatProblem, status: Status | None, spare: int) -> str:
     """Empty if a Jacobian would give errors. The kept residuals exceed the unknowns by `spare`."""
+    if problem.is_worst:
+        return _WORST
     if status not in (Status.CONVERGED, Status.STALLED):
         return _UNFINISHED
     return _TOO_FEW if spare < 1 or problem.keep == 1 < problem.r else ""
@@ -67,8 +70,9 @@ def known_rows(evaluator: RunRecord, x: Array) -> tuple[Array, Indices]:
 def build_fit(evaluator: Evaluator, report: Report, status: Status, kept: Indices) -> FitReport:
     problem, x = evaluator.problem, evaluator.best.x
     rows, widths = known_rows(evaluator, x)
-    jacobian, fun = report.jacobian, float((rows[kept] ** 2).sum())
-    count = int(widths[kept].sum())
+    # Chi-square and the criteria hold only where the sum of squares is least.
+    fun = math.nan if problem.is_worst else float((rows[kept] ** 2).sum())
+    jacobian, count = report.jacobian, int(widths[kept].sum())
     unknowns = problem.free_entries if jacobian is None else len(jacobian.errors)
     noise: Noise = "unit" if report.absolute_sigma else "uneven" if report.is_uneven else "even"
     # A known variance need not be estimated, which saves one residual.
