@@ -14,6 +14,7 @@ nav:
   - Tutorial: tutorial.md
   - Using it:
       - Choosing a design under limits: limits.md
+      - Worst cases and risk: risk.md
       - Modelling: modelling.md
       - Convex sets: sets.md
       - From SciPy: scipy.md
