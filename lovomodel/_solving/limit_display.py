@@ -33,7 +33,7 @@ def _kept_note(name: str, limit: LimitReport) -> str:
         listed([entry_name(limit, at) for at in entries.tolist()])
         for entries in at_limit_and_dropped(limit)
     )
-    return f"{tables.printable(name)} is at its limit in: {at_limit}; dropped: {dropped}."
+    return f"Entries of {tables.printable(name)} at the limit: {at_limit}; dropped: {dropped}."
 
 
 def _has_price(side: Side) -> bool:

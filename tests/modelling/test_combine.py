@@ -142,5 +142,5 @@ def test_a_limit_with_keep_names_the_entries_at_the_limit_and_those_dropped():
     variables = [lm.Variable(name="x", start=1, lower=0, upper=3)]
     result = lm.Problem(variables=variables, components=[beam], maximize=True).solve(budget=1)
     for report in str(result), result._repr_html_():
-        assert "stress is at its limit in: [2]; dropped: [1], [4]." in report
+        assert "Entries of stress at the limit: [2]; dropped: [1], [4]." in report
     assert result.limits["stress"].price[[1, 4]].tolist() == [0, 0]
