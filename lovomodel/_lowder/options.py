@@ -99,14 +99,10 @@ class LowderLinear(_Native):
     """
 
     name = "lowder-linear"
+    _only_adds = True
     capabilities = Capabilities(
         summary="The paper's LOWDER: linear models, local", convex_sets=True, batches=True
     )
-
-    def _refusal(self, problem: FlatProblem) -> str | None:
-        if problem.is_worst:
-            return 'the method of the paper only adds components, so it takes no combine="worst"'
-        return super()._refusal(problem)
 
     def _plan(self, problem: FlatProblem) -> Plan:
         return Plan(self, _LINEAR, Starts, ONE_BY_ONE)

@@ -167,6 +167,7 @@ class Claim:
         worth = np.abs(model.multipliers) @ model.limits.tolerance(model.centre.limited)
         self._gain = max(self._gain, model.gain) or model.objective_change
         self._accuracy = max(self._accuracy, found.accuracy + 2 * float(worth))
+        self._tends_to_zero = abs(self._fun) <= _CLEAR * self._gain
         if not found.is_passed:
             parameters = Parameters(initial_trust_radius=_SURROUNDINGS)
             descent = Descent(model, constrained_step, ConstrainedRadii(parameters), parameters)
