@@ -16,7 +16,7 @@ from lovomodel._solving.registry import find
 from lovomodel._solving.solver import Solver
 
 SHARED_SETTINGS = ("budget", "time_limit", "target", "on_error")
-SOLVER_SETTINGS = ("seed", "known")
+SOLVER_SETTINGS = ("seed", "known", "asynchronous")
 
 
 def add_file(parser: argparse.ArgumentParser) -> None:
@@ -49,6 +49,11 @@ def add_solver(parser: argparse.ArgumentParser) -> None:
     add("--starts", type=int, metavar="COUNT", help="how many starts lowder races (default: 1)")
     add("--seed", type=int, help="of the solver's random choices (default: 0)")
     add("--known", action="append", metavar="PATH", help="learn from this journal; may be repeated")
+    add(
+        "--asynchronous",
+        action=argparse.BooleanOptionalAction,
+        help="use each value as it arrives, and keep the workers busy (default: no)",
+    )
 
 
 def chosen_solver(stored: str | Solver, args: argparse.Namespace) -> str | Solver:

@@ -71,6 +71,7 @@ class SolveTable(Declaration):
     target: float | None = None
     on_error: Literal["raise", "skip"] | None = None
     workers: int | None = None
+    asynchronous: bool | None = None
     journal: str | None = None
     known: str | list[str] | None = None
 

@@ -3,7 +3,7 @@
 import logging
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from threading import Event
 from typing import Self
@@ -22,6 +22,7 @@ from lovomodel._evaluation.known import Source
 from lovomodel._evaluation.known_journal import KnownJournals
 from lovomodel._evaluation.rules import Rules
 from lovomodel._evaluation.run_record import RunRecord
+from lovomodel._evaluation.stream import Stream
 from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._problem.status import Status, Stop
 
@@ -56,7 +57,7 @@ class Evaluator(RunRecord):
             stack.callback(self._cache.close)
             if rules.known:
                 self._learn_from_journals()
-            self._pool = rules.open_pool(self.problem.black_boxes)
+            self._open_pool()
             self._journal = None if rules.journal is None else Journal(rules.journal, self.problem)
             stack.pop_all()
 
@@ -64,6 +65,11 @@ class Evaluator(RunRecord):
     def width(self) -> int:
         """How many calls can run at once. On a cluster, this may change during the run."""
         return 1 if self._pool is None else self._pool.width
+
+    @property
+    def is_asynchronous(self) -> bool:
+        """Whether calls stay in flight between requests, so that `wait_for_any` can be used."""
+        return self._stream is not None
 
     @property
     def origin(self) -> Origin:
@@ -79,6 +85,8 @@ class Evaluator(RunRecord):
         if (journal := self.rules.told or self._journal) is not None:
             run = run_digest(self._declared, solver, seed)
             self.trail = Trail(journal, self._declared, run, counts_all=self._journal is None)
+            if self.is_asynchronous and journal.lines:
+                self.trail.advance()  # its path depended on timing, and cannot be followed again
             if self.trail.inherited:
                 self._inherit(self.trail)
 
@@ -116,27 +124,43 @@ class Evaluator(RunRecord):
         """
         if not self._finishing:
             self._check_may_call()  # also ends a solver that keeps asking for known points
-        black_boxes = self.problem.black_boxes
-        asked = [
-            Call(x, index, black_boxes[index].key(x), isinstance(request, Tentative))
-            for request, (x, index) in zip(requests, self._inside(requests), strict=True)
-        ]
-        fresh: dict[tuple[int, bytes], Call] = {}
-        for call in asked:
-            is_admitted = black_boxes[call.black_box].admits(call.x)
-            if is_admitted and not self._cache.has(call.black_box, call.key):
-                fresh.setdefault((call.black_box, call.key), call)
-        calls = list(fresh.values())
-        left = self.rules.budget - self.nfev
-        affordable = count_affordable(calls, left, self.best.x, black_boxes, self._cache)
-        if self.trail is not None and not self._finishing:
-            self.trail.check(calls, affordable, left, self._cache)
-        self._perform(calls[:affordable])
-        if self._shares_values and self.problem.keep > 1:
-            self._offer_completed(asked)
-        if affordable < len(calls):
-            raise Stop(Status.BUDGET)
+        asked = self._calls(requests)
+        if self.is_asynchronous:
+            self._pay_any([asked], lambda _: ())
+        else:
+            self._pay_batch(asked)
         return [self._output(call) for call in asked]
+
+    def wait_for_any(
+        self, groups: Sequence[Sequence[Request]], optional: Callable[[int], Sequence[Request]]
+    ) -> None:
+        """In an asynchronous run, return once every request of some group is paid for.
+
+        The values that have arrived are taken in first. Requests then start in the order given, as
+        workers are free, and the other calls stay in flight when this returns.
+
+        Args:
+            optional: Given the number of workers that are still free, it offers calls for them, the
+                most useful first. Those that are paid for or in flight are passed over. One that
+                raises just fails, unless a group has asked for it by then.
+        """
+        self._check_may_call()
+        self._pay_any([self._calls(group) for group in groups], optional)
+
+    def dismiss_calls(self) -> None:
+        """Let the answer stand: calls now in flight are saved, but used only if asked for."""
+        if self._stream is not None:
+            self._stream.dismiss()
+
+    def await_calls(self, stop: Stop) -> None:
+        """Record the needed calls that are in flight, though `stop` has ended the run."""
+        if self._stream is not None:
+            self._stream.drain(stop)
+
+    def cancel_calls(self) -> None:
+        """Save the values that have arrived, and cancel the calls that are still in flight."""
+        if self._stream is not None and len(self._stream):
+            self._stream.abandon()
 
     def values(self, x: Array) -> Array:
         """A whole evaluation: every component at x, with +inf for each that failed."""
@@ -156,6 +180,7 @@ class Evaluator(RunRecord):
     def finish(self) -> None:
         """Evaluate the best point whole, with the calls that were reserved for it."""
         self._finishing = True
+        self.dismiss_calls()
         self.values(self.best.x)
 
     def halt(self, stop: Stop) -> None:
@@ -165,7 +190,7 @@ class Evaluator(RunRecord):
     def preview(self) -> Self:
         """A copy to read while the run is paused, with every call that has ended recorded."""
         other = self._copy()
-        for call, outcome in self._batch.unrecorded() if self._batch else ():
+        for call, outcome in () if self._batch is None else self._batch.unrecorded():
             other._count(call)
             other._record(call, outcome)
         return other
@@ -191,13 +216,57 @@ class Evaluator(RunRecord):
         self.replayed = self.nfev
         counted = "" if self.nfev == trail.inherited else f" (nfev counts {self.nfev} of them)"
         self.notes.append(
-            "The solver left the path in its journal, as it may with another processor, release or "
-            f"setting, and went on from the {trail.inherited} calls saved by then{counted}."
+            f"The run went on from the {trail.inherited} calls in its journal{counted}."
+            if self.is_asynchronous
+            else "The solver left the path in its journal, as it may with another processor, "
+            f"release or setting, and went on from the {trail.inherited} calls saved by then"
+            f"{counted}."
         )
         if self.problem.transform is not transform and self._pool and self.rules.pool is None:
             # Workers hold the black boxes, and with them the map from logarithms.
             self._pool.close()
-            self._pool = self.rules.open_pool(self.problem.black_boxes)
+            self._open_pool()
+
+    def _open_pool(self) -> None:
+        pool = self._pool = self.rules.open_pool(self.problem.black_boxes)
+        self._stream = Stream(pool, self) if pool and self.rules.is_asynchronous else None
+
+    def _calls(self, requests: Sequence[Request]) -> list[Call]:
+        black_boxes = self.problem.black_boxes
+        return [
+            Call(x, index, black_boxes[index].key(x), isinstance(request, Tentative))
+            for request, (x, index) in zip(requests, self._inside(requests), strict=True)
+        ]
+
+    def _unpaid(self, calls: Iterable[Call]) -> list[Call]:
+        fresh: dict[tuple[int, bytes], Call] = {}
+        for call in calls:
+            is_admitted = self.problem.black_boxes[call.black_box].admits(call.x)
+            if is_admitted and not self._cache.has(call.black_box, call.key):
+                fresh.setdefault((call.black_box, call.key), call)
+        return list(fresh.values())
+
+    def _affordable(self, calls: Sequence[Call]) -> int:
+        left = self.rules.budget - self.nfev
+        return count_affordable(calls, left, self.best.x, self.problem.black_boxes, self._cache)
+
+    def _pay_batch(self, asked: list[Call]) -> None:
+        calls = self._unpaid(asked)
+        affordable = self._affordable(calls)
+        if self.trail is not None and not self._finishing:
+            self.trail.check(calls, affordable, self.rules.budget - self.nfev, self._cache)
+        self._perform(calls[:affordable])
+        self._offer_completed(asked)
+        if affordable < len(calls):
+            raise Stop(Status.BUDGET)
+
+    def _pay_any(
+        self, groups: list[list[Call]], optional: Callable[[int], Sequence[Request]]
+    ) -> None:
+        assert self._stream is not None
+        self._latest = None
+        self._stream.wait_for_any(groups, lambda free: self._calls(optional(free)))
+        self._offer_completed(call for group in groups if not self._unpaid(group) for call in group)
 
     def _inside(self, requests: Sequence[Request]) -> list[Request]:
         """Project any point that lies outside the region. Solvers should ask for none."""
@@ -253,9 +322,11 @@ class Evaluator(RunRecord):
             cause = f"The journal {self._journal.path} cannot be written: {error}."
             self._halt = Stop(Status.FAILED, f"{cause} Free some space, and run again to go on.")
 
-    def _offer_completed(self, asked: list[Call]) -> None:
+    def _offer_completed(self, asked: Iterable[Call]) -> None:
         """Black boxes with `inputs` can complete a point with values paid for at others."""
-        left = self.rules.budget - self.nfev
+        if not self._shares_values or self.problem.keep == 1:
+            return
+        left = self.rules.budget - self.nfev - len(self._stream or ())
         for x in {id(call.x): call.x for call in asked}.values():
             bound = self.problem.objective.value(self.known_values(x))
             if (

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from lovomodel._evaluation.batch import Pool
+from lovomodel._evaluation.flight import Pool
 from lovomodel._evaluation.journal.journal import Journal
 from lovomodel._evaluation.settings import Settings
 from lovomodel._problem.black_box import BlackBox
@@ -33,6 +33,12 @@ class Rules(Settings):
     def has_goal(self) -> bool:
         """Whether the value of a call can end the run."""
         return self.target is not None or self.observer is not None
+
+    @property
+    def is_asynchronous(self) -> bool:
+        """One worker has no other to wait for, so its run stays deterministic."""
+        has_several = self.executor is not None if self.workers is None else self.workers > 1
+        return self.asynchronous and has_several
 
     def open_pool(self, black_boxes: Sequence[BlackBox]) -> Pool | None:
         """`None` for calls in this thread. No worker starts before the first call."""

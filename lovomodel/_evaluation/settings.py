@@ -36,6 +36,8 @@ class Settings:
         progress: Show a bar with the calls, best value and active component.
         workers: How many calls run at once: on local processes, or else on `executor`.
         executor: A `concurrent.futures` executor or a Dask `Client` to make the calls.
+        asynchronous: Use each value as it arrives, and give idle workers optional calls. That takes
+            less time and more calls, which then depend on timing. With one worker it has no effect.
         journal: A file to which each call is saved. Calls already in it are not made again. If
             the solver now asks for other points, it learns from the saved ones.
         known: One or more journals of other runs, which are only read. Components and variables are
@@ -52,6 +54,7 @@ class Settings:
     progress: bool = False
     workers: Annotated[int, Field(ge=1)] | None = None
     executor: Any = None
+    asynchronous: bool = False
     journal: Path | None = None
     known: tuple[Path, ...] = ()
 

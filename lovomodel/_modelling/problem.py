@@ -187,6 +187,7 @@ class Problem(Declaration):
         progress: bool = False,
         workers: int | None = None,
         executor: Executor | _DaskClient | None = None,
+        asynchronous: bool = False,
         journal: str | os.PathLike[str] | None = None,
         known: Journals | None = None,
     ) -> Result:

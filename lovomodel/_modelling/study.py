@@ -66,6 +66,8 @@ class Study:
         budget: The most black-box calls to be told, all of those in the journal included. By
             default as in `Problem.solve`.
         batch: The most calls that wait at once. The run is that of `solve(workers=batch)`.
+        asynchronous: Offer new calls as soon as any is told, so that `batch` workers stay busy. The
+            calls then depend on the order of the answers.
         on_error: Whether an exception that is told counts as a failed call, or ends the run as a
             `BlackBoxError`, so that the next study asks for that call again.
 
@@ -84,6 +86,7 @@ class Study:
         *,
         journal: str | os.PathLike[str] | None = None,
         batch: int = 1,
+        asynchronous: bool = False,
         budget: int | None = None,
         start: Point | None = None,
         seed: int = 0,

@@ -35,7 +35,7 @@ class PausedRun:
     def __init__(
         self, problem: FlatProblem, solver: str | Solver, settings: Settings, wait: float = 0.0
     ) -> None:
-        self._solver, self._seed = resolve(solver, problem), settings.seed
+        self._solver, self._seed = resolve(solver, problem, settings.asynchronous), settings.seed
         self._problem, self._width = problem, settings.workers or 1
         settings = with_budget(problem, self._solver, settings)
         self._rules = replace(rules_for(problem, settings), journal=None)
@@ -78,6 +78,8 @@ class PausedRun:
             black_box, key, outcome = self._answers.tell(id_, value)
             if origin == self._evaluator.origin and self._pool.awaits(black_box, key):
                 self._pool.give(black_box, key, outcome)
+            elif self._evaluator.is_asynchronous and self._ending is not None:
+                self._release()  # the value is saved, and the result stands
             else:
                 self._start_again()
 
@@ -168,13 +170,16 @@ class PausedRun:
         calls = self._pool.waiting()
         if not calls:
             self._thread.join()
-            if self._answers.is_complete:  # a notebook may keep a finished study for long
-                self._answers.close()
+            self._release()
         if isinstance(self._ending, BaseException):
             raise self._ending
         user_point = self._evaluator.problem.transform.user_point
         origin = self._evaluator.origin
         return [Asked(call.black_box, user_point(call.x).copy(), origin) for call in calls]
+
+    def _release(self) -> None:
+        if self._answers.is_complete:  # a notebook may keep a finished study for long
+            self._answers.close()
 
     def _work(self) -> None:
         try:

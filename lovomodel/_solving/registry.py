@@ -25,10 +25,15 @@ def solvers() -> list[SolverInfo]:
     return SolverList(_describe(entry) for entry in _entries().values())
 
 
-def resolve(solver: str | Solver, problem: FlatProblem) -> Solver:
+def resolve(solver: str | Solver, problem: FlatProblem, asynchronous: bool = False) -> Solver:
     """The options that `solver` stands for, checked against the problem."""
     solver = find(solver)
     solver._check_available()
+    if asynchronous and solver._needs_whole_batches():
+        raise SolverUnavailableError(
+            f"{solver.label!r} cannot run asynchronously: it waits for all the calls that it asks "
+            "for. Leave asynchronous out, or use the solver lowder."
+        )
     if problem.keep == 1 and problem.r > MOST_REPORTED:
         raise UsageError(
             f"With keep=1 the result reports on each of the {problem.r:,} components, above the "

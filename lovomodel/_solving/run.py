@@ -32,7 +32,7 @@ _DEFAULT_GRADIENTS = 100
 def run(
     problem: FlatProblem, solver: str | Solver, settings: Settings, report: Report | None = None
 ) -> Result:
-    solver = resolve(solver, problem)
+    solver = resolve(solver, problem, settings.asynchronous)
     settings = with_budget(problem, solver, settings)
     with open_evaluator(problem, settings, solver.label) as evaluator:
         return run_to_end(solver, evaluator, settings.seed, report or Report())
@@ -75,19 +75,28 @@ def open_evaluator(problem: FlatProblem, settings: Settings, label: str) -> Iter
 def _drive(solver: Solver, evaluator: Evaluator, seed: int, report: Report) -> None:
     try:
         try:
-            _run_stages(solver, evaluator, seed, report)
-        except Stop as stop:
-            # If the solver has a status, the budget only ended its search for a lower point.
-            if stop.status is not Status.BUDGET or report.status is None:
-                report.status, report.message = stop.status, stop.message
-        if report.status is not Status.TIME_LIMIT:
-            evaluator.finish()
+            _solve_and_finish(solver, evaluator, seed, report)
+        finally:
+            evaluator.cancel_calls()
     except Stop as stop:
         report.status, report.message = stop.status, stop.message
     except KeyboardInterrupt:
         if ENCLOSING_CALL.get() is not None:
             raise  # this run is inside a black box, and Ctrl-C is meant for the outer run too
         report.status, report.message = Status.INTERRUPTED, ""
+
+
+def _solve_and_finish(solver: Solver, evaluator: Evaluator, seed: int, report: Report) -> None:
+    try:
+        _run_stages(solver, evaluator, seed, report)
+    except Stop as stop:
+        # If the solver has a status, the budget only ended its search for a lower point.
+        if stop.status is not Status.BUDGET or report.status is None:
+            report.status, report.message = stop.status, stop.message
+    if report.status is Status.TIME_LIMIT:
+        evaluator.await_calls(Stop(report.status, report.message))
+    else:
+        evaluator.finish()
 
 
 def _run_stages(solver: Solver, evaluator: Evaluator, seed: int, report: Report) -> None:

@@ -129,6 +129,10 @@ class Solver(Declaration):
         """How many times the usual budget it gets by default."""
         return 1
 
+    def _needs_whole_batches(self) -> bool:
+        """Whether it cannot go on while calls are in flight, as no outside package can."""
+        return False
+
     def _refusal(self, problem: FlatProblem) -> str | None:
         """Why this solver cannot take the problem, if it cannot."""
         if problem.has_limits and not self.capabilities.limits:

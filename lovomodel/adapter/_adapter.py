@@ -61,6 +61,9 @@ class Adapter(Solver):
         """The accuracy that the options ask for, as a multiple of each variable's scale."""
         return 0.0
 
+    def _needs_whole_batches(self) -> bool:
+        return True
+
     def _refusal(self, problem: FlatProblem) -> str | None:
         is_choice = problem.keep == 1 and len(problem.black_boxes) > 1
         refusal = self._refusal_with(problem, problem.free_entries)

@@ -79,6 +79,9 @@ class Split(Solver):
     def _refusal(self, problem: FlatProblem) -> str | None:
         return super()._refusal(problem) or self._inner._refusal_with(problem, max(problem.moved))
 
+    def _needs_whole_batches(self) -> bool:
+        return True
+
     def _run(self, evaluator: Evaluator, seed: int, report: Report) -> None:
         problem = evaluator.problem
         allowance = self.gradients * (problem.n + 1)

@@ -11,8 +11,8 @@ from typing import Any
 
 from lovomodel._arrays import Array
 from lovomodel._errors import UsageError
-from lovomodel._evaluation.batch import WAKE_SECONDS
 from lovomodel._evaluation.call import Call, Outcome, attempt, pack_boxes, unpack_boxes
+from lovomodel._evaluation.flight import WAKE_SECONDS
 from lovomodel._problem.black_box import BlackBox
 from lovomodel._problem.status import Status, Stop
 

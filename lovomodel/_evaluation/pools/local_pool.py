@@ -11,8 +11,8 @@ from multiprocessing import connection
 from multiprocessing.process import BaseProcess
 
 from lovomodel._errors import UsageError
-from lovomodel._evaluation.batch import WAKE_SECONDS
 from lovomodel._evaluation.call import Call, Outcome, pack_boxes
+from lovomodel._evaluation.flight import WAKE_SECONDS
 from lovomodel._evaluation.pools.worker import GRACE_SECONDS, signals_held, start_worker
 from lovomodel._evaluation.processes import describe_exit, family, kill_all
 from lovomodel._problem.black_box import BlackBox

@@ -2,8 +2,8 @@
 
 from threading import Condition
 
-from lovomodel._evaluation.batch import WAKE_SECONDS
 from lovomodel._evaluation.call import Call, Outcome
+from lovomodel._evaluation.flight import WAKE_SECONDS
 from lovomodel._problem.status import Stop
 
 
@@ -11,7 +11,7 @@ class WaitingPool:
     """The run and its caller take turns, so that neither sees the other's work half done.
 
     The run moves only while the caller is in `waiting`. Which calls wait then follows from the
-    outcomes given so far, and not from their order or timing.
+    outcomes given so far, and not from their timing; nor, unless it is asynchronous, their order.
     """
 
     def __init__(self, width: int) -> None:
@@ -73,8 +73,9 @@ class WaitingPool:
             self._turn.notify_all()
 
     def _take_ended(self) -> dict[int, Outcome]:
-        keys = {ticket: (call.black_box, call.key) for ticket, call in self._calls.items()}
-        ended = {t: self._outcomes.pop(key) for t, key in keys.items() if key in self._outcomes}
+        tickets = {(call.black_box, call.key): ticket for ticket, call in self._calls.items()}
+        given = [key for key in self._outcomes if key in tickets]
+        ended = {tickets[key]: self._outcomes.pop(key) for key in given}
         for ticket in ended:
             del self._calls[ticket]
         return ended

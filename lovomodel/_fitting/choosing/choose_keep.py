@@ -105,7 +105,7 @@ def choose(
     flat = replace(flat, keep=flat.r)
     if settings.target is not None:
         raise UsageError("a target holds for one value of keep, so give keep as a count")
-    solver = resolve(solver, flat)
+    solver = resolve(solver, flat, settings.asynchronous)
     settings = with_budget(flat, solver, settings, _DEFAULT_GRADIENTS)
     chooser = _Chooser(
         solver=solver,
