@@ -10,7 +10,7 @@ from typing import Any, get_args
 from pydantic import ValidationError
 
 from lovomodel import benchmarks
-from lovomodel._cli import faults
+from lovomodel._cli import bench_clock, faults
 from lovomodel._cli.output import ExitCode
 from lovomodel._comparison.contestants import Choice, describe
 from lovomodel._comparison.convergence import check_tolerance
@@ -55,11 +55,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--baseline", metavar="LABEL", help="add each solver's calls over this one's to the table")
     add("--plots", type=Path, metavar="FOLDER", help="draw data and performance profiles here")
     add("--quiet", action="store_true", help="show no progress bar")
+    bench_clock.configure(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     if args.tolerance is not None:
         check_tolerance(args.tolerance, "--tolerance")
+    bench_clock.check(args)
+    if args.clock is not None:
+        print(bench_clock.report(args, _solvers(args)))
+        return ExitCode.RESULT
     if args.plots is not None:
         require("matplotlib", "plot")
         check_folder(args.plots)
@@ -78,11 +83,16 @@ def _load(args: argparse.Namespace) -> benchmarks.Runs:
     return benchmarks.Runs.load(args.folder).select(args.suites, args.solvers)
 
 
-def _run(args: argparse.Namespace) -> benchmarks.Runs:
+def _solvers(args: argparse.Namespace) -> dict[str, Choice]:
     pairs = [_read_solver(text) for text in args.solvers or ["lowder"]]
     solvers = dict(pairs)
     if len(solvers) < len(pairs):
         raise UsageError("two solvers have the same label; write LABEL=NAME to tell them apart")
+    return solvers
+
+
+def _run(args: argparse.Namespace) -> benchmarks.Runs:
+    solvers = _solvers(args)
     # The table comes last, so what would stop it is refused now.
     if args.baseline is not None and args.baseline not in solvers:
         raise UsageError(f"--baseline {args.baseline!r} must be one of --solvers: {list(solvers)}")

@@ -1,0 +1,1 @@
+"""Elapsed time on a simulated clock, beside a parallel script."""
