@@ -1,6 +1,6 @@
 """Work that pauses for calls, and the ways to combine it. Only the race serves it."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from typing import Any, Generic, TypeAlias, TypeVar
 
 from lovomodel._arrays import Array
@@ -12,6 +12,32 @@ T = TypeVar("T")
 # Work yields a batch of requests and is sent their outputs. Written so, a descent reads as a plain
 # loop, yet a race can set it aside or batch it with others.
 Calls: TypeAlias = Generator[list[Request], list[Array], T]
+
+
+class Offer(list[Request]):
+    """An empty batch, which names optional points for workers that the next batch leaves idle.
+
+    Args:
+        points: The most useful first. They are made only as they are taken.
+        are_samples: Whether a model is to learn from them. Others only pay for calls ahead.
+    """
+
+    def __init__(self, reads: Outputs, points: Iterable[Array], are_samples: bool = False) -> None:
+        self.reads, self.points, self.are_samples = reads, iter(points), are_samples
+
+
+class AnyOf(list[Request]):
+    """Several batches, and a wait until one is paid for. It is answered with no outputs.
+
+    Args:
+        optional: Given the number of idle workers, it names calls for them.
+    """
+
+    def __init__(
+        self, groups: list[list[Request]], optional: Callable[[int], list[Request]]
+    ) -> None:
+        super().__init__(request for group in groups for request in group)
+        self.groups, self.optional = groups, optional
 
 
 def gather(works: Sequence[Calls[T]]) -> Calls[list[T]]:

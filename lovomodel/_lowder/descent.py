@@ -1,20 +1,22 @@
 """Algorithm 1 of Schwertner and Sobral: the one trust-region loop of every native solver."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from enum import Enum, auto
+from itertools import islice
 from logging import DEBUG
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from lovomodel._arrays import EPS, Array
-from lovomodel._lowder.calls import Calls, observe
+from lovomodel._lowder.calls import Calls, Offer, observe
 from lovomodel._lowder.log import log
 from lovomodel._lowder.measure.optimality import Precision
 from lovomodel._lowder.models.model import AT_RADIUS, Model, Trial
 from lovomodel._lowder.parameters import Parameters
 from lovomodel._lowder.radii import Radii
+from lovomodel._problem.objective.base import Outputs, Sample
 
 M = TypeVar("M", bound=Model)
 
@@ -25,6 +27,10 @@ ENDLESS_RADIUS, BOTTOMLESS = 1e13, -1e200
 _HARMLESS = 1 / 8
 # δ stays above so many roundings of x, or the samples would share no digits of their offsets.
 _ROUNDINGS = 8
+# With workers, a promise of this share of what the test lets pass ends a descent.
+_HURRIED = 0.3
+# Idle workers also try a step that the radius has cut at these multiples of its length.
+_OTHER_RADII = 2.0, 0.5
 
 
 class Ending(Enum):
@@ -77,6 +83,7 @@ class Descent(Generic[M]):
         decrease: What the latest step promised.
         is_expanding: Whether that step reached the radius, and kept its promise.
         has_met_curvature: Whether any step did not.
+        arrived: Gives the optional samples that have come in since it last asked.
         width: How many points it may ask for at once.
         precision: Lets it end before δmin, once the model promises next to nothing.
     """
@@ -91,6 +98,7 @@ class Descent(Generic[M]):
     ) -> None:
         self.model, self.radii, self.precision = model, radii, precision
         self.swaps: IndexSwaps[M] | None = None
+        self.arrived: Callable[[Outputs], list[Sample]] = lambda _: []
         self.width, self.iterations, self.decrease = 1, 0, 0.0
         self.has_met_curvature = self.is_expanding = False
         self._propose, self._parameters = step, parameters
@@ -114,12 +122,14 @@ class Descent(Generic[M]):
             self.iterations += 1
             trial = self._propose(self.model, radii.trust)
             self.decrease = trial.decrease
-            if self._meets(goal, least, trial):
+            if self._meets(goal, least, trial) or self._may_be_tested(trial):
                 if (lower := (yield from self._lower_piece(self.model.x))) is None:
                     return Ending.SETTLED
                 self.model = lower
                 continue
-            is_critical = radii.sample > p.beta * trial.stationarity or not trial.decrease > 0
+            # In a hurry each step brings samples of its own length, so δ need not fall first.
+            is_coarse = radii.sample > p.beta * trial.stationarity and not self._is_hurried
+            is_critical = is_coarse or not trial.decrease > 0
             is_tight = radii.trust <= radii.sample
 
             if is_critical:  # the criticality phase
@@ -161,9 +171,11 @@ class Descent(Generic[M]):
         Between full evaluations the ratio is the paper's ρ̂, which calls the followed piece alone.
         """
         p, model, before = self._parameters, self.model, self.model.fun
-        points = [trial.x, *model.speculative_points(trial, self.width - 1)]
-        value, *_ = yield from learn(model, points, trial)
-        self._points += len(points)
+        reads = model.objective.reads
+        yield Offer(reads, self._speculative_points(trial), are_samples=True)
+        samples = yield from observe(reads, [trial.x])
+        value, *_ = model.update([*samples, *self.arrived(reads)], trial)
+        self._points += 1
         self._critical_steps = 0
         self._cheap_steps += 1
         lower = None
@@ -183,6 +195,15 @@ class Descent(Generic[M]):
         else:
             self.radii.update(ratio, trial.length, model.relative_error)
         return is_swap or ratio >= p.eta1
+
+    def _speculative_points(self, trial: Trial) -> Iterator[Array]:
+        """The model's differences, then the step at other radii, and then the rest of its points."""
+        coordinates, x = self.model.coordinates, self.model.x
+        points = self.model.speculative_points(trial)
+        yield from islice(points, coordinates.dimension)
+        for share in _OTHER_RADII if trial.length >= AT_RADIUS * trial.radius else ():
+            yield coordinates.nearest(x, share * coordinates.offset(trial.x - x))
+        yield from points
 
     def _lower_piece(self, x: Array) -> Calls[M | None]:
         self._cheap_steps = 0
@@ -208,6 +229,20 @@ class Descent(Generic[M]):
         at = self.model.expansion()
         is_slight = trial.decrease <= self.precision.negligible(at)
         return is_slight and self.model.is_accurate(self.precision.accuracy(at))
+
+    @property
+    def _is_hurried(self) -> bool:
+        return self.precision is not None and self.precision.is_hurried
+
+    def _may_be_tested(self, trial: Trial) -> bool:
+        """With workers a test takes about as long as a step, so it need not be sure to pass."""
+        if (
+            self.precision is None
+            or not self.precision.is_hurried
+            or trial.length >= AT_RADIUS * trial.radius
+        ):
+            return False
+        return trial.decrease <= _HURRIED * self.precision.accuracy(self.model.expansion())
 
     def _needs_no_geometry(self) -> bool:
         """As in BOBYQA: the model's errors are too small to hide a step of length δ."""

@@ -132,7 +132,8 @@ def conclude(
             *(model.piece, test.stationarity, test.decrease, test.accuracy),
         )
         stencil = measurement.stencil
-        if test.decrease > precision.error(measurement.expansion):
+        is_worth_a_round = not (precision.is_hurried and test.is_passed)
+        if test.decrease > precision.error(measurement.expansion) and is_worth_a_round:
             yield from stencil.changes([test.point])
         if max(test.decrease, stencil.lowest[1]) <= test.accuracy:
             if steps is None:  # a lower Lagrangian is no better point

@@ -110,6 +110,12 @@ def _estimate(stencil: Stencil, step: Array, negligible: float) -> Calls[NoiseEs
     return NoiseEstimate(near) if stencil.piece.has_curvature else NoiseEstimate(0.0, kink=near)
 
 
+def first_look(stencil: Stencil, step: Array) -> Iterator[Array]:
+    """The points with which an estimate along this step begins."""
+    (count, _), _ = _FOR_RESIDUALS if stencil.piece.has_curvature else _FOR_VALUES
+    return islice(_points(stencil, step), count)
+
+
 def noise_at(stencil: Stencil, negligible: float, length: float = LINE) -> Calls[float]:
     """The standard deviation at a point of which nothing else is known."""
     if not (n := stencil.coordinates.dimension):

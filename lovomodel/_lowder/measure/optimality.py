@@ -53,6 +53,7 @@ class Precision:
         resolution: The distance in units over which the outputs change by that, if it is known.
         has_met_wall: Whether a test has found a kink or a very narrow valley, as a penalty makes.
         least_size: That of an f near zero, if the test is given another function in its place.
+        is_hurried: Whether workers make rounds of calls dearer than the calls themselves.
     """
 
     problem: FlatProblem
@@ -65,6 +66,7 @@ class Precision:
     resolution: float = 0.0
     has_met_wall: bool = False
     least_size: float = 0.0
+    is_hurried: bool = False
 
     def note_first_samples(self, difference: float, radius: float) -> None:
         self.first_difference, self.first_radius = difference, radius

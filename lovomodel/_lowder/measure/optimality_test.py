@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lovomodel._arrays import Array
-from lovomodel._lowder.calls import Calls
+from lovomodel._arrays import Array, norm
+from lovomodel._lowder.calls import Calls, Offer
 from lovomodel._lowder.measure.coupling import Misses, follow_floor, misses, with_cross_terms
 from lovomodel._lowder.measure.expansion import Expansion
 from lovomodel._lowder.measure.kinks import has_hidden_kink
 from lovomodel._lowder.measure.measurement import Measurement, terms
-from lovomodel._lowder.measure.noise import across, estimate_noise
+from lovomodel._lowder.measure.noise import across, estimate_noise, first_look
 from lovomodel._lowder.measure.optimality import Assessment, Precision, assess
 from lovomodel._lowder.measure.plateaus import marked
 from lovomodel._lowder.measure.stencil import Correction, Line, Stencil, stencil_at
@@ -38,6 +38,8 @@ _TURNS = 3
 _WALL = 1e3
 # The shortest step in units, whose square is still far from underflow.
 _SHORTEST = 1e-100
+# A line that was offered ahead serves for one that differs from it by this share.
+_SAME_LINE = 1e-3
 
 
 class Findings(NamedTuple):
@@ -74,11 +76,17 @@ def optimality_test(
     is_two_sided = is_retry or not guess.piece.has_curvature or precision.noise > 0
     stencil.noise, has_kink = precision.noise or None, False
 
+    if steps is None:
+        steps = stencil.axes(_lengths(guess, *_level(guess, precision, is_retry, is_two_sided)))
+    if is_two_sided and not knows_noise:
+        yield Offer(guess.piece.reads, first_look(stencil, across(steps)))
     level, correction, lines = yield from _lines(
         stencil, guess, precision, is_retry, is_two_sided, steps
     )
     felt = [line.step for line in lines if line.change and not line.is_longest]
     step = across(np.array(felt or [line.step for line in lines]))
+    if norm(step - across(steps)) < _SAME_LINE * norm(step):
+        step = across(steps)
     if (is_two_sided or stencil.is_erratic) and not knows_noise:
         rounding = replace(precision, noise=0.0).error(guess)
         negligible = guess.deviation(max(_NEGLIGIBLE * level, _ABOVE_ERROR * rounding))
@@ -178,13 +186,21 @@ def _lines(
     steps: Array | None = None,
 ) -> Calls[tuple[float, Correction, list[Line]]]:
     """With the change in f that they aim at, and the correction that leads to it."""
+    level, size = _level(guess, precision, is_retry, is_two_sided)
+    correction = partial(_to_level, stencil, level, size)
+    if steps is None:
+        steps = stencil.axes(_lengths(guess, level, size))
+    return level, correction, (yield from stencil.lines(steps, correction, is_two_sided))
+
+
+def _level(
+    guess: Expansion, precision: Precision, is_retry: bool, is_two_sided: bool
+) -> tuple[float, float]:
+    """What a step should change f by, and the size of f, which is at least that."""
     share = _RETRY if is_retry else _CENTRAL if is_two_sided else _ONE_SIDED
     size = precision.size(guess)
     level = max(share * size, _CLEAR * precision.error(guess))
-    correction = partial(_to_level, stencil, level, max(size, level))
-    if steps is None:
-        steps = stencil.axes(_lengths(guess, level, max(size, level)))
-    return level, correction, (yield from stencil.lines(steps, correction, is_two_sided))
+    return level, max(size, level)
 
 
 def _lengths(guess: Expansion, level: float, size: float) -> Array:

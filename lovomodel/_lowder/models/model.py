@@ -90,9 +90,9 @@ class Model(ABC):
     def geometry(self, radius: float, count: int) -> list[Array]:
         """Up to `count` points that improve the sample set; none if it is well poised."""
 
-    def speculative_points(self, trial: Trial, count: int) -> list[Array]:
-        """Up to `count` points worth calling beside a step, on workers that would be idle."""
-        return []
+    def speculative_points(self, trial: Trial) -> Iterator[Array]:
+        """Those worth calling beside a step, the most useful first."""
+        return iter(())
 
     def is_accurate(self, error: float) -> bool:
         """Whether its latest predictions are known to be off by no more than this."""

@@ -20,6 +20,7 @@ from lovomodel._lowder.models.iterate import Iterate
 from lovomodel._lowder.models.merit import Limits
 from lovomodel._lowder.models.model import ExactModel, Trial
 from lovomodel._lowder.models.output_samples import flattened
+from lovomodel._lowder.models.speculation import SPECULATIVE, Speculation
 from lovomodel._lowder.parameters import Parameters
 from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._problem.objective.base import Objective, Piece, Sample
@@ -27,8 +28,6 @@ from lovomodel._problem.objective.base import Objective, Piece, Sample
 # These were chosen on the HSC suite and seeds 0 to 2 of the design choices.
 # Samples count within so many radii, and geometry points lie at this share of one.
 _NEAR, _GEOMETRY_SHARE = 8.0, 0.3
-# Speculative points lie at this share of the step's length from its end.
-_SPECULATIVE = 0.1
 # The first samples are taken at most so many times, while their units are far from balanced.
 _BALANCINGS = 5
 # It is erratic once so many steps in a row, each shorter than this many units, have failed.
@@ -63,7 +62,7 @@ class OutputModel(Iterate, ExactModel):
         chart: Chart | None = None,
     ) -> None:
         self._problem, self._tried = problem, set[bytes]()
-        self._misses = self._speculated = 0
+        self._misses, self._speculation = 0, Speculation()
         self._expansion: Expansion | None = None
         self.searches: list[float] = []
         is_quantile = objective.is_worst and not objective.weights(centre.values).all()
@@ -197,13 +196,10 @@ class OutputModel(Iterate, ExactModel):
         around = *chart.frame, self.offsets(), self.expansion().gradient
         return [chart.from_frame(p) for p in poising_points(*around, spacing, count, is_new, _NEAR)]
 
-    def speculative_points(self, trial: Trial, count: int) -> list[Array]:
-        """Points that give the gradient at the next iterate a round early, each axis in turn."""
+    def speculative_points(self, trial: Trial) -> Iterator[Array]:
         chart = self.chart.around(trial.x)
-        points = stencil(*chart.frame, _SPECULATIVE * trial.length) if count else []
-        first, count = self._speculated, min(count, len(points))
-        self._speculated += count
-        return [chart.from_frame(points[i % len(points)]) for i in range(first, first + count)]
+        points = self._speculation.around(*chart.frame, SPECULATIVE * trial.length)
+        yield from map(chart.from_frame, points)
 
     def rescale(self, measurement: Measurement, is_early: bool) -> bool:
         return self._adopt_axes(revised_axes(measurement, self._problem, None, not is_early))

@@ -13,6 +13,7 @@ from lovomodel._lowder.measure.units import UNEVEN
 from lovomodel._lowder.models.interpolating import InterpolatingModel
 from lovomodel._lowder.models.model import PENALTY, Trial
 from lovomodel._lowder.models.priors import Priors
+from lovomodel._lowder.models.speculation import SPECULATIVE, Speculation
 from lovomodel._lowder.parameters import Parameters
 from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._problem.objective.base import Piece, Sample
@@ -26,8 +27,6 @@ _NEAR, _GEOMETRY_SHARE = 8.0, 0.3
 _FAR = 1e5
 # From this dimension on, steps reveal curvature so slowly that measuring its diagonal first pays.
 _MANY = 14
-# Speculative points lie at this share of the step's length from its end.
-_SPECULATIVE = 0.1
 # Products with a larger Hessian could overflow.
 _LARGEST_HESSIAN = 1e280
 # These were chosen on seed 0 of MIX, plain and rewritten, from the journals of half a run.
@@ -70,7 +69,7 @@ class QuadraticModel(InterpolatingModel):
         self._shared = list(shared)
         self._priors = Priors(prior_hessian)
         self.hidden = HiddenConstraint()
-        self._speculated = 0
+        self._speculation = Speculation()
 
     @property
     def size(self) -> int:
@@ -102,12 +101,8 @@ class QuadraticModel(InterpolatingModel):
         self._is_sampled = is_spanned and bool(changes.max() < UNEVEN * changes.min())
         return self._is_sampled
 
-    def speculative_points(self, trial: Trial, count: int) -> list[Array]:
-        """Points that give the gradient at the next iterate a round early, each axis in turn."""
-        points = stencil(self.coordinates, trial.x, _SPECULATIVE * trial.length) if count else []
-        first, count = self._speculated, min(count, len(points))
-        self._speculated += count
-        return [points[index % len(points)] for index in range(first, first + count)]
+    def speculative_points(self, trial: Trial) -> Iterator[Array]:
+        return self._speculation.around(self.coordinates, trial.x, SPECULATIVE * trial.length)
 
     def _restart(self, coordinates: ScaledCoordinates, hessian: Array | None = None) -> None:
         super()._restart(coordinates, hessian)

@@ -1,7 +1,7 @@
 """A model of each residual, in units that follow its Jacobian."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +14,7 @@ from lovomodel._lowder.measure.optimality import Precision
 from lovomodel._lowder.measure.units import UNEVEN, followed_units, measured_units, revised_axes
 from lovomodel._lowder.models.model import Trial
 from lovomodel._lowder.models.sample_set import ROUNDING, SampleSet
+from lovomodel._lowder.models.speculation import Speculation
 from lovomodel._lowder.parameters import Parameters
 from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._problem.objective.base import Objective, Sample
@@ -77,7 +78,7 @@ class ResidualModel(SampleSet):
         self._longest_units, self._first_norm = units, self.residual_norm
         self._is_oblique, self._lineage = False, _Lineage()
         self._tried: set[bytes] = set()
-        self._misses = 0
+        self._misses, self._speculation = 0, Speculation()
 
     @property
     def is_sampled(self) -> bool:
@@ -167,6 +168,10 @@ class ResidualModel(SampleSet):
             count,
             lambda x: x.tobytes() not in self._tried,
         )
+
+    def speculative_points(self, trial: Trial) -> Iterator[Array]:
+        spacing = max(_SPACING * min(trial.length, 1.0), self._finest_spacing())
+        return self._speculation.around(self.coordinates, trial.x, spacing, has_curvature=False)
 
     def renewal(self) -> list[Array] | None:
         if self.is_linear and self.is_determined():

@@ -1,7 +1,7 @@
 """The model for noisy values: a regression on samples that are spaced for their noise."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -109,8 +109,9 @@ class ResponseSurface(Model):
     def expansion(self) -> Expansion:
         return self._expansion
 
-    def speculative_points(self, trial: Trial, count: int) -> list[Array]:
-        return draw(self.coordinates, trial.x, count, self._rng)
+    def speculative_points(self, trial: Trial) -> Iterator[Array]:
+        for _ in range(self.wanted // 2):
+            yield from draw(self.coordinates, trial.x, 2, self._rng)
 
     def geometry(self, radius: float, count: int) -> list[Array]:
         """A batch is as large as it takes to change the regression, whatever `count` allows."""

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._lowder.arithmetic import engine_arithmetic
-from lovomodel._lowder.calls import Calls, tentatively
+from lovomodel._lowder.calls import AnyOf, Calls, tentatively
 from lovomodel._lowder.jacobian.completion import completed_jacobian
 from lovomodel._problem.status import Status, Stop
 from lovomodel._solving.solver import Report
@@ -28,7 +28,11 @@ def drive(evaluator: Evaluator, work: Calls[T]) -> T:
             except StopIteration as end:
                 result: T = end.value
                 return result
-            before, outputs = evaluator.nfev, evaluator.evaluate(requests)
+            before, outputs = evaluator.nfev, []
+            if isinstance(requests, AnyOf):
+                evaluator.wait_for_any(requests.groups, engine_arithmetic()(requests.optional))
+            else:
+                outputs = evaluator.evaluate(requests)
             idle = 0 if evaluator.nfev > before else idle + 1
     raise Stop(
         Status.STALLED, "The solver has no new point left to try. Start again from this one."

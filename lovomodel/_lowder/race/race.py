@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from typing import Any, TypeVar
@@ -10,7 +10,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from lovomodel._arrays import Array
-from lovomodel._lowder.calls import Calls, gather, observe
+from lovomodel._evaluation.call import Request
+from lovomodel._lowder.calls import Calls, observe
 from lovomodel._lowder.descent import Ending
 from lovomodel._lowder.geometry.coordinates import ScaledCoordinates
 from lovomodel._lowder.log import log
@@ -18,6 +19,7 @@ from lovomodel._lowder.models.response_surface import SIGNIFICANT
 from lovomodel._lowder.race.contention import Standard, has_joined
 from lovomodel._lowder.race.passes import FINAL, NOISY, TO_THE_END, Pass, Passes, least_served_first
 from lovomodel._lowder.race.ties import best_component, is_best, prefer_tested
+from lovomodel._lowder.race.workers import Ahead, Workers
 from lovomodel._lowder.run.context import Context, Start
 from lovomodel._lowder.run.outlook import Outlook
 from lovomodel._lowder.run.regression import Noise
@@ -61,6 +63,7 @@ class Race:
         self._best = context.record.best
         self._tested_at: tuple[Array, float] = self._best.x, math.inf
         self._overruling: Verdict | None = None
+        self._workers = Workers(context)
         self._helpers: list[Run] = []
         self._regressions: list[Run] = []
         self._iterations, self._first_value = 0, math.inf
@@ -202,17 +205,16 @@ class Race:
                 running[run] = run.progress.rounds + _TURN * (run.model.coordinates.dimension + 1)
             if not running:
                 return
-            for run in running:
-                run.share_workers(len(running))
-            yield from gather([run.advance() for run in running])
-            for run, last_round in list(running.items()):
+            for run in (yield from self._workers.serve(list(running), self._ahead(running))):
                 if starts is not None:
                     starts.note_fall(run.progress.origin - run.model.fun)
                 if run.model.fun <= self._best.fun and run.start.goal is None:
                     self.context.prior = run.model
+                if run not in running:
+                    continue
                 if rules.is_even or not self._deserves_calls(run, rules):
                     del running[run]
-                elif run.progress.rounds >= last_round:  # a slow one must not hold up the rest
+                elif run.progress.rounds >= running[run]:  # a slow one must not hold up the rest
                     del running[run]
                     waiting.insert(0, run)
 
@@ -238,6 +240,26 @@ class Race:
                 )
                 return self.tested
             run = None
+
+    def _ahead(self, running: Collection[Run]) -> Ahead:
+        """What is likely to be needed later, for workers that would be idle now."""
+        final = self._passes.final if self.noise is None and not self.has_searched else None
+
+        def runs() -> list[Run]:
+            others = (run for run in self.contenders if run not in running and final)
+            return [
+                run
+                for run in others
+                if final and not self._reason_to_suspend(run, final, self.standard())
+            ]
+
+        def requests() -> Iterator[Request]:
+            for run in running:
+                if run.is_being_tested and self._holds_best(run):
+                    yield from ((run.model.x, i) for i in self.objective.reads.black_boxes)
+            yield from self.starts.ahead()
+
+        return Ahead(runs, requests)
 
     def _confirmed(self, run: Run) -> Calls[Verdict | None]:
         """The verdict of a run that has been tested; `None` if some other point is lower."""

@@ -48,7 +48,12 @@ class Plan(NamedTuple):
 
     def race(self, evaluator: Evaluator, seed: int) -> Race:
         problem, rng = evaluator.problem, np.random.default_rng(seed)
-        limits = evaluator.width, evaluator.rules.budget, self.constrained
+        limits = (
+            evaluator.width,
+            evaluator.rules.budget,
+            self.constrained,
+            evaluator.is_asynchronous,
+        )
         context = Context(evaluator, self.method, self.parameters, self.tolerance, rng, *limits)
         objective = type(problem.objective)(
             self.method.outputs.of(problem.black_boxes), problem.keep

@@ -90,6 +90,7 @@ class Context:
         problem: The record's, or the same within one alternative's own bounds.
         constrained: The method for outputs that have limits.
         width: How many calls can run at once.
+        is_asynchronous: Whether each run goes on as soon as its own calls have ended.
         prior: The model of the latest run that was lowest, whose Hessian others may share.
         runs: How many have begun.
         notes: Sentences for the result's message.
@@ -103,6 +104,7 @@ class Context:
     width: int
     budget: int
     constrained: Method | None = None
+    is_asynchronous: bool = False
     prior: ExactModel | None = None
     runs: int = 0
     notes: list[str] = field(default_factory=list)
@@ -146,6 +148,7 @@ class Context:
         """That of a new run."""
         if self._precision is None or not self.method.models_all_outputs:
             self._precision = Precision(self.problem, self.parameters.delta_min, self.tolerance)
+            self._precision.is_hurried = self.width > 2
             if self.record.best.history:
                 self._precision.top = self.record.best.first
         return self._precision

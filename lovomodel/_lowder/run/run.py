@@ -8,7 +8,7 @@ import numpy as np
 
 from lovomodel._arrays import Array, norm
 from lovomodel._evaluation.call import Request
-from lovomodel._lowder.calls import Calls, Paused
+from lovomodel._lowder.calls import Calls, Offer, Paused
 from lovomodel._lowder.descent import BOTTOMLESS, Descent, Ending, Goal, IndexSwaps, learn
 from lovomodel._lowder.log import log
 from lovomodel._lowder.measure.optimality_test import Findings
@@ -20,6 +20,7 @@ from lovomodel._lowder.radii import RegressionRadii
 from lovomodel._lowder.run.context import Context, Start
 from lovomodel._lowder.run.noise_check import NoiseCheck
 from lovomodel._lowder.run.old_calls import Known, known_calls, shared_points
+from lovomodel._lowder.run.optional import OptionalCalls
 from lovomodel._lowder.run.outlook import Outlook, progress_of
 from lovomodel._lowder.run.regression import Noise, end_round, sharpen, surface_for
 from lovomodel._lowder.run.swaps import Swaps
@@ -62,6 +63,8 @@ class Run:
             self.precision = replace(self.precision, delta_min=start.goal.radius)
         watched = self.precision if method.watches_model else None
         self._descent = Descent(model, method.step, method.radii(p), p, watched)
+        self.optional = OptionalCalls(context.record)
+        self._descent.arrived = self.optional.arrived
         self._regression: Descent[ResponseSurface] | None = None
         self._units = Units(context, self._descent, self.precision)
         self._noise_check = NoiseCheck(
@@ -70,7 +73,7 @@ class Run:
         self.progress = progress_of(self._descent)
         self.verdict: Verdict | None = None
         self.calls = self.failed_tests = self._shared = 0
-        self._is_measuring = self._has_run_off = False
+        self._is_measuring = self._has_run_off = self.is_being_tested = False
         context.runs += 1
         self.follow(start.objective)
 
@@ -112,7 +115,7 @@ class Run:
 
     def begin(self) -> None:
         self.share_workers(1)
-        self._work = Paused(self._sample_and_descend())
+        self._start(self._sample_and_descend())
 
     def regress(self, known: Noise, found: float = 0.0) -> None:
         """Change to regression. `found` is the noise in f, in case the run has found none."""
@@ -120,8 +123,9 @@ class Run:
         noise = model.piece.noise(self.precision.noise, model.fun) or found
         surface = surface_for(self._context, model, noise, known)
         self._regression = Descent(surface, significant_step, RegressionRadii(p), p)
+        self._regression.arrived = self.optional.arrived
         self.share_workers(1)
-        self._work = Paused(sharpen(self._context, self._regression, known))
+        self._start(sharpen(self._context, self._regression, known))
 
     def follow(self, objective: Objective) -> None:
         """From now on, change to any piece of this objective that becomes lower."""
@@ -144,11 +148,15 @@ class Run:
         calls = runs * len(descent.model.objective.reads.black_boxes)
         descent.width = max(1, self._context.width // calls)
 
-    def advance(self) -> Calls[None]:
-        self.calls += self.cost if self._regression else 0
-        outputs = yield self.requests
+    def advance(self, workers: int = 0) -> Calls[None]:
+        """Optional calls make its batch up to a multiple of so many workers."""
+        needed, cost = self.requests, self.cost
+        spare = self.optional.take(-cost % workers if workers and cost else 0)
+        self.calls += cost + len(spare) if self._regression else 0
+        outputs = yield [*needed, *spare]
         self.progress.rounds += 1
-        self._work.answer(outputs)
+        self._work.answer(outputs[: len(needed)])
+        self._take_offer()
         self.progress.note_value()
         if isinstance(model := self.model, OutputModel) and model.is_sampled:
             variations = model.limit_models.reach(1.0)
@@ -191,7 +199,7 @@ class Run:
         if self._regression or self.verdict or self._untested(self.ending):
             return False
         if is_due := self._units.are_in_doubt_before_suspension(is_final):
-            self._work = Paused(self._check_and_descend(is_final))
+            self._start(self._check_and_descend(is_final))
         return is_due
 
     def begin_test(self, most_failed: float = math.inf) -> None:
@@ -200,7 +208,7 @@ class Run:
         Args:
             most_failed: After so many tests have failed in vain, the verdict is `UNDECIDED`.
         """
-        ending = self.ending
+        ending, self.is_being_tested = self.ending, True
 
         def test() -> Calls[Ending]:
             self.verdict = self._untested(ending) or (
@@ -208,7 +216,7 @@ class Run:
             )
             return Ending.UNBOUNDED if self.verdict is UNBOUNDED else ending or Ending.SETTLED
 
-        self._work = Paused(test())
+        self._start(test())
 
     def end_round(self, points: list[Array]) -> Calls[None]:
         """Spend the last calls of a regression on these points, and on a step."""
@@ -216,6 +224,16 @@ class Run:
         if points:
             yield from learn(self._regression.model, points)
         yield from end_round(self._regression)
+
+    def _start(self, work: Calls[Ending]) -> None:
+        self._work = Paused(work)
+        self._take_offer()
+
+    def _take_offer(self) -> None:
+        self.optional.hold(None)
+        while isinstance(self._work.requests, Offer):
+            self.optional.hold(self._work.requests)
+            self._work.answer([])
 
     def _sample_and_descend(self) -> Calls[Ending]:
         model, start, goals = self.model, self.start, self._context.method.goals

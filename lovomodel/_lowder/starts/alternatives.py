@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from lovomodel._arrays import Array, norm
+from lovomodel._evaluation.call import Request
 from lovomodel._lowder.calls import Calls, gather, values_at
 from lovomodel._lowder.geometry.coordinates import units_of
 from lovomodel._lowder.log import log
@@ -48,7 +49,8 @@ class AlternativeStarts(Starts):
             own = context.problem.black_boxes[index].components
             self._origin_values[own] = record.known_values(x, is_raw=True)[own]
         self._is_waiting = np.ones(context.problem.r, dtype=bool)
-        self._alternative = context.alternative
+        self._alternative, self._has_probed = context.alternative, False
+        self._probes: dict[int, list[Array]] = {}
         # The gap to the runner-up stands in at first, as the lowest may start at its minimum.
         levels = np.unique(self._origin_values).tolist()
         self._longest_fall = levels[1] - levels[0] if len(levels) > 1 else math.inf
@@ -80,6 +82,7 @@ class AlternativeStarts(Starts):
     def _round(self, runs: Runs, is_first: bool) -> Proposals[bool]:
         if not (yield from self._may_restart()):
             return False
+        self._has_probed = True
         contenders = np.argsort(self._record.lowest, kind="stable")[:_CONTENDERS].tolist()
         own = {c: _of_component(c, runs.get(self._alternative(c), ())) for c in contenders}
         points = yield from gather([self._other_basin(c, own[c], not is_first) for c in contenders])
@@ -94,6 +97,22 @@ class AlternativeStarts(Starts):
             if (earlier := own[component]) and component == self._record.lowest.argmin():
                 self._compare(run, min(earlier, key=lambda other: other.model.fun))
         return bool(starts)
+
+    def ahead(self) -> Iterator[Request]:
+        """The probes of the first round."""
+        contenders = np.argsort(self._record.lowest, kind="stable")[:_CONTENDERS].tolist()
+        for component in contenders if self._rounds and not self._has_probed else ():
+            reads, points = (
+                self._alternative(component).reads,
+                self._probes.setdefault(component, []),
+            )
+            points += [self._probe(self._context.of(reads)) for _ in range(_PROBES - len(points))]
+            yield from ((x, reads.black_boxes[0]) for x in points)
+
+    @staticmethod
+    def _probe(context: Context) -> Array:
+        problem = context.problem
+        return anywhere(problem, units_of(context.coordinates()), context.rng.random(problem.n))
 
     def _first_point(self, component: int) -> Calls[Array | None]:
         record, objective = self._record, self._alternative(component)
@@ -128,12 +147,13 @@ class AlternativeStarts(Starts):
         """A random point from which the component may descend to a minimum that is not known."""
         objective = self._alternative(component)
         context = self._context.of(objective.reads)
-        problem, minima = context.problem, [run.model for run in runs]
+        minima = [run.model for run in runs]
         coordinates = context.coordinates(objective.reads.support)
         is_thorough |= all(np.count_nonzero(m.first_differences) <= _FEW_DIMENSIONS for m in minima)
         count = _PROBES if is_thorough or self._record.lowest.argmin() == component else _FEW_PROBES
-        count, units = count if coordinates.dimension else 0, units_of(context.coordinates())
-        points = [anywhere(problem, units, context.rng.random(problem.n)) for _ in range(count)]
+        count = count if coordinates.dimension else 0
+        points = self._probes.pop(component, [])[:count]
+        points += [self._probe(context) for _ in range(count - len(points))]
         if objective.reads.has_limits and self._record.lowest[component] == math.inf:
             return (yield from less_violating(minima, points))
         values = yield from values_at(objective, points)

@@ -121,6 +121,10 @@ class Starts:
         """Have the best point tested, if it is new."""
         return (yield from finished())
 
+    def ahead(self) -> Iterator[Request]:
+        """Calls that it expects to ask for, whatever the runs find."""
+        return iter(())
+
     def note_fall(self, fall: float) -> None:
         """Some run has fallen by this much."""
 
