@@ -197,7 +197,7 @@ class Descent(Generic[M]):
         return is_swap or ratio >= p.eta1
 
     def _speculative_points(self, trial: Trial) -> Iterator[Array]:
-        """The model's differences, then the step at other radii, and then the rest of its points."""
+        """Differences, then the step at other radii, and then what else the model offers."""
         coordinates, x = self.model.coordinates, self.model.x
         points = self.model.speculative_points(trial)
         yield from islice(points, coordinates.dimension)
