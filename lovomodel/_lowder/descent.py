@@ -27,7 +27,8 @@ ENDLESS_RADIUS, BOTTOMLESS = 1e13, -1e200
 _HARMLESS = 1 / 8
 # δ stays above so many roundings of x, or the samples would share no digits of their offsets.
 _ROUNDINGS = 8
-# With workers, a promise of this share of what the test lets pass ends a descent.
+# With workers, a promise of this share of what the test lets pass ends a descent. This and the next
+# were set by hand, with seed 0 of MIX on the simulated clock in view.
 _HURRIED = 0.3
 # Idle workers also try a step that the radius has cut at these multiples of its length.
 _OTHER_RADII = 2.0, 0.5

@@ -126,7 +126,7 @@ class ConstrainedRadii(GaussNewtonRadii):
     def retries(self, ratio: float) -> bool:
         """A poor step gets one second-order correction: the models now know what it missed.
 
-        Without this, the design choices take 29% more calls, and the HSC suite 10%.
+        Without this, amplifiers and heat exchangers take 29% more calls, and the HSC suite 10%.
         """
         self._has_retried = ratio < self._parameters.eta1 and not self._has_retried
         return self._has_retried

@@ -270,6 +270,32 @@ def test_old_calls_serve_a_tightened_limit(tmp_path):
     assert warm.nfev <= 0.7 * cold.nfev
 
 
+@pytest.mark.parametrize("tolerance", [1.0, 1e-2, 1e-4])
+def test_a_tolerance_ends_the_run_no_later(tolerance):
+    problem = choice(a=(0, 1), b=(5, 2), c=(9, 3))
+    result = problem.solve(lm.Lowder(tolerance=tolerance))
+    assert (result.status, result.components[0].state) == ("converged", "converged")
+    assert result.fun == pytest.approx(2, abs=tolerance)
+    assert result.limits["strength"].price == pytest.approx(2, rel=0.3)
+    assert result.nfev <= 1.2 * problem.solve().nfev
+
+
+def test_old_calls_of_the_same_problem_leave_little_more_than_the_test(tmp_path):
+    cold = can_problem().solve(journal=tmp_path / "calls")
+    warm = can_problem().solve(known=tmp_path / "calls")
+    assert warm.message.startswith("The optimality test passed")
+    assert warm.nfev <= 0.7 * cold.nfev
+
+
+def test_a_line_of_optima_on_a_simplex():
+    def blend(x):
+        return {"f": -np.sqrt(x @ [3, 5, 4]), "y": np.exp(x @ [1, 9, 5] / 9)}
+
+    limits, simplex = {"y": lm.Limit(upper=np.exp(6 / 9))}, [lm.Simplex(on="x")]
+    result = single(blend, limits, [0.3, 0.3, 0.4], constraints=simplex).solve()
+    assert (result.success, result.fun) == (True, pytest.approx(-math.sqrt(4.25)))
+
+
 def test_limits_under_noise_are_refused_before_any_call():
     with pytest.raises(lm.SolverUnavailableError, match="no limits under noise"):
         can_problem(function=lambda width, height: 1 / 0).solve(lm.Lowder(noise="auto"))

@@ -11,7 +11,7 @@ from lovomodel._lowder.geometry.coordinates import ScaledCoordinates
 from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._sets.region import Region
 
-# These were chosen on the HSC suite and seeds 0 to 2 of the design choices.
+# These were set by hand, on the HSC suite and seeds 0 to 2 of the design choices.
 # Below this share of its start a variable is measured plainly, as its bound may only mean "not 0".
 _PLAIN_BELOW = 0.01
 # A unit is half the logarithmic width of the bounds, but at most this.

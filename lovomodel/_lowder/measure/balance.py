@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from lovomodel._arrays import Array
 from lovomodel._lowder.measure.stencil import LEAP
 
-# These were chosen on the HSC suite, with its variables in random units.
+# These were set by hand, on the HSC suite, with its variables in random units.
 # A unit is wrong if its effects are this factor from the typical ones.
 _UNBALANCED = 100.0
 # The sweeps that part the sizes of the outputs from those of the steps.

@@ -11,7 +11,7 @@ from lovomodel._lowder.calls import Calls
 from lovomodel._lowder.measure.measurement import DEPENDENT, Measurement
 from lovomodel._lowder.measure.noise import across
 
-# These were chosen on MIX, HS, and seeded saddles and penalties.
+# These were set by hand, on MIX, HS, and seeded saddles and penalties.
 # A guess vouches for its least eigenvalue if its error along a line is below this share of that.
 _VOUCHED = 0.5
 # The error must also be below this share of how far that eigenvalue is from 1, as a guess of no

@@ -13,7 +13,7 @@ from lovomodel._lowder.measure.coupling import crossed_parts
 from lovomodel._lowder.measure.measurement import Measurement
 from lovomodel._lowder.measure.stencil import Line, Stencil
 
-# These were chosen on seeded penalties with weights up to 1e12.
+# These were set by hand, on seeded penalties with weights up to 1e12.
 # Over a step so many times longer, a kink's rise grows as much, and a smooth one by its square.
 _LONGER = 30.0
 # A smooth function is still quadratic over a move of this share of an entry or its scale.

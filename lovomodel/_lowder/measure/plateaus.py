@@ -7,7 +7,7 @@ from lovomodel._lowder.calls import Calls, gather, tentatively
 from lovomodel._lowder.measure.stencil import Correction, Line, Stencil, magnitude
 from lovomodel._problem.flat_problem import FlatProblem
 
-# These were chosen on seeded peaks, steps and products that start off their data.
+# These were set by hand, on seeded peaks, steps and products that start off their data.
 # A flat line is followed until x has this share of its size.
 _NEAR_ZERO = 1e-3
 # A step is long if it changes an entry by this share of its size or scale.

@@ -16,7 +16,7 @@ from lovomodel._problem.objective.base import Sample
 
 # An output whose samples differ by no more than so many roundings is constant.
 _ROUNDINGS = 8
-# These were chosen on the HSC suite and seeds 0 to 2 of the design choices.
+# These were set by hand, on the HSC suite and seeds 0 to 2 of the design choices.
 # An output that grows as a higher power than this is nearing zero, where a logarithm fits badly.
 _HIGHEST_POWER = 8.0
 # A sample is wild if it changes an output by so many times what the model and all others do.

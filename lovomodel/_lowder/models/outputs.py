@@ -25,7 +25,7 @@ from lovomodel._lowder.parameters import Parameters
 from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._problem.objective.base import Objective, Piece, Sample
 
-# These were chosen on the HSC suite and seeds 0 to 2 of the design choices.
+# These were set by hand, on the HSC suite and seeds 0 to 2 of the design choices.
 # Samples count within so many radii, and geometry points lie at this share of one.
 _NEAR, _GEOMETRY_SHARE = 8.0, 0.3
 # The first samples are taken at most so many times, while their units are far from balanced.

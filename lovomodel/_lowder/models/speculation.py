@@ -7,7 +7,7 @@ from lovomodel._arrays import Array
 from lovomodel._lowder.geometry.coordinates import ScaledCoordinates
 from lovomodel._lowder.geometry.poisedness import mirror, stencil
 
-# They lie at this share of the step's length from its end. Chosen on seed 0 of MIX.
+# They lie at this share of the step's length from its end. Set with seed 0 of MIX in view.
 SPECULATIVE = 0.1
 
 

@@ -10,8 +10,8 @@ from lovomodel._lowder.calls import AnyOf, Calls, gather
 from lovomodel._lowder.run.context import Context
 from lovomodel._lowder.run.run import Run
 
-# These were chosen on seed 0 of MIX, on the simulated clock.
-# No optional call is made once this share of the budget is used.
+# No optional call is made once this share of the budget is used. It was set by hand, to leave a
+# small budget enough for the test.
 _AFFORDABLE = 0.6
 
 
@@ -28,6 +28,8 @@ class Ahead(NamedTuple):
 
 
 class Workers:
+    """The only part of the race that knows whether the run is asynchronous."""
+
     def __init__(self, context: Context) -> None:
         self._context, self._record = context, context.record
         self._started: set[tuple[int, bytes]] = set()

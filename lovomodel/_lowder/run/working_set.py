@@ -12,7 +12,7 @@ from lovomodel._lowder.run.swaps import swap_period
 from lovomodel._problem.objective.base import Objective, Sample
 from lovomodel._problem.objective.lowest import LowestWorst
 
-# These were chosen on seeded load cases, and the MINIMAX suite with a black box for each term.
+# These were set by hand, with the MINIMAX suite in view, and a black box for each term.
 # A black box is left out if it could not become the worst within so many of the latest steps.
 _STEPS_AHEAD = 1.0
 # That is worth a new model once this share of those that are called can go.

@@ -33,7 +33,7 @@ _ACCURATE = 0.1
 _SLIGHT = 1e-5
 # A fall in the violation says what penalty is needed if it is so many times its rounding or noise.
 _RESOLVED = 30.0
-# These were chosen on seeded portfolios and regressions.
+# These were set by hand, with portfolios and the LTS sets in view.
 # Other entries to drop are sought once a step promises this share of f, until so many of the steps
 # that follow have failed.
 _SETTLED, _MISSES = 1e-6, 3

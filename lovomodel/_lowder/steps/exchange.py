@@ -19,7 +19,7 @@ from lovomodel._lowder.steps.subsets import trimmed_fits
 
 Mask: TypeAlias = NDArray[np.bool_]
 
-# These were chosen on seeded portfolios and regressions, against a mixed-integer solver.
+# These were set by hand, for a search of a few seconds on portfolios of 17 assets and 260 weeks.
 # A search solves about so many programs times entries of their matrix, within these numbers.
 _WORK, _FEWEST, _MOST = 2e7, 30, 4000
 # A program over a curved set takes so many times as long.
