@@ -5,7 +5,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from lovomodel._errors import BlackBoxError, JournalError, UsageError
-from lovomodel._evaluation.asked import Asked, call_id, read_asked, write_asked
+from lovomodel._evaluation.asked import Asked, Turns, call_id, read_asked, write_asked
 from lovomodel._evaluation.call import Outcome, outcome_of
 from lovomodel._evaluation.journal.journal import Journal
 from lovomodel._evaluation.journal.restoring import check_shapes, for_checking
@@ -22,6 +22,7 @@ class Answers:
 
     Attributes:
         journal: `None` if there is none, or once it is closed.
+        turns: Those of an asynchronous study. A change is saved by `ask` or `close`.
     """
 
     def __init__(self, problem: FlatProblem, path: Path | None, wait: float = 0.0) -> None:
@@ -29,6 +30,7 @@ class Answers:
         self._asked: dict[str, Asked] = {}
         self._told: set[str] = set()
         self.journal = self._file = None
+        self.turns: Turns | None = None
         if path is not None:
             with ExitStack() as stack:
                 self.journal = Journal(path, problem, wait)
@@ -36,9 +38,11 @@ class Answers:
                 self._black_boxes = self.journal.black_boxes
                 self._file = Path(f"{path.resolve()}.asked")
                 self._told = {self._id(*call) for call in self.journal.calls}
-                asked = self.by_id(read_asked(self._file, problem))
+                calls, self.turns = read_asked(self._file, problem)
+                asked = self.by_id(calls)
                 self._asked = {id_: call for id_, call in asked.items() if id_ not in self._told}
                 stack.pop_all()
+        self._saved_turns = self.turns
 
     def __len__(self) -> int:
         return len(self._told)
@@ -65,9 +69,9 @@ class Answers:
         """Note that these calls are handed out, and return them by id."""
         new, old = self.by_id(calls), self._asked
         is_news = any(id_ not in old or old[id_].origin != new[id_].origin for id_ in new)
-        if self._file is not None and is_news:
+        if is_news or self.turns is not self._saved_turns:
             try:
-                write_asked(self._file, self._problem, (self._asked | new).values())
+                self._write((self._asked | new).values())
             except OSError as error:
                 raise JournalError(f"{self._file} cannot be written: {error}") from error
         self._asked |= new
@@ -95,9 +99,11 @@ class Answers:
         return not self._asked
 
     def close(self) -> None:
-        if self._file is not None and self.is_complete:
-            with suppress(OSError):
+        with suppress(OSError):
+            if self._file is not None and self.is_complete and self.turns is None:
                 self._file.unlink()
+            elif self.turns is not self._saved_turns:
+                self._write(self._asked.values())
         if self.journal is not None:
             self.journal.close()
         self.journal = self._file = None
@@ -105,6 +111,11 @@ class Answers:
     def by_id(self, calls: Iterable[Asked]) -> dict[str, Asked]:
         boxes = self._problem.black_boxes
         return {self._id(c.black_box, boxes[c.black_box].user_key(c.x)): c for c in calls}
+
+    def _write(self, calls: Iterable[Asked]) -> None:
+        if self._file is not None:
+            write_asked(self._file, self._problem, calls, self.turns)
+        self._saved_turns = self.turns
 
     def _id(self, black_box: int, key: bytes) -> str:
         return call_id(self._problem.black_boxes[black_box].name, key)

@@ -12,6 +12,7 @@ import numpy as np
 
 from lovomodel._arrays import Array
 from lovomodel._errors import BlackBoxError
+from lovomodel._evaluation.asked import Turns
 from lovomodel._evaluation.batch import Batch
 from lovomodel._evaluation.budget import count_affordable, unpaid
 from lovomodel._evaluation.call import ENCLOSING_CALL, Call, Outcome, Request, Tentative, attempt
@@ -85,6 +86,9 @@ class Evaluator(RunRecord):
         if (journal := self.rules.told or self._journal) is not None:
             run = run_digest(self._declared, solver, seed)
             self.trail = Trail(journal, self._declared, run, counts_all=self._journal is None)
+            if self.rules.turns is not None:
+                self._take_up(self.trail, self.rules.turns)
+                return
             if self.is_asynchronous and journal.lines:
                 self.trail.advance()  # its path depended on timing, and cannot be followed again
             if self.trail.inherited:
@@ -207,6 +211,20 @@ class Evaluator(RunRecord):
         self._learn([*others, *own], keeps_errors=self.rules.on_error == "skip")
         self.notes = journals.account() if paths else []
 
+    def _take_up(self, trail: Trail, turns: Turns) -> None:
+        """Begin as an asynchronous study did, with the calls that it had handed out in flight."""
+        trail.go_to(turns.stage, turns.inherited)
+        own = [call for call in turns.under_way if trail.owns(call.origin)]
+        self._declared = self._declared.through([call.x for call in own])
+        self._inherit(trail)
+        problem, calls = self.problem, []
+        for index, given, _ in own:
+            x, black_box = problem.transform.searched_point(given), problem.black_boxes[index]
+            if problem.region.contains(x) and black_box.key(x) == black_box.user_key(given):
+                calls.append(Call(x, index, black_box.key(x)))
+        assert self._stream is not None
+        self._stream.adopt(calls)
+
     def _inherit(self, trail: Trail) -> None:
         """Forget what has been recorded, and learn from the calls before the trail's stage."""
         transform = self.problem.transform
@@ -215,13 +233,14 @@ class Evaluator(RunRecord):
         self._learn_from_journals(trail.inheritance())
         self.replayed = self.nfev
         counted = "" if self.nfev == trail.inherited else f" (nfev counts {self.nfev} of them)"
-        self.notes.append(
-            f"The run went on from the {trail.inherited} calls in its journal{counted}."
-            if self.is_asynchronous
-            else "The solver left the path in its journal, as it may with another processor, "
-            f"release or setting, and went on from the {trail.inherited} calls saved by then"
-            f"{counted}."
-        )
+        if not self.is_asynchronous:
+            self.notes.append(
+                "The solver left the path in its journal, as it may with another processor, "
+                f"release or setting, and went on from the {trail.inherited} calls saved by then"
+                f"{counted}."
+            )
+        elif trail.inherited:
+            self.notes.append(f"The run went on from {trail.inherited} saved calls{counted}.")
         if self.problem.transform is not transform and self._pool and self.rules.pool is None:
             # Workers hold the black boxes, and with them the map from logarithms.
             self._pool.close()
@@ -246,8 +265,8 @@ class Evaluator(RunRecord):
                 fresh.setdefault((call.black_box, call.key), call)
         return list(fresh.values())
 
-    def _affordable(self, calls: Sequence[Call]) -> int:
-        left = self.rules.budget - self.nfev
+    def _affordable(self, calls: Sequence[Call], spent: int = 0) -> int:
+        left = self.rules.budget - self.nfev - spent
         return count_affordable(calls, left, self.best.x, self.problem.black_boxes, self._cache)
 
     def _pay_batch(self, asked: list[Call]) -> None:
@@ -303,7 +322,8 @@ class Evaluator(RunRecord):
 
     def _admit(self, call: Call) -> Outcome | None:
         self._check_may_call()
-        journal = self.rules.told or self._journal
+        # An asynchronous study is told its saved calls again, in their turns.
+        journal = (self.rules.told or self._journal) if self.rules.turns is None else None
         outcome = None if journal is None else journal.recall(call)
         # An error that would end the run is tried again, as its cause may have been fixed.
         if outcome is None or self._is_fatal(call, outcome):

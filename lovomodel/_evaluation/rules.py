@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from lovomodel._evaluation.asked import Turns
 from lovomodel._evaluation.flight import Pool
 from lovomodel._evaluation.journal.journal import Journal
 from lovomodel._evaluation.settings import Settings
@@ -21,6 +22,7 @@ class Rules(Settings):
         watcher: The same, but it cannot stop the run.
         pool: Takes the calls in place of workers or an executor.
         told: The open journal of a study, which saves the calls itself. All of them count.
+        turns: Where in that journal an asynchronous study begins.
     """
 
     budget: int = field()
@@ -28,6 +30,7 @@ class Rules(Settings):
     watcher: Callable[[Any], None] | None = None
     pool: Pool | None = None
     told: Journal | None = None
+    turns: Turns | None = None
 
     @property
     def has_goal(self) -> bool:

@@ -14,8 +14,8 @@ class StreamSteps(CallSteps, Protocol):
     def _unpaid(self, calls: Iterable[Call]) -> list[Call]:
         """Those that have yet to be recorded, each once."""
 
-    def _affordable(self, calls: Sequence[Call]) -> int:
-        """How many of them the budget allows, besides the calls that are recorded."""
+    def _affordable(self, calls: Sequence[Call], spent: int = 0) -> int:
+        """How many of them the budget allows, if so many calls are spent but not yet counted."""
 
 
 class Stream(Flight):
@@ -45,10 +45,15 @@ class Stream(Flight):
             if not (groups and all(groups)):
                 return
             needed = [call for group in groups for call in group]
-            if self._start_new(needed) and (free := self._free) > 0:
-                self._start_optional(optional(free))
+            if self._start_new(needed, self._free) and (free := self._free) > 0:
+                self._start_optional(optional(free), free)
             if self._ending is None and not any(map(self._is_wanted, self._ended)):
                 self._wait(needed)
+
+    def adopt(self, calls: Sequence[Call]) -> None:
+        """Take calls that are under way for optional ones, whether or not workers are free."""
+        self._start_optional(calls, room=len(calls))
+        self._raise_ending()
 
     def dismiss(self) -> None:
         """The calls now in flight will be saved and counted, but recorded only if asked for."""
@@ -82,29 +87,33 @@ class Stream(Flight):
                 self._optional.discard(ticket)
                 self._dismissed.discard(ticket)
 
-    def _start_new(self, calls: Iterable[Call]) -> bool:
-        """Start those not in flight, as workers and budget allow. Returns whether that was all."""
+    def _start_new(self, calls: Iterable[Call], room: int) -> bool:
+        """Start those not in flight, as room and budget allow. Returns whether that was all."""
         tickets = self._tickets()
         new = [c for c in self._steps._unpaid(calls) if (c.black_box, c.key) not in tickets]
-        first, next_ = self._started, new[: max(0, self._free)]
-        affordable = self._steps._affordable([*self._calls.values(), *next_]) - len(self._calls)
-        for call in next_[: max(0, affordable)]:
+        first, next_ = self._started, new[: max(0, room)]
+        for call in next_[: self._affordable(next_)]:
             if self._ending is None:
                 self._start(call)
         return self._started - first == len(new)
 
-    def _start_optional(self, calls: Sequence[Call]) -> None:
+    def _affordable(self, new: Sequence[Call]) -> int:
+        """A call in flight needs a reserve, as it may give the best point, unless dismissed."""
+        wanted = [call for ticket, call in self._calls.items() if self._is_wanted(ticket)]
+        count = self._steps._affordable([*wanted, *new], len(self._calls) - len(wanted))
+        return max(0, count - len(wanted))
+
+    def _start_optional(self, calls: Sequence[Call], room: int) -> None:
         first = self._started
-        self._start_new(call._replace(is_tentative=True) for call in calls)
+        self._start_new((call._replace(is_tentative=True) for call in calls), room)
         self._optional.update(range(first, self._started))
 
     def _wait(self, needed: Sequence[Call]) -> None:
         """Until a call ends, or the pool changes its size."""
         tickets, width = self._tickets(), self._pool.width
-        if not any((call.black_box, call.key) in tickets for call in needed):
-            affordable = self._steps._affordable([*self._calls.values(), needed[0]])
-            if affordable <= len(self._calls):
-                raise Stop(Status.BUDGET)
+        is_under_way = any((call.black_box, call.key) in tickets for call in needed)
+        if not (is_under_way or self._affordable(needed[:1])):
+            raise Stop(Status.BUDGET)
         while not self._collect(wait=True) and self._pool.width == width:
             pass
 

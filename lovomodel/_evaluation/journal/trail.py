@@ -91,6 +91,11 @@ class Trail:
         self.origin = Origin(self.origin.run, self.origin.stage + 1)
         self._enter(len(self._journal.lines))
 
+    def go_to(self, stage: int, inherited: int) -> None:
+        """Begin a stage that learns from so many lines, and is told of any later ones."""
+        self.origin = Origin(self.origin.run, stage)
+        self.inherited, self._ahead = inherited, {}
+
     def _enter(self, inherited: int) -> None:
         self.inherited = inherited
         self._ahead = {line.call: line.point for line in self._journal.lines[inherited:]}
