@@ -1,10 +1,11 @@
 """One call of a black box and its outcome, wherever it runs."""
 
 import pickle
+import time
 import traceback
 from collections.abc import Sequence
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from threading import Event
 from typing import Any, NamedTuple
 
@@ -46,6 +47,7 @@ class Outcome:
         is_malformed: The value had the wrong type or shape, which always ends the run.
         is_lost: The worker died, which may be no fault of the black box.
         named: All its outputs by name, in the user's sign, if it gave a mapping.
+        seconds: How long it took where it ran, if that is known.
     """
 
     output: Array | None = None
@@ -54,6 +56,7 @@ class Outcome:
     is_malformed: bool = False
     is_lost: bool = False
     named: Named | None = None
+    seconds: float = field(default=0.0, compare=False)
 
     @property
     def has_value(self) -> bool:
@@ -64,21 +67,31 @@ class Outcome:
         return isinstance(self.error, KeyboardInterrupt)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        fields = (self.output, self.cause, self.is_malformed, self.is_lost, self.named)
+        fields = (
+            self.output,
+            self.cause,
+            self.is_malformed,
+            self.is_lost,
+            self.named,
+            self.seconds,
+        )
         return _receive, (*fields, None if self.error is None else _pack_error(self.error))
 
 
 def attempt(black_box: BlackBox, x: Array, abandoned: Event) -> Outcome:
     """Call the black box on a copy of x."""
-    token = ENCLOSING_CALL.set(abandoned)
+    token, began = ENCLOSING_CALL.set(abandoned), time.perf_counter()
     try:
         returned = black_box.function(x.copy())
     except Exception as error:
         verb = "failed" if type(error) is BlackBoxError else f"raised {type(error).__name__}"
-        return Outcome(cause=f"{black_box.name!r} {verb}: {error}", error=error)
+        cause = f"{black_box.name!r} {verb}: {error}"
+        return Outcome(cause=cause, error=error, seconds=time.perf_counter() - began)
     finally:
         ENCLOSING_CALL.reset(token)
-    return outcome_of(black_box, returned)
+    outcome = outcome_of(black_box, returned)
+    outcome.seconds = time.perf_counter() - began
+    return outcome
 
 
 def outcome_of(black_box: BlackBox, returned: object) -> Outcome:
@@ -133,6 +146,7 @@ def _receive(
     is_malformed: bool,
     is_lost: bool,
     named: Named | None,
+    seconds: float,
     packed_error: tuple[bytes, str] | None,
 ) -> Outcome:
     error = None
@@ -142,4 +156,4 @@ def _receive(
         except Exception:
             error = RuntimeError(cause)  # many exception classes do not survive pickling
         error.add_note(f"In the worker:\n{packed_error[1]}")
-    return Outcome(output, cause, error, is_malformed, is_lost, named)
+    return Outcome(output, cause, error, is_malformed, is_lost, named, seconds)

@@ -21,6 +21,7 @@ from lovomodel._evaluation.journal.origin import Origin, run_digest
 from lovomodel._evaluation.journal.trail import Trail
 from lovomodel._evaluation.known import Source
 from lovomodel._evaluation.known_journal import KnownJournals
+from lovomodel._evaluation.load import Load
 from lovomodel._evaluation.rules import Rules
 from lovomodel._evaluation.run_record import RunRecord
 from lovomodel._evaluation.stream import Stream
@@ -39,6 +40,7 @@ class Evaluator(RunRecord):
         replayed: How many calls came from the journal.
         trail: Where the run stands in its journal, once it has been resumed.
         notes: Sentences on the calls that it has learnt from.
+        load: That of its workers. A study does not see its own.
     """
 
     def __init__(self, problem: FlatProblem, rules: Rules) -> None:
@@ -46,6 +48,7 @@ class Evaluator(RunRecord):
         self.rules, self.replayed, self._declared = rules, 0, problem
         self.trail: Trail | None = None
         self.notes: list[str] = []
+        self.load = Load()
         self._began = time.monotonic()
         self._finishing = False
         self._halt: Stop | None = None
@@ -332,6 +335,8 @@ class Evaluator(RunRecord):
         return outcome
 
     def _save(self, call: Call, outcome: Outcome) -> None:
+        if self._pool is not None and self.rules.pool is None:
+            self.load.add(outcome.seconds, self.elapsed, self.width)
         self._check_shapes(call.black_box, outcome)
         if self._journal is None or outcome.is_malformed or outcome.is_interrupted:
             return

@@ -105,6 +105,7 @@ def build_result(evaluator: Evaluator, report: Report, solver: str, seed: int) -
         solver=solver,
         seed=seed,
         elapsed=evaluator.elapsed,
+        busy=evaluator.load.busy,
         maximize=problem.transform.maximize,
         fit=fit,
         outputs=outputs_at(evaluator, owners, x),

@@ -60,6 +60,8 @@ class Result(Record):
         solver: The solver's name.
         seed: The seed of its random choices.
         elapsed: Wall-clock seconds.
+        busy: The share of their time that the workers spent in calls, from 0 to 1. `None` if no
+            worker made a call, and in a `Study`.
         maximize: Whether the problem was maximised, so that higher values are better.
         fit: The errors and residuals, if every black box is `Residuals`; else `None`.
         outputs: The named outputs of the kept components at `x`. A name that several of them use
@@ -99,6 +101,7 @@ class Result(Record):
     solver: str
     seed: int
     elapsed: float
+    busy: float | None = None
     maximize: bool = False
     fit: FitReport | None = None
     outputs: dict[str, Output] = Field(default_factory=dict)

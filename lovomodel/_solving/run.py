@@ -51,6 +51,11 @@ def run_to_end(solver: Solver, evaluator: Evaluator, seed: int, report: Report) 
         if not isinstance(error, LovoError):
             error.add_note("The best point so far is in this exception's `result` attribute.")
         raise
+    load, could_gain = evaluator.load, evaluator.width > 1 and not solver._needs_whole_batches()
+    if load.is_mostly_idle and could_gain and not evaluator.is_asynchronous:
+        report.notes.append(
+            f"The workers were busy {load.busy:.0%} of the time; asynchronous=True may end sooner."
+        )
     result = build_result(evaluator, report, solver.label, seed)
     counts = result.nfev, evaluator.replayed, result.fun
     _log.info(

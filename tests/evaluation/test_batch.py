@@ -42,7 +42,7 @@ def test_the_order_of_finishing_changes_nothing(line, sweep, threads, settings, 
         result = problem.solve(sweep(points=30), executor=threads, workers=4, **settings)
         assert (result.status, result.nfev, len(seen)) == (status, nfev, nfev)
         assert result.fun == min((x - 12) ** 2 for x in seen)
-        dumps.add(result.model_dump_json(exclude={"elapsed"}))
+        dumps.add(result.model_dump_json(exclude={"elapsed", "busy"}))
     assert len(dumps) == 1
 
 
@@ -51,7 +51,7 @@ def test_the_default_solver_is_repeatable_in_parallel(threads):
         components = [jittery(seed, []), lambda x: ((x - 3) ** 4).sum() - 1]
         problem = lm.Problem(variables=[lm.Variable(name="x", shape=3)], components=components)
         result = problem.solve(budget=80, executor=threads, workers=4)
-        return result.model_dump_json(exclude={"elapsed"})
+        return result.model_dump_json(exclude={"elapsed", "busy"})
 
     assert solve(0) == solve(1)
 

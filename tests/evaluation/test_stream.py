@@ -305,3 +305,35 @@ def test_after_kills_only_the_calls_in_flight_are_paid_again(script, tmp_path, s
     assert len(calls) == len(set(calls))
     # Three may be in flight at each kill, and at the end.
     assert len((tmp_path / "calls.log").read_text().splitlines()) - len(calls) <= 3 * 4
+
+
+def test_a_study_with_optional_calls_is_followed_again_to_its_end(line, tmp_path):
+    def steps(evaluator):
+        for _ in range(6):
+            t = sum(x[0] for x in evaluator.samples.of(0)[-2:]) / 2 + 1  # it depends on the order
+            spare = at(*(t + k / 7 for k in range(1, 9)))
+            evaluator.wait_for_any([at(t, t + 0.01), at(t + 0.02)], lambda _, spare=spare: spare)
+
+    def opened(journal):
+        problem, solver = line(lm.Component(name="f")), Scripted(steps=steps)
+        return lm.Study(problem, solver, batch=5, asynchronous=True, journal=journal)
+
+    rng, path, untold = random.Random(0), tmp_path / "run.jsonl", set()
+    with opened(None) as whole:
+        while calls := whole.ask():
+            told = rng.sample(calls, min(len(calls), rng.randint(1, 3)))
+            untold = set(calls) - set(told)
+            with opened(path) as run:
+                assert run.ask() == calls
+            for call in told:
+                whole.tell(call, -call.x[0])
+                with opened(path) as run:
+                    run.tell(call, -call.x[0])
+    with opened(path) as run:
+        assert run.ask() == []
+    assert untold
+    for call in untold:
+        with opened(path) as run:
+            run.tell(call, -1000)
+    with opened(path) as run:
+        assert (run.ask(), run.result().fun) == ([], whole.result().fun)

@@ -94,7 +94,7 @@ def test_the_sample_of_format_2_opens_whole():
     assert result.components[0].variables["mix"].tolist() == [1, 2]
     stored, added = json.loads(text), {"outputs": {}, "limits": {}}
     stored |= added | {"format_version": 3, "approach": [], "sizes": {}, "starts": None}
-    stored["binding"] = []
+    stored |= {"binding": [], "busy": None}
     stored["components"] = [report | added | {"inputs": None} for report in stored["components"]]
     assert json.loads(result.model_dump_json()) == stored
 

@@ -42,6 +42,7 @@ def choose_keep(
     progress: bool = False,
     workers: int | None = None,
     executor: Any = None,
+    asynchronous: bool = False,
     journal: str | os.PathLike[str] | None = None,
 ) -> KeepChoice:
     """Find how many rows of residuals to keep, and fit those.
@@ -139,6 +140,9 @@ class _Chooser(Solver):
     @property
     def label(self) -> str:
         return self.solver.label
+
+    def _needs_whole_batches(self) -> bool:
+        return self.solver._needs_whole_batches()
 
     def _refusal(self, problem: FlatProblem) -> str | None:
         return Lowder()._refusal(problem)

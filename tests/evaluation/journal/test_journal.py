@@ -34,7 +34,7 @@ def problem(line, paid):
 
 
 def same(first, second):
-    return first == second.model_copy(update={"elapsed": first.elapsed})
+    return first == second.model_copy(update={"elapsed": first.elapsed, "busy": first.busy})
 
 
 # Each run is a forked process, which saves importing lovomodel for each.
@@ -69,7 +69,7 @@ KILLABLE = """
         os.read(reader, 1)  # it returns once the run and every orphaned worker have ended
         assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == -signal.SIGKILL
     fatal_call = main = None
-    print(solve().model_dump_json(exclude={"elapsed"}))
+    print(solve().model_dump_json(exclude={"elapsed", "busy"}))
 """
 
 

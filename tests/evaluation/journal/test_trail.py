@@ -62,7 +62,7 @@ def as_released(journal, version=2):
 
 
 def same(first, second):
-    return first == second.model_copy(update={"elapsed": first.elapsed})
+    return first == second.model_copy(update={"elapsed": first.elapsed, "busy": first.busy})
 
 
 @pytest.mark.parametrize("is_released", [False, True])

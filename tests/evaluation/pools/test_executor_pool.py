@@ -50,7 +50,7 @@ DASK = """
 
     def solve(executor, mark):
         result = declare(mark).solve(budget=50, executor=executor, workers=2)
-        print(result.model_dump_json(exclude={"elapsed"}))
+        print(result.model_dump_json(exclude={"elapsed", "busy"}))
 
     if __name__ == "__main__":
         solve(ThreadPoolExecutor(2), None)
@@ -59,6 +59,8 @@ DASK = """
             with Client(cluster) as client:
                 solve(client.get_executor(), sys.argv[1])
                 solve(client, None)
+                again = declare(sys.argv[1] + "-again").solve(executor=client, asynchronous=True)
+                print(again.model_dump_json())
                 close = lambda best: best.nfev == 3 and client.close()
                 print(declare(None).solve(executor=client, callback=close).model_dump_json())
                 try:
@@ -76,8 +78,11 @@ def test_dask_gives_the_same_result_though_a_worker_is_killed_and_ends_when_clos
         [*script(DASK), mark], cwd=tmp_path, capture_output=True, text=True, timeout=200
     )
     assert done.returncode == 0, done.stderr
-    on_threads, with_kill, on_client, cut_short, refusal = map(json.loads, done.stdout.splitlines())
+    printed = map(json.loads, done.stdout.splitlines())
+    on_threads, with_kill, on_client, asynchronous, cut_short, refusal = printed
     assert mark.exists()
+    assert (tmp_path / "killed-again").exists()
+    assert (asynchronous["success"], asynchronous["fun"]) == (True, pytest.approx(-2))
     assert on_threads == with_kill == on_client
     assert with_kill["fun"] == pytest.approx(-2)
     assert (cut_short["status"], cut_short["fun"] <= 1) == ("failed", True)
@@ -112,13 +117,19 @@ GROWING = """
                 components = [lm.Component(function=meet, args=[index]) for index in range(4)]
                 problem = lm.Problem(variables=[lm.Variable(name="x")], components=components)
                 threading.Timer(0.5, cluster.scale, [1]).start()
-                print(problem.solve(budget=4, executor=client, callback=grow).values.tolist())
+                settings = dict(budget=4, callback=grow, asynchronous=sys.argv[1] == "True")
+                print(problem.solve(executor=client, **settings).values.tolist())
 """
 
 
-def test_a_dask_cluster_is_used_as_it_grows(script, tmp_path):
+@pytest.mark.parametrize("asynchronous", [False, True])
+def test_a_dask_cluster_is_used_as_it_grows(script, tmp_path, asynchronous):
     done = subprocess.run(
-        script(GROWING), cwd=tmp_path, capture_output=True, text=True, timeout=200
+        [*script(GROWING), str(asynchronous)],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+        timeout=200,
     )
     assert done.returncode == 0, done.stderr
     assert json.loads(done.stdout) == [0, 1, 2, 3]
