@@ -34,6 +34,9 @@ PARALLEL = 0.999
 # In units in the last place: the rounding of a computed value, and the shortest step that the
 # rounding of x leaves nearly intact.
 ROUNDING_ULPS, _SHORTEST_ULPS = 4, 16
+# A difference this many times above the others is a penalty value or a blow-up: beside it they
+# would keep too few digits for a second difference.
+PENALTY = 1e6
 
 
 class Line(NamedTuple):
@@ -74,6 +77,7 @@ class Stencil:
 
     Attributes:
         noise: The standard deviation of an output; `None` while that has not been estimated.
+        highest: A rise in f above this counts as a failed call.
         is_erratic: Whether a search gave up for lack of that estimate.
         called: Every point that it has asked for.
         lowest: The lowest of them, and how far it lies below x.
@@ -84,7 +88,7 @@ class Stencil:
     ) -> None:
         self.piece, self.coordinates, self.x, self.centre = piece, coordinates, x, centre
         self.noise: float | None = None
-        self.is_erratic = False
+        self.highest, self.is_erratic = math.inf, False
         self.lowest = x, 0.0
         self.called: list[Array] = []
 
@@ -136,7 +140,8 @@ class Stencil:
             difference = self.piece.difference(self.centre, responses)
             if -math.inf < difference < -self.lowest[1]:
                 self.lowest = sample.x, -difference
-            changes.append(responses - self.centre if math.isfinite(difference) else None)
+            is_usable = -math.inf < difference < self.highest
+            changes.append(responses - self.centre if is_usable else None)
         return changes
 
     def search(

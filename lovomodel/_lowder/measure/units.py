@@ -12,6 +12,7 @@ from lovomodel._lowder.measure.measurement import EXACTLY_DEPENDENT, Measurement
 from lovomodel._lowder.measure.noise import estimate_noise
 from lovomodel._lowder.measure.stencil import (
     LEAP,
+    PENALTY,
     ROUNDING_ULPS,
     Line,
     Stencil,
@@ -138,6 +139,7 @@ def measure_for_scaling(
 def axes_for_noise(stencil: Stencil, guess: Expansion, noise: float) -> Calls[Array]:
     """The unit vectors, a row each, over which f curves clear of its noise."""
     stencil.noise, level = noise, _ABOVE_NOISE * noise
+    stencil.highest = PENALTY * max(level, abs(stencil.fun))
     steps = stencil.axes(np.sqrt(2 * level / np.abs(guess.hessian.diagonal())).clip(*_NOISY_STEPS))
     lines = yield from stencil.lines(steps, partial(_to_noise, level), is_two_sided=True)
     for step, line in zip(steps, lines, strict=True):
@@ -263,7 +265,8 @@ def _to_local(
 
 
 def _to_noise(level: float, line: Line, _: Line | None) -> float:
-    if line.change < level:
+    # On one side, the two differences magnify the noise, and only their sum was observed.
+    if (line.change if line.is_central else magnitude(line.first + line.second)) < level:
         return _NOISY_GROWTH
     excess = abs(float(line.second[0])) / level
     return max(1 / math.sqrt(excess), _NOISY_SHORTEST) if excess > _NOISY_LEEWAY else 1.0

@@ -14,9 +14,6 @@ from lovomodel._lowder.measure.optimality import Precision
 from lovomodel._lowder.parameters import Parameters
 from lovomodel._problem.objective.base import Objective, Piece, Sample
 
-# A difference this many times above the others is a penalty value or a blow-up: beside it they
-# would keep too few digits for a second difference.
-PENALTY = 1e6
 # A step of this share of the radius has reached it, as far as an inexact subproblem can tell.
 AT_RADIUS = 0.9
 

@@ -9,9 +9,11 @@ from lovomodel._arrays import Array
 from lovomodel._lowder.geometry.coordinates import ScaledCoordinates
 from lovomodel._lowder.geometry.hidden_constraint import HiddenConstraint
 from lovomodel._lowder.geometry.poisedness import mirror, stencil
+from lovomodel._lowder.measure.measurement import Measurement
+from lovomodel._lowder.measure.stencil import PENALTY
 from lovomodel._lowder.measure.units import UNEVEN
 from lovomodel._lowder.models.interpolating import InterpolatingModel
-from lovomodel._lowder.models.model import PENALTY, Trial
+from lovomodel._lowder.models.model import Trial
 from lovomodel._lowder.models.priors import Priors
 from lovomodel._lowder.models.speculation import SPECULATIVE, Speculation
 from lovomodel._lowder.parameters import Parameters
@@ -103,6 +105,20 @@ class QuadraticModel(InterpolatingModel):
 
     def speculative_points(self, trial: Trial) -> Iterator[Array]:
         return self._speculation.around(self.coordinates, trial.x, SPECULATIVE * trial.length)
+
+    def rescale(self, measurement: Measurement, is_early: bool) -> bool:
+        if not (is_anew := super().rescale(measurement, is_early)):
+            self._drop_penalties()
+        return is_anew
+
+    def _drop_penalties(self) -> None:
+        """A huge first sample may mean wrong units. Once these are confirmed, it is a penalty."""
+        sizes = np.abs(self._values - self.fun)
+        if sizes.size and sizes.max() > PENALTY * max(np.median(sizes), abs(self.fun)) > 0:
+            is_usual = sizes <= PENALTY * max(np.median(sizes), abs(self.fun))
+            self._keep(np.flatnonzero(is_usual))
+            self.hessian, self._is_fitted = np.zeros_like(self.hessian), False
+            self._largest_difference = float(sizes[is_usual].max())
 
     def _restart(self, coordinates: ScaledCoordinates, hessian: Array | None = None) -> None:
         super()._restart(coordinates, hessian)

@@ -8,9 +8,9 @@ import numpy as np
 from lovomodel._arrays import Array, norm
 from lovomodel._lowder.geometry.coordinates import units_of
 from lovomodel._lowder.measure.expansion import Expansion
-from lovomodel._lowder.measure.stencil import ROUNDING_ULPS
+from lovomodel._lowder.measure.stencil import PENALTY, ROUNDING_ULPS
 from lovomodel._lowder.models.design import draw, reshaped_axes
-from lovomodel._lowder.models.model import PENALTY, Model, Trial
+from lovomodel._lowder.models.model import Model, Trial
 from lovomodel._lowder.models.regression import MISFIT_ORDER, NEAR, regress, size
 from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._problem.objective.base import Objective, Piece, Sample

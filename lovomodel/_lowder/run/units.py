@@ -12,7 +12,7 @@ from lovomodel._lowder.log import log
 from lovomodel._lowder.measure.expansion import Expansion
 from lovomodel._lowder.measure.measurement import Measurement
 from lovomodel._lowder.measure.optimality import Precision
-from lovomodel._lowder.measure.stencil import LEAP, Line, Stencil, stencil_at
+from lovomodel._lowder.measure.stencil import LEAP, PENALTY, Line, Stencil, stencil_at
 from lovomodel._lowder.measure.units import (
     UNEVEN,
     check_first_steps,
@@ -20,7 +20,7 @@ from lovomodel._lowder.measure.units import (
     off_the_boundary,
     with_weak_directions,
 )
-from lovomodel._lowder.models.model import PENALTY, ExactModel
+from lovomodel._lowder.models.model import ExactModel
 from lovomodel._lowder.run.context import Context
 from lovomodel._lowder.run.first_model import take_first_points
 

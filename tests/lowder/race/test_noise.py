@@ -185,6 +185,22 @@ def test_failing_calls_and_penalty_values_are_left_out(problem, bowl, chance):
     assert_sharp(result, bowl(result.x), 0, 0.1)
 
 
+def test_a_penalty_value_among_the_first_samples_freezes_no_variable(problem, bowl, chance):
+    def solve(seed):
+        function = noisy(bowl, 0.1, seed)
+
+        def fragile(x):
+            is_first_step = x[0] == x[1] == 2 and x[2] > 0.102
+            is_penalty = chance(x, 1) < 0.03 or (is_first_step and x[2] < 0.2)
+            return np.nan if chance(x) < 0.1 else 1e30 if is_penalty else function(x)
+
+        return problem([fragile], start=[2, 2, 0.1]).solve(AUTO)
+
+    reached = [bowl(result.x) for result in map(solve, range(20, 60, 2)) if result.success]
+    assert len(reached) >= 18
+    assert max(reached) < 0.05
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_failing_calls_do_not_hide_the_noise(problem, bowl, chance, seed):
     function = noisy(lambda x: 1200 + 100 * bowl(x), 5, seed)
