@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
+from itertools import islice
 from threading import Event
 from typing import Self
 
@@ -104,9 +105,16 @@ class Evaluator(RunRecord):
         self._inherit(self.trail)
         _log.warning("%s", self.notes[-1])
 
-    def begin(self) -> None:
-        """Evaluate the start whole, and any point that the known calls suggest is better."""
+    def begin(self, opening: Iterable[Request] = ()) -> None:
+        """Evaluate the start whole, and any point that the known calls suggest is better.
+
+        Args:
+            opening: The solver's first calls, for workers that an asynchronous start leaves idle.
+        """
         self._check_target()
+        if self.is_asynchronous and self.known is None:
+            spare = iter(opening)
+            self.wait_for_any([self._starts()], lambda free: list(islice(spare, free)))
         at_start = self.problem.objective.value(self.start_values())
         if self.known is None:
             return
@@ -119,10 +127,12 @@ class Evaluator(RunRecord):
 
     def start_values(self) -> Array:
         """Every component at its own start, as one batch."""
-        problem = self.problem
-        starts = [(problem.alternative(i).start, i) for i in range(len(problem.black_boxes))]
-        pairs = zip(problem.black_boxes, self.evaluate(starts), strict=True)
+        pairs = zip(self.problem.black_boxes, self.evaluate(self._starts()), strict=True)
         return np.concatenate([black_box.values(output) for black_box, output in pairs])
+
+    def _starts(self) -> list[Request]:
+        problem = self.problem
+        return [(problem.alternative(i).start, i) for i in range(len(problem.black_boxes))]
 
     def evaluate(self, requests: Sequence[Request]) -> list[Array]:
         """The read-only output of each request. Known ones are free; the rest are one batch.

@@ -1,11 +1,13 @@
 """The two native solvers, as their options."""
 
 from abc import abstractmethod
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from lovomodel._evaluation.call import Request
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._lowder.descent import Goal
 from lovomodel._lowder.jacobian.from_calls import from_test
@@ -13,6 +15,7 @@ from lovomodel._lowder.parameters import Parameters
 from lovomodel._lowder.race.driver import complete_jacobian
 from lovomodel._lowder.race.passes import EXACT, ONE_BY_ONE, RESTARTS_ONLY, TOLERANT
 from lovomodel._lowder.race.solve import Plan
+from lovomodel._lowder.race.workers import opening
 from lovomodel._lowder.radii import ConstrainedRadii, GaussNewtonRadii, Radii, StepRadii
 from lovomodel._lowder.run.context import Goals, Method
 from lovomodel._lowder.run.first_model import (
@@ -88,6 +91,7 @@ class _Native(Parameters, Solver):
     def _run(self, evaluator: Evaluator, seed: int, report: Report) -> None:
         self._plan(evaluator.problem).solve(evaluator, seed, report)
         if is_fit(evaluator.problem) and not evaluator.problem.is_worst:
+            evaluator.dismiss_calls()
             complete_jacobian(evaluator, report)
 
 
@@ -164,6 +168,10 @@ class Lowder(_Native):
         if self.starts > 1 and not self.explore:
             raise ValueError("starts searches widely, and explore=False does not; leave one out")
         return self
+
+    def _opening(self, problem: FlatProblem) -> Iterator[Request]:
+        is_race = self._plan(problem).starts is AlternativeStarts
+        return opening(problem, self.initial_sample_radius) if is_race else iter(())
 
     def _searches(self) -> int:
         return self.starts

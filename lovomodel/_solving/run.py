@@ -110,7 +110,7 @@ def _run_stages(solver: Solver, evaluator: Evaluator, seed: int, report: Report)
     evaluator.resume(solver.label, seed)
     while True:
         try:
-            evaluator.begin()
+            evaluator.begin(solver._opening(evaluator.problem))
             with checked_by(_limits(evaluator)):
                 solver._run(evaluator, seed, report)
             return

@@ -2,12 +2,14 @@
 
 import importlib.util
 from abc import abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import ClassVar, Literal, NamedTuple, Self
 
 from lovomodel._arrays import Array
 from lovomodel._declaration import Declaration
 from lovomodel._errors import SolverUnavailableError
+from lovomodel._evaluation.call import Request
 from lovomodel._evaluation.evaluator import Evaluator
 from lovomodel._optional import install_advice
 from lovomodel._problem.flat_problem import FlatProblem
@@ -124,6 +126,10 @@ class Solver(Declaration):
             raise SolverUnavailableError(
                 f"{self.label!r} needs {record.module}, which is not installed; {advice}"
             )
+
+    def _opening(self, problem: FlatProblem) -> Iterator[Request]:
+        """Calls that it will want whatever the start gives, the most useful first."""
+        return iter(())
 
     def _searches(self) -> int:
         """How many times the usual budget it gets by default."""

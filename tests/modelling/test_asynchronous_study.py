@@ -91,7 +91,7 @@ def test_off_its_path_a_study_keeps_its_answers_and_the_calls_under_way(tmp_path
 
 def test_an_error_that_ended_a_study_is_asked_for_again(tmp_path):
     with opened(tmp_path / "run.jsonl", on_error="raise") as study:
-        first, second = study.ask()
+        first, second, *_ = study.ask()
         study.tell(first, RuntimeError("the rig leaked"))
         with pytest.raises(lm.BlackBoxError, match="leaked"):
             study.ask()

@@ -257,7 +257,9 @@ class Race:
             for run in running:
                 if run.is_being_tested and self._holds_best(run):
                     yield from ((run.model.x, i) for i in self.objective.reads.black_boxes)
-            yield from self.starts.ahead()
+            ends = [r for r in self.contenders if r.is_being_tested or r not in running]
+            is_ending = any(run.is_being_tested for run in running)
+            yield from self.starts.ahead(ends if is_ending else ())
 
         return Ahead(runs, requests)
 

@@ -2,13 +2,17 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from typing import NamedTuple
 
+from lovomodel._arrays import Array
 from lovomodel._evaluation.call import Request
+from lovomodel._lowder.arithmetic import engine_arithmetic
 from lovomodel._lowder.calls import AnyOf, Calls, gather
 from lovomodel._lowder.run.context import Context
+from lovomodel._lowder.run.first_model import opening_points
 from lovomodel._lowder.run.run import Run
+from lovomodel._problem.flat_problem import FlatProblem
 
 # No optional call is made once this share of the budget is used. It was set by hand, to leave a
 # small budget enough for the test.
@@ -74,3 +78,16 @@ class Workers:
         is_new = key not in self._started and not self._record.samples.is_paid(x, index)
         self._started.add(key)
         return is_new
+
+
+def opening(problem: FlatProblem, radius: float) -> Iterator[Request]:
+    """The first samples of all alternatives, and then the points that would come next in turn."""
+    counts, points = problem.moved, dict[int, Iterator[Array]]()
+    first = (index for index, count in enumerate(counts) for _ in range(count))
+    later = (index for _ in range(max(counts) ** 2) for index in range(len(counts)))
+    for index in chain(first, later):
+        with engine_arithmetic():
+            points[index] = points.get(index) or opening_points(problem, index, radius)
+            x = next(points[index], None)
+        if x is not None:
+            yield x, index

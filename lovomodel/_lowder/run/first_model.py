@@ -1,17 +1,23 @@
 """The model with which a run begins, for each method, and its first samples."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from lovomodel._arrays import Array
 from lovomodel._lowder.calls import Calls
 from lovomodel._lowder.descent import learn
+from lovomodel._lowder.geometry.chart import Chart
+from lovomodel._lowder.geometry.choice import coordinates_for
 from lovomodel._lowder.geometry.coordinates import ScaledCoordinates
 from lovomodel._lowder.models.linear import LinearModel
 from lovomodel._lowder.models.model import ExactModel
 from lovomodel._lowder.models.outputs import OutputModel
 from lovomodel._lowder.models.quadratic import QuadraticModel
 from lovomodel._lowder.models.residual import ResidualModel
+from lovomodel._lowder.models.speculation import Speculation
 from lovomodel._lowder.run.context import Context, Start, support_key
+from lovomodel._problem.flat_problem import FlatProblem
 from lovomodel._problem.objective.base import Piece, Sample
 
 # A parent's samples are used if at most one in so many of their calls is unpaid, and then at most
@@ -53,6 +59,14 @@ def output_model(context: Context, start: Start) -> ExactModel:
     reads = start.objective.reads
     centre = context.record.samples.at(start.x, reads)
     return OutputModel(context.problem, start.objective, context.coordinates(reads.support), centre)
+
+
+def opening_points(problem: FlatProblem, index: int, radius: float) -> Iterator[Array]:
+    """The first samples of an alternative's model at its start, and then those for curvature."""
+    box, problem = problem.black_boxes[index], problem.alternative(index)
+    coordinates = coordinates_for(problem, box.support, problem.scale)
+    chart = Chart.first(problem, coordinates, problem.start, is_plain=not box.has_limits)
+    return map(chart.from_frame, Speculation().around(*chart.frame, radius))
 
 
 def take_first_points(model: ExactModel, radius: float) -> Calls[None]:

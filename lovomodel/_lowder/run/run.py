@@ -247,6 +247,10 @@ class Run:
             if start.shared:
                 _, self._shared = shared_points(self._context, model.objective.reads)
             yield from self._units.sample()
+            if self._context.is_asynchronous and np.array_equal(
+                start.x, self._context.problem.start
+            ):
+                yield from self._learn_opening()
         if start.parent is None or not self._context.method.models_all_outputs:
             self.precision.top = max(self.precision.top, self.progress.origin)
             if not self.precision.is_at_floor(model.expansion()):
@@ -260,6 +264,13 @@ class Run:
         if points:
             yield from learn(model, points)
         return (yield from self._descend(goals.renewed))
+
+    def _learn_opening(self) -> Calls[None]:
+        """Take in the calls that idle workers have made right beside its start."""
+        model, reach = self.model, 2 * self._context.parameters.initial_sample_radius
+        points = self._context.record.samples.points(model.objective.reads)
+        if near := [x for x in points if norm(model.coordinates.offset(x - self.start.x)) < reach]:
+            yield from learn(model, near)
 
     def _move_to_start(self) -> Calls[None]:
         """A model that goes on from another's samples takes in a lower start."""

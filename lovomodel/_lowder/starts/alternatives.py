@@ -98,8 +98,8 @@ class AlternativeStarts(Starts):
                 self._compare(run, min(earlier, key=lambda other: other.model.fun))
         return bool(starts)
 
-    def ahead(self) -> Iterator[Request]:
-        """The probes of the first round."""
+    def ahead(self, ends: Sequence[Run]) -> Iterator[Request]:
+        """The probes of the first round, and their midpoints with the minima."""
         contenders = np.argsort(self._record.lowest, kind="stable")[:_CONTENDERS].tolist()
         for component in contenders if self._rounds and not self._has_probed else ():
             reads, points = (
@@ -108,6 +108,10 @@ class AlternativeStarts(Starts):
             )
             points += [self._probe(self._context.of(reads)) for _ in range(_PROBES - len(points))]
             yield from ((x, reads.black_boxes[0]) for x in points)
+        for model in (run.model for run in ends if not self._has_probed):
+            reads = model.objective.reads
+            for x in self._probes.get(int(reads.components[0]), ()):
+                yield (x + model.x) / 2, reads.black_boxes[0]
 
     @staticmethod
     def _probe(context: Context) -> Array:

@@ -121,8 +121,8 @@ class Starts:
         """Have the best point tested, if it is new."""
         return (yield from finished())
 
-    def ahead(self) -> Iterator[Request]:
-        """Calls that it expects to ask for, whatever the runs find."""
+    def ahead(self, ends: Sequence[Run]) -> Iterator[Request]:
+        """Calls that it expects to ask for, given the runs that will probably not move again."""
         return iter(())
 
     def note_fall(self, fall: float) -> None:

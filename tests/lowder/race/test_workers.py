@@ -88,6 +88,20 @@ def test_an_alternative_goes_on_while_another_waits():
         assert study.result().fun < 0.5 * bowl(np.array(START))
 
 
+@pytest.mark.parametrize("kind", ["alternatives", "limits"])
+def test_idle_workers_take_the_first_samples_beside_the_start(kind):
+    problem, called = PROBLEMS[kind](), []
+    with lm.Study(problem, batch=16, asynchronous=True) as study:
+        early = [tuple(call.x) for call in study.ask()]
+    with lm.Study(problem, batch=16) as study:
+        for _ in range(2):
+            for call in study.ask():
+                called.append(tuple(call.x))
+                study.tell(call, disc().function(call.x) if kind == "limits" else bowl(call.x))
+    assert len(early) >= 15  # as many as a quadratic in four variables needs
+    assert set(called[: 1 + len(START) + (kind != "limits") * 2]) <= set(early)
+
+
 def test_optional_calls_leave_a_small_budget_enough_to_finish():
     problem = declared([bowl])
     result, _ = timed(problem, 64, asynchronous=True, budget=3 * problem.solve().nfev)
