@@ -96,7 +96,10 @@ def optimality_test(
             # An integrator's jumps are sparse, and a short line may miss them.
             noise = max(noise, before)
         stencil.noise = precision.noise = noise
-        has_kink = kink > _LEEWAY * negligible
+        if has_kink := kink > _LEEWAY * negligible:
+            # The rounding of squares grows like a kink, and a young guess has no curvature for it.
+            measured = Measurement(stencil, lines, guess).expansion
+            has_kink = kink > replace(precision, noise=0.0).error(measured)
         has_changed = noise > max(negligible, _ABOVE_ERROR * before) or noise < before / _LEEWAY
         if stencil.is_erratic or has_changed:
             is_two_sided = True
