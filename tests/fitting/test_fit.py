@@ -197,7 +197,7 @@ def never(t, a, b, c=0):
         ({"x": {"t": T, "u": T[:3]}}, r"x\['u'\] has 3 rows"),
         ({"x": [[1, 2], [3]]}, "different lengths"),
         ({"y": [Y, Y]}, "a column for each response"),
-        ({"y": ["1"] * 12}, "y must be numbers"),
+        ({"y": ["1"] * 12}, "y holds numbers as text"),
         ({"y": pd.Series(["n/a", *Y[1:]])}, "holds 'n/a' in row 0"),
         ({"y": []}, "a value for each observation"),
         ({"y": np.full(12, np.nan)}, "each of the 12 rows has a gap"),
@@ -358,7 +358,7 @@ import lovomodel as lm
 text = open({str(sample)!r}).read()
 saved = lm.Result.model_validate_json(text)
 stored = json.loads(text) | dict(format_version=3, outputs={{}}, limits={{}}, sizes={{}})
-stored |= dict(approach=[], starts=None)
+stored |= dict(approach=[], starts=None, binding=[], busy=None)
 stored["fit"] |= dict(absolute_sigma=False, aic=saved.fit.aic, bic=saved.fit.bic)
 assert json.loads(saved.model_dump_json()) == stored
 assert (saved.fit.outliers, saved.fit.missing) == (["d"], ["b"])

@@ -105,7 +105,7 @@ def test_another_blas_kernel_costs_under_seven_tenths_of_a_cold_run(journal, scr
 
 
 def test_a_stage_that_is_killed_and_resumed_gives_its_unbroken_result(journal):
-    rig = Rig(rival=True)
+    rig = Rig([1.2, -1, 1.2, -1], rival=True)  # far from the local minimum, which has x[0] < 0
     for workers, budget in (4, 60), (1, 110):
         rig.solve(workers=workers, budget=budget, journal=journal)
     whole = rig.solve(workers=3, journal=journal)
