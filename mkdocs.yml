@@ -11,29 +11,30 @@ extra_css: [tables.css]
 
 nav:
   - Home: index.md
-  - Tutorial: tutorial.md
-  - Using it:
+  - Your job:
       - Choosing a design under limits: limits.md
+      - Fitting with outliers: fitting.md
       - Worst cases and risk: risk.md
+      - Driving a simulator or a cluster:
+          - Expensive simulators: simulators.md
+          - Ask and tell, and old calls: ask-and-tell.md
+          - Noisy black boxes: noise.md
+      - Comparing solvers:
+          - Choosing a solver: solvers.md
+          - Running a comparison: running-benchmarks.md
+  - Reference:
       - Modelling: modelling.md
       - Convex sets: sets.md
-      - From SciPy: scipy.md
       - Reading a result: results.md
-      - Choosing a solver: solvers.md
-      - Comparing solvers: running-benchmarks.md
-      - Fitting with outliers: fitting.md
-      - Noisy black boxes: noise.md
-      - Expensive simulators: simulators.md
-      - Ask and tell, and old calls: ask-and-tell.md
+      - From SciPy: scipy.md
       - The command line: command-line.md
+      - File formats: formats.md
+      - API: api.md
   - How it works:
       - The algorithm: algorithm.md
       - Benchmarks: benchmarks.md
       - Architecture: architecture.md
       - Writing an adapter: writing-an-adapter.md
-  - Reference:
-      - File formats: formats.md
-      - API: api.md
 
 validation:
   omitted_files: warn
