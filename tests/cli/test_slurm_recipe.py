@@ -31,7 +31,9 @@ case $1:$(grep -cx "$1" paid) in
     preempted:1) echo 1; kill -TERM $$ ;;
     cancelled:1) echo 1; kill -TERM 0 ;;
     endless:*) kill -KILL $$ ;;
-    untold:1) mv plant.toml away.toml ;;
+    untold:1 | late:3) mv plant.toml away.toml ;;
+    late:*) kill -KILL $$ ;;
+    talkative:*) echo meshing ;;
 esac
 echo "$3"
 """
@@ -130,3 +132,24 @@ def test_no_call_is_paid_twice_if_jobs_are_requeued_or_a_round_is_cut_short(tmp_
     assert queue.told() == [("first", [-2.5]), ("second", [-2.5])]
     assert queue.paid() == {"first": 1, "second": 1}
     assert (tmp_path / "queue").read_text().count("round.sh") == 3
+
+
+def test_the_value_of_a_third_job_is_told_though_that_job_could_not_tell_it(tmp_path):
+    queue = Queue(tmp_path, ["late"])
+    queue.shell(["sbatch", "round.sh"])
+    queue.drain()
+    assert queue.paid() == {"late": 3}
+    assert queue.told() == [("late", [-2.5])]
+
+
+def test_a_refused_value_stops_the_rounds_until_it_is_mended(tmp_path):
+    queue = Queue(tmp_path, ["talkative"])
+    queue.shell(["sbatch", "round.sh"])
+    queue.drain()
+    assert queue.told() == []
+    (value,) = (tmp_path / "plant.calls").glob("*.value")
+    value.write_text(value.read_text().removeprefix("meshing"))
+    queue.shell(["sbatch", "round.sh"])
+    queue.drain()
+    assert queue.paid() == {"talkative": 1}
+    assert queue.told() == [("talkative", [-2.5])]
