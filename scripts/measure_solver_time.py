@@ -57,7 +57,7 @@ def bobyqa(f: Valley, budget: int) -> None:
 
 def measure_peers() -> None:
     print("n    ms per call: lowder  COBYQA  BOBYQA   lowder / COBYQA")
-    for n, budget, seeds in ((10, 400, 5), (30, 1000, 1), (100, 1000, 1)):
+    for n, budget, seeds in ((10, 400, 5), (30, 1000, 1), (100, 1000, 1), (300, 800, 1)):
         cost = {}
         for solve in (lowder, cobyqa, bobyqa):
             solve(Valley(2, 0), 20)  # imports are not the solver's time

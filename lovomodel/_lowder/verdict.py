@@ -13,7 +13,7 @@ from lovomodel._lowder.descent import learn
 from lovomodel._lowder.geometry.coordinates import ScaledCoordinates
 from lovomodel._lowder.log import log
 from lovomodel._lowder.measure.expansion import Expansion
-from lovomodel._lowder.measure.floor import confirms_floor, is_zero
+from lovomodel._lowder.measure.floor import bound_gain, confirms_floor, is_zero
 from lovomodel._lowder.measure.measurement import Measurement
 from lovomodel._lowder.measure.noise import estimate_noise
 from lovomodel._lowder.measure.obstacles import DISTINCT, noise_message, obstacle
@@ -115,6 +115,19 @@ def conclude(
         model_of: Gives the run's model, which an index swap may replace.
         resume: Descends again with what a test has found. A verdict ends it without another.
     """
+    while True:
+        verdict, model = (yield from _test_until_settled(model_of, precision, resume)), model_of()
+        if not verdict.is_converged or isinstance(model, OutputModel):
+            return verdict
+        if not (yield from bound_gain(model.expansion(), precision)):
+            return verdict
+
+
+def _test_until_settled(
+    model_of: Callable[[], Model],
+    precision: Precision,
+    resume: Callable[[Findings], Calls[Verdict | None]],
+) -> Calls[Verdict]:
     is_retry = is_noise_fresh = False
     while (model := model_of()).coordinates.dimension:
         guess, steps = yield from guess_for_test(model, precision, is_retry)

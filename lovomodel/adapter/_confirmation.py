@@ -14,6 +14,7 @@ from lovomodel._lowder.descent import Descent, Goal
 from lovomodel._lowder.geometry.choice import coordinates_for
 from lovomodel._lowder.jacobian.from_calls import from_measurement, rough_if_dependent
 from lovomodel._lowder.measure.expansion import Expansion
+from lovomodel._lowder.measure.floor import rise_nearby
 from lovomodel._lowder.measure.kinks import is_kink_minimum
 from lovomodel._lowder.measure.measurement import Measurement
 from lovomodel._lowder.measure.optimality import Precision
@@ -48,6 +49,9 @@ _NEARBY = 1e-5
 _NEGLIGIBLE = 1e-10
 # One comes from changing each entry of x by at most this share of min(|entry|, 1).
 _LAST_DIGITS = 1e-7
+# Away from the origin, f must then also have fallen by the first factor, or else be within the
+# second multiple of the clear share of its rise nearby. Chosen on exponentials from poor starts.
+_VANISHED, _OF_RISE = 10.0, 100.0
 # A very poor start gives a huge gain. So the gain is capped at the rise of f over this many scales.
 _SURROUNDINGS = 0.1
 # The search along the measured step tries so many lengths, each this many times the last.
@@ -213,8 +217,19 @@ class Claim:
             self._doubt = "the objective curves down from this point, as at a saddle"
         elif is_bent and measurement.stencil.lowest[1] > found.accuracy:
             self._doubt = "the point lies in a narrow valley that still falls"
+        elif not (yield from self._may_be_zero(at, precision)):
+            self._doubt = "a check found a point nearby that is clearly lower"
         if has_kink and not (yield from is_kink_minimum(measurement)):
             self._doubt = "the point lies on a slanted kink, along which the objective may fall"
+
+    def _may_be_zero(self, at: Expansion, precision: Precision) -> Calls[bool]:
+        """An excused decrease may be that of an entry which is far smaller than its scale."""
+        lowest, fun = self._evaluator.best.fun, abs(self._fun)
+        is_origin = (np.abs(self._x) <= _SURROUNDINGS**2 * self._scale).all()
+        is_slight = self._fun - lowest <= max(self._share * fun, _ALIKE * precision.error(at))
+        if is_slight or _VANISHED * abs(lowest) <= fun or is_origin:
+            return True
+        return fun <= _OF_RISE * self._share * (yield from rise_nearby(at, precision))
 
     @engine_arithmetic()
     def _jacobian(self) -> Jacobian | None:

@@ -2,22 +2,24 @@
 
 import numpy as np
 
-from lovomodel._arrays import norm
+from lovomodel._arrays import Array, norm
 from lovomodel._lowder.calls import Calls, tentatively
 from lovomodel._lowder.measure.expansion import Expansion
-from lovomodel._lowder.measure.optimality import (
-    NEAR_ZERO,
-    NEARBY,
-    Precision,
-)
+from lovomodel._lowder.measure.optimality import NEAR_ZERO, NEARBY, Precision
 from lovomodel._lowder.measure.optimality_test import Findings
-from lovomodel._lowder.measure.stencil import magnitude, stencil_at
+from lovomodel._lowder.measure.stencil import Stencil, magnitude, stencil_at
 
 # f is zero if it is this share of its rise nearby. Chosen on seeded quartics and penalties.
 _ZERO = 1e-11
 # A model is stale if it expects a change of so many times the true one. That is checked if the run
 # has gained so many times the size of f.
 _STALE, _POOR = 100.0, 1e12
+# A gain of so many times f may hide all that is left. It then counts up to the second multiple of
+# the rise nearby, which is about what a start at a fair distance gives. Chosen on power laws.
+_FALLEN, _FAIR_GAIN = 1e10, 1e5
+# No move in proportion to x shows a rise at the origin, so a gain up to this always counts. In
+# other units of f that changes only the calls that a zero there takes.
+_ANY_GAIN = 1e4
 
 
 def is_zero(findings: Findings, precision: Precision) -> Calls[bool]:
@@ -31,9 +33,7 @@ def is_zero(findings: Findings, precision: Precision) -> Calls[bool]:
         return False
     # After a very poor start the gain says little, and a call nearby more.
     move = NEARBY * np.maximum(np.abs(at.x), np.minimum(precision.problem.scale, 1.0))
-    step = stencil.coordinates.offset(np.linspace(1.0, 0.5, len(move)) * move)
-    ends = [stencil.coordinates.nearest(at.x, side) for side in (step, -step)]
-    point = max(ends, key=lambda end: norm(stencil.coordinates.offset(end - at.x)))
+    point = _nearby(stencil, precision, move)
     (rise,) = yield from tentatively(stencil.changes([point]))
     return rise is not None and at.fun <= _ZERO * float(rise[0])
 
@@ -47,8 +47,42 @@ def confirms_floor(at: Expansion, precision: Precision) -> Calls[bool]:
     if height <= (precision.tolerance or 0.0) or precision.gain(at) < _POOR * precision.size(at):
         return True
     stencil = yield from stencil_at(at.piece, at.coordinates, at.x)
-    step = at.coordinates.offset(NEARBY * np.linspace(1.0, 0.5, len(at.x)) * at.x)
-    point = at.coordinates.nearest(at.x, step)
+    point = _nearby(stencil, precision, NEARBY * at.x)
     (change,) = yield from tentatively(stencil.changes([point]))
     expected = at.change(at.coordinates.offset(point - at.x))
     return change is not None and _STALE * magnitude(change) ** 2 >= expected - height
+
+
+def bound_gain(at: Expansion, precision: Precision) -> Calls[bool]:
+    """After a fall of many orders, count the gain only as far as a call nearby bears it out.
+
+    Returns whether that is far less. Any value was then as good as zero, and any noise slight.
+    """
+    gain = precision.gain(at)
+    if not at.fun or gain <= max(_FALLEN * abs(at.fun), _STALE * _ANY_GAIN):
+        return False
+    fair = max(_FAIR_GAIN * max((yield from rise_nearby(at, precision)), abs(at.fun)), _ANY_GAIN)
+    if is_far_less := _STALE * fair < gain:
+        precision.top, precision.first_difference, precision.noise = at.fun + fair, 0.0, 0.0
+    return is_far_less
+
+
+def rise_nearby(at: Expansion, precision: Precision) -> Calls[float]:
+    """How much f changes when each entry moves by a small share of itself; 0 if that call fails."""
+    stencil = yield from stencil_at(at.piece, at.coordinates, at.x)
+    (change,) = yield from tentatively(
+        stencil.changes([_nearby(stencil, precision, NEARBY * at.x)])
+    )
+    if change is None:
+        return 0.0
+    return abs(at.piece.difference(stencil.centre, stencil.centre + change))
+
+
+def _nearby(stencil: Stencil, precision: Precision, move: Array) -> Array:
+    """About this far from x, on a side that has room, with no two entries moved alike."""
+    coordinates, x = stencil.coordinates, stencil.x
+    move = np.linspace(1.0, 0.5, len(move)) * move * coordinates.moves.any(axis=0)
+    if precision.problem.region.contains(x + move):  # turned axes would round a tiny entry away
+        return x + move
+    ends = [coordinates.nearest(x, coordinates.offset(side)) for side in (move, -move)]
+    return max(ends, key=lambda end: norm(coordinates.offset(end - x)))

@@ -39,8 +39,8 @@ _KINK = 4.0, 60.0
 _BESIDE = 1e-11
 # A change is a mark if it is so many times both the value at x and the least change.
 _MARK = 1e6
-# The relative error that a few operations in double precision leave.
-_ARITHMETIC = 1e-14
+# The relative error that double precision leaves after some cancellation, or in a large power.
+_ARITHMETIC = 1e-11
 # A reflection is straight if each entry is off the line by less than this share of its move.
 _STRAIGHT = 1e-3
 

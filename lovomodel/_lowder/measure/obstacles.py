@@ -7,9 +7,7 @@ import numpy as np
 from lovomodel._arrays import Array
 from lovomodel._lowder.measure.expansion import Expansion
 from lovomodel._lowder.measure.measurement import Measurement, terms
-from lovomodel._lowder.measure.optimality import (
-    Precision,
-)
+from lovomodel._lowder.measure.optimality import Precision
 from lovomodel._lowder.measure.optimality_test import Findings
 from lovomodel._lowder.measure.stencil import Line, magnitude
 
@@ -37,7 +35,8 @@ def obstacle(findings: Findings, precision: Precision) -> str:
     height, is_resolved = at.fun - at.piece.floor, not any(ln.is_unresolved for ln in lines)
     if height <= (test.accuracy if is_resolved else precision.wanted(at)) and not precision.noise:
         return ""  # zero but for rounding
-    if failed := [ln for ln in lines if not ln.points or (ln.has_failures and not test.is_passed)]:
+    is_clear = is_resolved and test.is_passed
+    if failed := [ln for ln in lines if not ln.points or (ln.has_failures and not is_clear)]:
         return (
             f"Calls fail right beside this point, along {names(failed)}, so the optimality test "
             "could not pass. If the black box is undefined there, declare that with bounds or "

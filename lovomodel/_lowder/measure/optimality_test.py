@@ -16,7 +16,7 @@ from lovomodel._lowder.measure.measurement import Measurement, terms
 from lovomodel._lowder.measure.noise import across, estimate_noise, first_look
 from lovomodel._lowder.measure.optimality import Assessment, Precision, assess
 from lovomodel._lowder.measure.plateaus import marked
-from lovomodel._lowder.measure.stencil import Correction, Line, Stencil, stencil_at
+from lovomodel._lowder.measure.stencil import LEAP, Correction, Line, Stencil, stencil_at
 
 # Where no other reason is given, these were set by hand, with MW, HS, QD and seeds 0 and 2 of
 # MIX in view, and for fits NIST's regressions and seeds 0 and 1 of TRIM.
@@ -124,7 +124,11 @@ def optimality_test(
             initial=0
         ) > _WALL * lengths.min(initial=math.inf)
         precision.has_met_wall |= bool(has_kink or is_bent or is_narrow)
-    return Findings(measurement, has_kink, assess(measurement, precision), is_bent)
+    test, measured = assess(measurement, precision), measurement.expansion
+    if test.is_passed and LEAP * _level(measured, precision, is_retry, is_two_sided)[0] < level:
+        # The guess was wrong about the size of f, so the steps were far too long for this accuracy.
+        return (yield from optimality_test(measured, precision, is_retry, knows_noise))
+    return Findings(measurement, has_kink, test, is_bent)
 
 
 def _coupled(

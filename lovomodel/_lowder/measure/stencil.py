@@ -103,7 +103,8 @@ class Stencil:
         points = stencil(self.coordinates.along(np.diag(lengths)), self.x, 1.0)
         if len(points) < len(lengths):
             return np.diag(lengths)
-        return self.coordinates.offset(np.array(points) - self.x)
+        steps = self.coordinates.offset(np.array(points) - self.x)
+        return steps if are_independent(steps) else np.diag(lengths)  # rounding may turn them
 
     def lines(
         self, steps: Array, correction: Correction, is_two_sided: bool, limits: Array | None = None
@@ -120,12 +121,13 @@ class Stencil:
             return lines
         # Rounding or a corner of the set has turned some onto others. They show nothing new.
         blank = 0 * self.centre
-        return [
-            line
-            if is_parallel(line.step, step)
-            else Line(step, blank, blank, line.points, is_unresolved=True)
-            for step, line in zip(steps, lines, strict=True)
+        pairs = zip(steps, lines, strict=True)
+        blanks = [Line(step, blank, blank, line.points, is_unresolved=True) for step, line in pairs]
+        kept = [
+            line if is_parallel(line.step, other.step) else other
+            for line, other in zip(lines, blanks, strict=True)
         ]
+        return kept if are_independent([line.step for line in kept]) else blanks
 
     def is_flat(self, line: Line) -> bool:
         """Whether it shows nothing but noise."""
@@ -187,12 +189,19 @@ class Stencil:
                 break
         if not tried:
             return Line(step, 0 * self.centre, 0 * self.centre, has_failures=True)
+        return self._best_of(tried, step, has_failures)
+
+    def _best_of(self, tried: list[tuple[float, Line]], step: Array, has_failures: bool) -> Line:
+        """Of lines that were not accepted, each with the logarithm of its correction."""
         miss, line = min(reversed(tried), key=lambda entry: abs(entry[0]))
-        if has_failures and miss > 0:
-            # Cut back below its first length, a flat line says nothing of the variable.
-            is_cut = self.is_flat(line) and norm(line.step) < _CUT * norm(step)
-            return line._replace(is_longest=True, points=() if is_cut else line.points)
-        return line._replace(is_unresolved=miss > 0 or miss <= -math.log(LEAP))
+        if not (has_failures and miss > 0):
+            return line._replace(is_unresolved=miss > 0 or miss <= -math.log(LEAP))
+        if norm(line.step) >= _CUT * norm(step):
+            return line._replace(is_longest=True)
+        # Cut back below its first length, it cannot show that the variable has no effect.
+        if self.is_flat(line):
+            return line._replace(is_longest=True, points=())
+        return line._replace(has_failures=True, is_unresolved=True)
 
     def _line(self, step: Array, is_two_sided: bool, previous: Line | None) -> Calls[Line]:
         """Differences on both sides of x if the region and the black box allow, else on one."""
@@ -255,7 +264,7 @@ def _disagree(one: Line, other: Line) -> bool:
     return short.change > math.sqrt(ratio) * long.change or has_vanished
 
 
-def are_independent(steps: Sequence[Array]) -> bool:
+def are_independent(steps: Array | Sequence[Array]) -> bool:
     directions = np.array([step / magnitude(step) for step in steps])
     return bool(np.isfinite(directions).all() and np.linalg.cond(directions) < 1 / EPS)
 

@@ -76,8 +76,12 @@ class InterpolatingModel(ExactModel):
     def recall(self, samples: Sequence[Sample], parameters: Parameters) -> bool:
         return False
 
+    @property
+    def latest_error(self) -> float:
+        return max(self.errors)
+
     def is_accurate(self, error: float) -> bool:
-        return max(self.errors) <= error
+        return self.latest_error <= error
 
     def expansion(self) -> Expansion:
         self._fit()

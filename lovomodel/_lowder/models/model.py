@@ -91,6 +91,11 @@ class Model(ABC):
         """Those worth calling beside a step, the most useful first."""
         return iter(())
 
+    @property
+    def latest_error(self) -> float:
+        """The most by which its latest predictions are known to have been off."""
+        return 0.0
+
     def is_accurate(self, error: float) -> bool:
         """Whether its latest predictions are known to be off by no more than this."""
         return False

@@ -109,6 +109,19 @@ class Race:
         ranked, standard = self.ranked(), self.standard()
         return [run for run in ranked[1:] if not self._reason_to_suspend(run, NOISY, standard)]
 
+    def has_slow_rival(self) -> bool:
+        """Whether another alternative has descended for more than a turn, and may still win."""
+        rules, tested = self._passes.final, self.tested
+        if rules is None or tested is None or self.noise is not None:
+            return False
+        return any(
+            run.ending is None
+            and run.progress.rounds > _turn(run)
+            and self.standard().may_be_beaten_by(run, rules)
+            for run in self.contenders
+            if run.start.objective is not tested.run.start.objective
+        )
+
     def standard(self) -> Standard:
         tolerance, best = self.context.tolerance or 0.0, self._best.fun
         if self.noise is None:
@@ -202,7 +215,7 @@ class Race:
             while len(running) < at_once and (
                 run := (yield from self._next(waiting, rules, starts))
             ):
-                running[run] = run.progress.rounds + _TURN * (run.model.coordinates.dimension + 1)
+                running[run] = run.progress.rounds + _turn(run)
             if not running:
                 return
             for run in (yield from self._workers.serve(list(running), self._ahead(running))):
@@ -393,6 +406,10 @@ class Race:
         if run.outlook().is_stuck(rules.margin):
             return "is parked: it is not getting closer to its limits"
         return f"is parked: it is {fun - best:.3g} above the best, and may fall {expected:.3g}"
+
+
+def _turn(run: Run) -> int:
+    return _TURN * (run.model.coordinates.dimension + 1)
 
 
 def _standing(run: Run) -> tuple[bool, float, float]:

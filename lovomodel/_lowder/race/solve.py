@@ -15,7 +15,7 @@ from lovomodel._lowder.race.report import write_report
 from lovomodel._lowder.run.context import Context, Method
 from lovomodel._lowder.starts.source import Starts
 from lovomodel._lowder.starts.spread import SpreadStarts
-from lovomodel._lowder.verdict import CUT_SHORT
+from lovomodel._lowder.verdict import CUT_SHORT, UNDECIDED
 from lovomodel._problem.status import Status, Stop
 from lovomodel._solving.solver import Report
 
@@ -83,6 +83,8 @@ class Plan(NamedTuple):
         try:
             drive(evaluator, NoiseStage(race, self.noise, seed).around(search()))
         except Stop as stop:
+            if race.has_slow_rival():  # the answer is a minimum, but it may be the wrong choice
+                race.overrule(UNDECIDED)
             if stop.status is Status.BUDGET and race.verdict.status is not None:
                 race.context.notes.append(CUT_SHORT)
             raise

@@ -127,11 +127,13 @@ class Progress:
     def hidden_decrease(self, expected: float, widest: float) -> float:
         """What a model may not have seen unless it has predicted well, as at a penalty's wall."""
         descent, model = self._descent, self._descent.model
-        if descent.precision is None or expected <= descent.precision.accuracy(model.expansion()):
+        if descent.precision is None:
             return 0.0
-        if descent.radii.sample < _FINE:  # it is about to end, or else it crawls
-            return math.inf
-        return 0.0 if model.is_accurate(_TRUSTED * expected) else widest * expected
+        is_ending = expected <= descent.precision.accuracy(model.expansion())
+        if descent.radii.sample < _FINE:  # it ends at a minimum, or else it crawls or is stuck
+            # An error over so short a step is a slope, which may go on for a unit.
+            return model.latest_error / descent.radii.sample if is_ending else math.inf
+        return 0.0 if is_ending or model.is_accurate(_TRUSTED * expected) else widest * expected
 
     @property
     def _dimension(self) -> int:

@@ -262,6 +262,42 @@ def test_success_can_be_trusted(family):
     assert complaints(family, range(8)) == {}
 
 
+@pytest.mark.parametrize(
+    ("family", "seed"),
+    [
+        pytest.param(outage, 9000, id="an outage cuts the lines of the test short"),
+        pytest.param(hidden_winner, 9017, id="the winner is stuck at the least radius"),
+        pytest.param(hidden_winner, 9097, id="the winner still crawls when the budget ends"),
+    ],
+)
+def test_rare_draws_can_be_trusted_too(family, seed):
+    assert complaints(family, [seed]) == {}
+
+
+@pytest.mark.parametrize("power", range(8, 16))
+def test_a_fall_of_a_hundred_orders_does_not_leave_the_test_too_coarse(power):
+    t = np.linspace(200, 9000, 30)
+    data = 0.02 * t**1.4 + 20 * np.random.default_rng(0).standard_normal(30)
+    outcome = fit(lambda b: b[0] * t ** b[1] - data, 30, np.array([1.0, power]), "lowder")
+    assert outcome.is_right or not outcome.result.success
+
+
+@pytest.mark.parametrize("solver", ["bobyqa", "slsqp"])
+@pytest.mark.parametrize("thermal", [0.0024, 0.0056, 0.3])
+def test_a_tiny_factor_is_not_taken_for_a_zero_of_the_objective(solver, thermal):
+    volts = np.linspace(0.3, 0.8, 20)
+    amperes = 1e-12 * np.expm1(volts / 0.04) * (1 + 0.01 * np.cos(99 * volts))
+
+    def residuals(b):
+        return b[0] * np.expm1(volts / b[1]) - amperes
+
+    variables = [lm.Variable(name="b", start=[0.3 if thermal > 0.1 else 5e-13, thermal])]
+    problem = lm.Problem(variables=variables, components=[lambda b: np.sum(residuals(b) ** 2)])
+    with np.errstate(all="ignore"):
+        result = problem.solve(solver, budget=1000)
+    assert result.fun <= np.sum(residuals([1e-12, 0.04]) ** 2) or not result.success
+
+
 def test_a_penalty_is_pointed_to_limits():
     def penalised(x):
         return x @ x + 1e6 * abs(x[0] * x[1] - 1)
