@@ -116,10 +116,10 @@ def conclude(
         resume: Descends again with what a test has found. A verdict ends it without another.
     """
     while True:
-        verdict, model = (yield from _test_until_settled(model_of, precision, resume)), model_of()
-        if not verdict.is_converged or isinstance(model, OutputModel):
-            return verdict
-        if not (yield from bound_gain(model.expansion(), precision)):
+        verdict = yield from _test_until_settled(model_of, precision, resume)
+        if not (
+            verdict.is_converged and (yield from bound_gain(model_of().expansion(), precision))
+        ):
             return verdict
 
 

@@ -63,7 +63,7 @@ def bound_gain(at: Expansion, precision: Precision) -> Calls[bool]:
         return False
     fair = max(_FAIR_GAIN * max((yield from rise_nearby(at, precision)), abs(at.fun)), _ANY_GAIN)
     if is_far_less := _STALE * fair < gain:
-        precision.top, precision.first_difference, precision.noise = at.fun + fair, 0.0, 0.0
+        precision.most_gain, precision.noise = fair, 0.0
     return is_far_less
 
 

@@ -53,6 +53,7 @@ class Precision:
         resolution: The distance in units over which the outputs change by that, if it is known.
         has_met_wall: Whether a test has found a kink or a very narrow valley, as a penalty makes.
         least_size: That of an f near zero, if the test is given another function in its place.
+        most_gain: As much of a fall of many orders as a call nearby has borne out.
         is_hurried: Whether workers make rounds of calls dearer than the calls themselves.
     """
 
@@ -66,6 +67,7 @@ class Precision:
     resolution: float = 0.0
     has_met_wall: bool = False
     least_size: float = 0.0
+    most_gain: float = math.inf
     is_hurried: bool = False
 
     def note_first_samples(self, difference: float, radius: float) -> None:
@@ -80,7 +82,8 @@ class Precision:
         return max(_SHARE_OF_TOLERANCE * (self.tolerance or 0.0), at.noise(self.noise))
 
     def gain(self, at: Expansion) -> float:
-        return max(self.top - (at.piece.floor if at.piece.floor > -math.inf else at.fun), 0.0)
+        bottom = at.piece.floor if at.piece.floor > -math.inf else at.fun
+        return min(max(self.top - bottom, 0.0), self.most_gain)
 
     def size(self, at: Expansion) -> float:
         """S, the size of f: its gain or its magnitude, whichever is less.
@@ -94,7 +97,7 @@ class Precision:
         if fun >= share * gain:
             return min(gain, fun)
         if self.least_size:
-            return max(fun, self.least_size)
+            return max(fun, min(self.least_size, share * self.most_gain))
         if (floor := min(share * gain * at.evenness, change_nearby(at, move))) == math.inf:
             return fun
         # A penalty inflates both the gain and the change nearby, so f must show that it tends to 0.
@@ -111,7 +114,7 @@ class Precision:
             gain = self.first_difference / min(self.first_radius, 1.0) ** 2
         around = np.maximum(self.problem.scale, np.abs(at.x - self.problem.start))
         sloped, curved = (float(change.sum()) for change in at.changes(around))
-        gain = gain or sloped + curved
+        gain = min(gain or sloped + curved, self.most_gain)
         if at.piece.floor == -math.inf:
             # After a very poor start, it counts only as far as f rises around x.
             gain = min(gain, max(_MOST_GAIN * abs(at.fun), sloped + curved))

@@ -282,6 +282,24 @@ def test_a_fall_of_a_hundred_orders_does_not_leave_the_test_too_coarse(power):
     assert outcome.is_right or not outcome.result.success
 
 
+@pytest.mark.parametrize("start", [0.3, 0.5, 0.8, 1.0])
+def test_nor_does_it_under_a_limit(start):
+    t = np.linspace(0, 100, 25)
+    data = 2 * np.exp(0.03 * t) + 0.1 * np.cos(t)
+
+    def outputs(b):
+        errors = b[0] * np.exp(b[1] * t) - data
+        return {"sum": errors @ errors, "last": errors[-1]}
+
+    component = lm.Component(function=outputs, objective="sum", limits={"last": lm.Limit(upper=10)})
+    problem = lm.Problem(
+        variables=[lm.Variable(name="b", start=[start] * 2)], components=[component]
+    )
+    with np.errstate(all="ignore"):
+        result = problem.solve(budget=400)
+    assert result.fun <= outputs([2, 0.03])["sum"] or not result.success
+
+
 @pytest.mark.parametrize("solver", ["bobyqa", "slsqp"])
 @pytest.mark.parametrize("thermal", [0.0024, 0.0056, 0.3])
 def test_a_tiny_factor_is_not_taken_for_a_zero_of_the_objective(solver, thermal):
