@@ -48,13 +48,11 @@ class Standard(NamedTuple):
             return max(self.tolerance or _SHARPEST * outlook.noise, self.noise.finest)
         return rules.precision * (self.gain or abs(run.progress.origin - outlook.value))
 
-    def is_precise(self, run: Run, rules: Pass) -> bool:
-        outlook = run.outlook()
+    def is_precise(self, run: Run, outlook: Outlook, rules: Pass) -> bool:
         return outlook.inaccuracy <= max(self.accuracy(run, outlook, rules), self.tolerance)
 
-    def may_be_beaten_by(self, run: Run, rules: Pass) -> bool:
+    def may_be_beaten_by(self, run: Run, outlook: Outlook, rules: Pass) -> bool:
         """Whether a run that is not the incumbent may yet go lower, by an amount that matters."""
-        outlook = run.outlook()
         possible = run.possible_decrease(outlook.decrease, rules.margin, rules.widest_margin)
         unknown = max(possible / rules.margin, outlook.inaccuracy)
         possible += _SEPARATED * math.hypot(outlook.error, self.best.error)

@@ -132,7 +132,7 @@ class NoiseStage:
             race.overrule(UNBOUNDED)
         elif self._is_asked:
             tolerance = self._context.tolerance or 0.0
-            is_sharp = race.standard().is_precise(best, NOISY)
+            is_sharp = race.standard().is_precise(best, best.outlook(), NOISY)
             race.overrule(after_regression(best.surface, tolerance, has_ended, is_sharp))
             rivals = [run.outlook() for run in race.rivals()]
             is_located = best.surface.gap <= max(best.surface.noise, tolerance)

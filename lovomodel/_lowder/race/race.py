@@ -117,7 +117,7 @@ class Race:
         return any(
             run.ending is None
             and run.progress.rounds > _turn(run)
-            and self.standard().may_be_beaten_by(run, rules)
+            and self.standard().may_be_beaten_by(run, run.outlook(), rules)
             for run in self.contenders
             if run.start.objective is not tested.run.start.objective
         )
@@ -386,7 +386,8 @@ class Race:
 
     def _reason_to_suspend(self, run: Run, rules: Pass, standard: Standard) -> str:
         """Empty if it deserves more calls, which may be those of a test or of a check of units."""
-        (fun, expected, *_, is_feasible), best = run.outlook(), standard.best.value
+        outlook, best = run.outlook(), standard.best.value
+        fun, expected, *_, is_feasible = outlook
         is_incumbent = (
             run is standard.incumbent if standard.incumbent else fun <= best and is_feasible
         )
@@ -394,16 +395,17 @@ class Race:
         if rules.has_joined(run) if rules.has_joined else has_joined(run, others):
             return "is dropped: it has joined a lower run"
         if is_incumbent:
-            is_worth_it = rules.refines and run.can_go_on and not standard.is_precise(run, rules)
+            is_worth_it = rules.refines and run.can_go_on
+            is_worth_it = is_worth_it and not standard.is_precise(run, outlook, rules)
             return "" if is_worth_it else f"pauses: it leads, and may fall only {expected:.3g}"
-        if standard.may_be_beaten_by(run, rules):
+        if standard.may_be_beaten_by(run, outlook, rules):
             if run.ending is Ending.SETTLED and run.verdict is None:
                 run.begin_test()
             if run.can_go_on:
                 return ""
         if run.confirm_units(is_final=rules.widest_margin is not None):
             return ""
-        if run.outlook().is_stuck(rules.margin):
+        if outlook.is_stuck(rules.margin):
             return "is parked: it is not getting closer to its limits"
         return f"is parked: it is {fun - best:.3g} above the best, and may fall {expected:.3g}"
 
