@@ -28,7 +28,8 @@ def test_bad_option_is_named(options, fields):
 
 @pytest.mark.parametrize("options", [lm.Lowder, lm.LowderLinear])
 def test_larger_delta_min_ends_sooner(problem, bowl, options):
-    rough, fine = (problem([bowl], shape=3).solve(options(delta_min=d)) for d in (1e-2, 1e-8))
+    steep = problem([lambda x: np.expm1(bowl(x) / 10)], shape=3)  # a quadratic's model is exact
+    rough, fine = (steep.solve(options(delta_min=d)) for d in (1e-2, 1e-8))
     assert rough.success
     assert rough.nfev < fine.nfev
     assert rough.x == pytest.approx(bowl.centre, abs=0.1)
