@@ -33,7 +33,8 @@ _IGNORED = "time_limit", "on_error"
 def configure(parser: argparse.ArgumentParser) -> None:
     add_study(parser)
     add = parser.add_argument
-    add("--batch", type=int, metavar="N", help="the most calls that wait at once (default: 1)")
+    batch = "the most calls that wait at once (default: the file's workers, or 1)"
+    add("--batch", type=int, metavar="N", help=batch)
     add_budget_and_target(parser)
     add_solver(parser)
     add("--json", action="store_true", help="print the calls and the result so far as JSON")

@@ -12,7 +12,10 @@ from lovomodel.benchmarks._suites import suite
 
 _CASES, _WORKERS, _TOLERANCE = 18, (8, 32), 1e-5
 _OWN = "cases", "durations", "mode", "components"
-_OTHERS = "stop_at", "disguise", "rewrite", "noise", "redo", "report", "baseline", "plots"
+_OTHERS = (
+    *("folder", "stop_at", "disguise", "rewrite", "noise"),
+    *("redo", "report", "baseline", "plots"),
+)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -24,7 +24,7 @@ Request = tuple[Array, int]
 
 
 class Tentative(tuple[Array, int]):
-    """A request far from all others, made only to test the units. If it raises, it just fails."""
+    """A request that the run can do without, such as a probe. If it raises, it just fails."""
 
 
 class Call(NamedTuple):

@@ -27,14 +27,15 @@ class Settings:
 
     Attributes:
         budget: The most black-box calls to make. By default 100 (n + 1) for each black box,
-            where n is the length of x.
-        seed: The same seed gives the same calls.
+            where n is the length of x, and as many again for each further start.
+        seed: The same seed gives the same calls, unless the run is asynchronous.
         time_limit: Seconds after which no call is started.
         target: Stop once the objective is this low, or this high if it is maximised.
         callback: Gets a `Snapshot` after each call. Returning `True` stops the run.
         on_error: Whether an exception in a black box is raised, or counts as a failed call.
         progress: Show a bar with the calls, best value and active component.
-        workers: How many calls run at once: on local processes, or else on `executor`.
+        workers: How many calls run at once: on local processes, or else on `executor`. Local ones
+            end with the run, but Python's resource trackers stay until the interpreter exits.
         executor: A `concurrent.futures` executor or a Dask `Client` to make the calls.
         asynchronous: Use each value as it arrives, and give idle workers optional calls. That takes
             less time and more calls, which then depend on timing. With one worker it has no effect.
@@ -42,7 +43,8 @@ class Settings:
             the solver now asks for other points, it learns from the saved ones.
         known: One or more journals of other runs, which are only read. Components and variables are
             matched by name. The run goes on from their best points, and their calls are not in
-            `nfev` or `budget`.
+            `nfev`, `budget` or `history`. A new variable takes its value from the start. If every
+            component is skipped, that is a `JournalError`.
     """
 
     budget: int | None = None

@@ -59,7 +59,8 @@ def fit(
         y: The data, with a row for each observation and a column for each response. It may be
             complex. A row is kept or dropped whole.
         start: A first guess of each parameter to fit, by name. A parameter may be an array
-            or a quantity, or carry its own bounds and `vary`, as in `lmfit.Parameters`.
+            or a quantity, or carry its own bounds and `vary`, as in `lmfit.Parameters`. An
+            argument of the model that is not named here keeps its default.
         lower: Lower bounds by name, or one number for every parameter that is not `fixed`.
         upper: Upper bounds, likewise. A parameter whose bounds are equal is fixed.
         fixed: The names of parameters to hold at their start. They take no degree of freedom.
@@ -69,7 +70,8 @@ def fit(
         absolute_sigma: Take sigma as the true standard deviation. By default only its ratios
             count, and the errors are scaled by the scatter of the residuals.
         keep: How many rows to fit: `"all"`, a count, a share such as 0.9 of the rows with data, or
-            `"auto"` for that of `choose_keep`.
+            `"auto"` for that of `choose_keep`. A share is rounded to the nearest count. Where one
+            row can determine the parameters, 1.0 is read as that count, with a warning.
         constraints: Convex sets, as in `Problem`. The variables are in the order of `start`.
         solver: As in `Problem.solve`.
         **settings: The settings of a run, such as `budget`, `workers` and `journal`.

@@ -99,7 +99,7 @@ class LowderLinear(_Native):
     """The method of the paper: linear models, and the lowest component followed locally.
 
     It has the radii and factors of `Lowder`, with the authors' defaults, and none of `tolerance`,
-    `noise`, `explore` and `restarts`.
+    `noise`, `explore`, `restarts`, `finish` and `starts`.
     """
 
     name = "lowder-linear"
@@ -129,7 +129,8 @@ class Lowder(_Native):
             their values are final.
         starts: How many starts to race against each other: yours, and others that are spread over
             the set, or around yours where there are no bounds. The default budget is so many
-            times larger, and `Result.starts` says how many reached the best answer.
+            times larger, and `Result.starts` says how many reached the best answer. It cannot be
+            combined with `noise` or `explore=False`.
     """
 
     name = "lowder"

@@ -47,7 +47,7 @@ class Result(Record):
         nfev: The black-box calls made, those replayed from a journal included.
         calls: The same, by black box's name.
         sizes: The number of components of each black box that is not a single `Component`.
-        failures: How many calls failed.
+        failures: How many calls failed. A row of `Residuals` that is never finite fails none.
         nit: The solver's iterations, or 0 if it does not say.
         stationarity: An estimate of the distance from `x` to a stationary point, in the solver's
             scaled variables; `None` if the solver has none.

@@ -22,9 +22,10 @@ class StartsReport(Record):
     Attributes:
         tried: How many were followed until they ended or could not win, yours included. It is
             less than k if the run was cut short, or if calls fail nearly everywhere.
-        reached_best: How many of them led to the best value, at `x` or at a point that ties.
+        reached_best: How many of them led to the best value, at `x` or at a point that ties. It is
+            0 if the run ended during the descent that found `x`.
         distinct: How many different minima they led to. It is an estimate, as a poor start counts
-            where it was set aside.
+            where it was set aside. A start that ended infeasible does not count.
     """
 
     tried: int

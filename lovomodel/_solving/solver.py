@@ -33,7 +33,7 @@ class Capabilities:
         requirement: For a solver that is not part of lovomodel, the name to give to pip.
         convex_sets: Whether it keeps to general convex sets by itself.
         trimming: Whether it takes `keep > 1`.
-        residuals_only: Whether every black box must be `Residuals`.
+        residuals_only: Whether it takes only sums of `Residuals`.
         batches: Whether it asks for several calls at once, and so gains from `workers`.
         limits: Whether it takes limits on outputs.
     """

@@ -64,7 +64,7 @@ def run(
             of each limited output. The answers stay the same.
         noise: Add noise to every output: a standard deviation, or text such as `"relative:0.01"` or
             `"cells:0.01"`, or several of these. Runs are then scored by true values.
-        workers: The number of processes.
+        workers: The number of processes. It does not change the results.
         resume: If false, make every run again and replace the saved one.
         progress: Show a progress bar on standard error.
 

@@ -105,7 +105,7 @@ class Command(Declaration):
         timeout: Seconds after which the program and its children are ended, and the call fails.
         pass_by: How the coordinates reach the program, at full precision: on one line of a
             `"file"`, on one line of `"stdin"`, as one of the `"arguments"` each, or by
-            `"template"`, in placeholders such as `{heat}`, `{feed[1]}` or `{heat:.6E}`.
+            `"template"`, in placeholders such as `{heat}`, `{plan[0][2]}` or `{heat:.6E}`.
         templates: Files to write into the scratch folder, each with the path of its template.
             It implies `pass_by="template"`, which fills `argv` and `args` too.
         input_file: The name of the file of coordinates in the scratch folder.
@@ -117,8 +117,10 @@ class Command(Declaration):
         files: Files and folders to copy into the scratch folder.
         env: Environment variables to add.
         folder: Where relative paths start; by default the current folder at declaration.
-            An argument that names a file there is passed as an absolute path.
-        keep_folders: Keep the scratch folders of the `"failed"` calls, or of `"all"`.
+            An argument that names a file there is passed as an absolute path, unless the scratch
+            folder has a file of that name.
+        keep_folders: Keep the scratch folders of the `"failed"` calls, or of `"all"`. Each is named
+            `lovomodel-` and its time, and holds the command and its output as `lovomodel-*.txt`.
     """
 
     argv: _Words

@@ -126,7 +126,9 @@ class FitReport(Record):
         return derive(function, self.variables, self.stderr, self.correlation)
 
     def predict(self, x: Any) -> tuple[Any, Any]:
-        """The fitted model at x, and its standard error. This calls the model.
+        """The fitted model at x, and its standard error.
+
+        This calls the model once, and twice more for each parameter, all within the set.
 
         Args:
             x: Predictors in the form that `fit` was given, with any number of rows.
@@ -173,7 +175,8 @@ class FitReport(Record):
     def plot(self) -> "Figure":
         """Draw the data, the curve with its 95% band, and the residuals. Needs the extra `plot`.
 
-        The model is not called, so the curve is drawn through its values at the data.
+        The model is not called, so the curve is drawn through its values at the data. Bars for
+        `sigma` are drawn up to 2,000 rows.
         """
         return plot_fit(PlottedFit(self.rows, self.residuals, self._quantile(0.95)))
 
