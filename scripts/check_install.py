@@ -147,9 +147,12 @@ class Checks:
         yield self._test()
 
     def _test(self, *pins: str) -> str:
-        with installed(f"{self.wheel}[all]", "pytest", "mypy", *pins) as environment:
-            pytest = environment.scripts / "pytest"
-            return run(pytest, "-q", *self.pytest_arguments, folder=self.clone).splitlines()[-1]
+        # The stubs would need a newer NumPy, and the manual's tools take no part.
+        unused = "lovomodel", "scipy-stubs", "mkdocs", "ruff", "import-linter"
+        tools = [each for each in self.extra_requirements["dev"] if not each.startswith(unused)]
+        with installed(f"{self.wheel}[all]", *tools, *pins) as environment:
+            arguments = environment.scripts / "pytest", "-q", *self.pytest_arguments
+            return run(*arguments, folder=self.clone).splitlines()[-1]
 
 
 def main(arguments: list[str]) -> int:
