@@ -147,8 +147,7 @@ class Checks:
         yield self._test()
 
     def _test(self, *pins: str) -> str:
-        # The stubs would need a newer NumPy, and the manual's tools take no part.
-        unused = "lovomodel", "scipy-stubs", "mkdocs", "ruff", "import-linter"
+        unused = "lovomodel", "mkdocs", "ruff", "import-linter"
         tools = [each for each in self.extra_requirements["dev"] if not each.startswith(unused)]
         with installed(f"{self.wheel}[all]", *tools, *pins) as environment:
             arguments = environment.scripts / "pytest", "-q", *self.pytest_arguments

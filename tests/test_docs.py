@@ -36,6 +36,18 @@ def lines(text):
     return [line.rstrip() for line in text.strip().splitlines()]
 
 
+# The calls in a report: in its status, and in the column before a component's state.
+COUNT = re.compile(r" +(\d+)(?= calls\)|  (?:converged|infeasible|parked))")
+
+
+def counts(report):
+    return [int(count) for count in COUNT.findall(report)]
+
+
+def without_counts(report):
+    return lines(COUNT.sub(" N", report))
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_page(page, tmp_path):
     blocks = list(FENCE.finditer(page.read_text(encoding="utf-8") + "\n"))
@@ -53,7 +65,11 @@ def test_page(page, tmp_path):
     (tmp_path / "page.py").write_text("".join(script), encoding="utf-8")
     *printed, _ = python("page.py", folder=tmp_path).split(SEPARATOR)
     for output, shown in zip(printed, expected, strict=True):
-        assert shown is None or lines(output) == lines(shown)
+        if shown is not None and " calls)" in shown:
+            assert without_counts(output) == without_counts(shown)
+            assert counts(output) == pytest.approx(counts(shown), rel=0.25)  # for another BLAS
+        else:
+            assert shown is None or lines(output) == lines(shown)
 
 
 @pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda e: e.name)

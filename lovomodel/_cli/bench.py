@@ -36,7 +36,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help='names, or with a label and options "local=lowder(explore=False)" (default: lowder)',
         **lists,
     )
-    add("--folder", type=Path, help="where runs are saved (default: runs)")
+    add("--folder", type=Path, default=Path("runs"), help="where runs are saved (default: runs)")
     budget = "each run's budget in simplex gradients, n + 1 calls of each black box (default: 100)"
     add("--gradients", type=int, default=100, metavar="N", help=budget)
     add("--seed", type=int, default=0, help="of the random suites and the solvers (default: 0)")
@@ -65,7 +65,6 @@ def run(args: argparse.Namespace) -> int:
     if args.clock is not None:
         print(bench_clock.report(args, _solvers(args)))
         return ExitCode.RESULT
-    args.folder = args.folder or Path("runs")
     if args.plots is not None:
         require("matplotlib", "plot")
         check_folder(args.plots)

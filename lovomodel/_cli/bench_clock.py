@@ -12,10 +12,7 @@ from lovomodel.benchmarks._suites import suite
 
 _CASES, _WORKERS, _TOLERANCE = 18, (8, 32), 1e-5
 _OWN = "cases", "durations", "mode", "components"
-_OTHERS = (
-    *("folder", "stop_at", "disguise", "rewrite", "noise"),
-    *("redo", "report", "baseline", "plots"),
-)
+_OTHERS = "stop_at", "disguise", "rewrite", "noise", "redo", "report", "baseline", "plots"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -40,6 +37,8 @@ def check(args: argparse.Namespace) -> None:
         if getattr(args, name) is not None and getattr(args, name) is not False:
             flag = f"--{name.replace('_', '-')}"
             raise UsageError(f"{flag} {'does not go with' if is_clock else 'needs'} --clock")
+    if is_clock and str(args.folder) != "runs":
+        raise UsageError("--folder does not go with --clock, which saves no runs")
     if is_clock and args.workers != 1:
         raise UsageError(f"give the simulated workers as --clock {args.workers}, not as --workers")
     if is_clock and min([*args.clock, args.gradients, 1 if args.cases is None else args.cases]) < 1:

@@ -91,7 +91,7 @@ def test_the_command_prints_a_row_for_each_setting(capsys):
         ("--clock 0", "from 1 up"),
         ("--cases 3", "needs --clock"),
         ("--clock --noise 1", "does not go with"),
-        ("--clock --folder runs", "does not go with"),
+        ("--clock --folder timed", "does not go with"),
         ("--clock --workers 8", "--clock 8"),
         ("--clock --suites cx --cases 1", "within bounds"),
         ("--clock --cases 1 --solvers cobyqa", "cannot run asynchronously"),
