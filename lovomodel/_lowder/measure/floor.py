@@ -33,8 +33,7 @@ def is_zero(findings: Findings, precision: Precision) -> Calls[bool]:
         return False
     # After a very poor start the gain says little, and a call nearby more.
     move = NEARBY * np.maximum(np.abs(at.x), np.minimum(precision.problem.scale, 1.0))
-    point = _nearby(stencil, precision, move)
-    (rise,) = yield from tentatively(stencil.changes([point]))
+    _, rise = yield from _call_nearby(stencil, precision, move)
     return rise is not None and at.fun <= _ZERO * float(rise[0])
 
 
@@ -47,8 +46,7 @@ def confirms_floor(at: Expansion, precision: Precision) -> Calls[bool]:
     if height <= (precision.tolerance or 0.0) or precision.gain(at) < _POOR * precision.size(at):
         return True
     stencil = yield from stencil_at(at.piece, at.coordinates, at.x)
-    point = _nearby(stencil, precision, NEARBY * at.x)
-    (change,) = yield from tentatively(stencil.changes([point]))
+    point, change = yield from _call_nearby(stencil, precision, NEARBY * at.x)
     expected = at.change(at.coordinates.offset(point - at.x))
     return change is not None and _STALE * magnitude(change) ** 2 >= expected - height
 
@@ -70,12 +68,19 @@ def bound_gain(at: Expansion, precision: Precision) -> Calls[bool]:
 def rise_nearby(at: Expansion, precision: Precision) -> Calls[float]:
     """How much f changes when each entry moves by a small share of itself; 0 if that call fails."""
     stencil = yield from stencil_at(at.piece, at.coordinates, at.x)
-    (change,) = yield from tentatively(
-        stencil.changes([_nearby(stencil, precision, NEARBY * at.x)])
-    )
+    _, change = yield from _call_nearby(stencil, precision, NEARBY * at.x)
     if change is None:
         return 0.0
     return abs(at.piece.difference(stencil.centre, stencil.centre + change))
+
+
+def _call_nearby(
+    stencil: Stencil, precision: Precision, move: Array
+) -> Calls[tuple[Array, Array | None]]:
+    """The point, and the change there; `None` if the call fails."""
+    point = _nearby(stencil, precision, move)
+    (change,) = yield from tentatively(stencil.changes([point]))
+    return point, change
 
 
 def _nearby(stencil: Stencil, precision: Precision, move: Array) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 from lovomodel._arrays import EPS, Array, norm
 from lovomodel._lowder.calls import Calls
 from lovomodel._lowder.geometry.poisedness import mirror
-from lovomodel._lowder.measure.stencil import ROUNDING_ULPS, Stencil, magnitude
+from lovomodel._lowder.measure.stencil import PENALTY, ROUNDING_ULPS, Stencil, magnitude
 
 # Where no other reason is given, these were set by hand, with noise on seeds 0, 1 and 3 of MIX
 # in view.
@@ -37,8 +37,6 @@ _TREND = 10.0
 _KINK = 4.0, 60.0
 # Points so many units from x are new to a black box, but show no slope beside a jump.
 _BESIDE = 1e-11
-# A change is a mark if it is so many times both the value at x and the least change.
-_MARK = 1e6
 # The relative error that double precision leaves after some cancellation, or in a large power.
 _ARITHMETIC = 1e-11
 # A reflection is straight if each entry is off the line by less than this share of its move.
@@ -66,7 +64,7 @@ def estimate_noise(stencil: Stencil, step: Array, negligible: float = 0.0) -> Ca
     if (np.abs(move) <= 2 * most).all():
         return found
     step = stencil.coordinates.offset(move.clip(-most, most))
-    glance = (_FOR_RESIDUALS if stencil.piece.has_curvature else _FOR_VALUES)[0]
+    glance = _tables(stencil)[0]
     if (yield from _repeats(stencil, step, glance[0])):
         return found
     is_plain = not stencil.piece.has_curvature
@@ -82,7 +80,7 @@ def estimate_noise(stencil: Stencil, step: Array, negligible: float = 0.0) -> Ca
 
 
 def _estimate(stencil: Stencil, step: Array, negligible: float) -> Calls[NoiseEstimate]:
-    glance, full = _FOR_RESIDUALS if stencil.piece.has_curvature else _FOR_VALUES
+    glance, full = _tables(stencil)
     while norm(step) * _GROWTH <= _LONGEST and (yield from _repeats(stencil, step, glance[0])):
         step = _GROWTH * step
     # Lines that the set cuts to one length would have one scatter, as noise has.
@@ -110,9 +108,13 @@ def _estimate(stencil: Stencil, step: Array, negligible: float) -> Calls[NoiseEs
     return NoiseEstimate(near) if stencil.piece.has_curvature else NoiseEstimate(0.0, kink=near)
 
 
+def _tables(stencil: Stencil) -> tuple[tuple[int, int], tuple[int, int]]:
+    return _FOR_RESIDUALS if stencil.piece.has_curvature else _FOR_VALUES
+
+
 def first_look(stencil: Stencil, step: Array) -> Iterator[Array]:
     """The points with which an estimate along this step begins."""
-    (count, _), _ = _FOR_RESIDUALS if stencil.piece.has_curvature else _FOR_VALUES
+    (count, _), _ = _tables(stencil)
     return islice(_points(stencil, step), count)
 
 
@@ -193,7 +195,7 @@ def _scatter(stencil: Stencil, step: Array, count: int, degree: int) -> Calls[fl
         return 0.0
     # A huge value that marks a failure is no noise.
     sizes = [magnitude(change) for _, change in found]
-    most = _MARK * (magnitude(stencil.centre) + min(filter(None, sizes), default=0.0))
+    most = PENALTY * (magnitude(stencil.centre) + min(filter(None, sizes), default=0.0))
     found = [entry for entry, size in zip(found, sizes, strict=True) if size <= most]
     offsets = stencil.coordinates.offset(np.array([point for point, _ in found]) - stencil.x)
     places = offsets @ offsets[0] / (offsets[0] @ offsets[0])

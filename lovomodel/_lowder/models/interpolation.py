@@ -69,7 +69,7 @@ class Interpolation:
     def __init__(
         self, offsets: Array, differences: Array, metric: Array, noise: float = 0.0
     ) -> None:
-        self._offsets, self._metric = offsets, metric
+        self._offsets = offsets
         self._duals = offsets @ metric
         self._squares = np.einsum("ij,ij->i", self._duals, offsets)
         lengths = np.sqrt(self._squares)

@@ -80,11 +80,16 @@ class Iterate(ABC):
         return self._restored_from is not None
 
     @property
+    def worth(self) -> Array:
+        """The fall in f if each limit moves by a unit of distance."""
+        worth: Array = np.nan_to_num(np.abs(self.multipliers) * self.limit_scale, posinf=0.0)
+        return worth
+
+    @property
     def gain(self) -> float:
         """How much f has changed, and what the limits that were broken at first are worth."""
         broken = self.limits.distances(self.first.limited).clip(0.0)
-        worth = np.nan_to_num(np.abs(self.multipliers) * self.limit_scale, posinf=0.0)
-        return abs(self.value_of(self.first) - self.value) + float(worth @ broken)
+        return abs(self.value_of(self.first) - self.value) + float(self.worth @ broken)
 
     @property
     def row_models(self) -> Quadratics:

@@ -208,8 +208,7 @@ class OutputModel(Iterate, ExactModel):
         self.noise = precision.noise
         size = precision.size(measurement.expansion)
         self._adopt_axes(revised_axes(measurement, self._problem, size, is_relative=False))
-        worth = np.nan_to_num(np.abs(self.multipliers) * self.limit_scale, posinf=0.0)
-        slope = math.hypot(self.objective_slope, norm(worth)) or math.inf
+        slope = math.hypot(self.objective_slope, norm(self.worth)) or math.inf
         self.samples.allow_for_noise(min(precision.noise / slope, _COARSEST))
         self._note_change()
 

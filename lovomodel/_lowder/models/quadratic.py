@@ -114,8 +114,11 @@ class QuadraticModel(InterpolatingModel):
     def _drop_penalties(self) -> None:
         """A huge first sample may mean wrong units. Once these are confirmed, it is a penalty."""
         sizes = np.abs(self._values - self.fun)
-        if sizes.size and sizes.max() > PENALTY * max(np.median(sizes), abs(self.fun)) > 0:
-            is_usual = sizes <= PENALTY * max(np.median(sizes), abs(self.fun))
+        if (
+            sizes.size
+            and sizes.max() > (most := PENALTY * max(np.median(sizes), abs(self.fun))) > 0
+        ):
+            is_usual = sizes <= most
             self._keep(np.flatnonzero(is_usual))
             self.hessian, self._is_fitted = np.zeros_like(self.hessian), False
             self._largest_difference = float(sizes[is_usual].max())

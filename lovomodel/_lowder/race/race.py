@@ -259,12 +259,11 @@ class Race:
         final = self._passes.final if self.noise is None and not self.has_searched else None
 
         def runs() -> list[Run]:
-            others = (run for run in self.contenders if run not in running and final)
-            return [
-                run
-                for run in others
-                if final and not self._reason_to_suspend(run, final, self.standard())
-            ]
+            others = [run for run in self.contenders if run not in running]
+            if final is None or not others:
+                return []
+            standard = self.standard()
+            return [run for run in others if not self._reason_to_suspend(run, final, standard)]
 
         def requests() -> Iterator[Request]:
             for run in running:

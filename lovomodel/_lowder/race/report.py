@@ -47,7 +47,7 @@ def write_report(race: Race, report: Report) -> None:
         report.jacobian = context.method.jacobian(context.record, *facts)
     if context.method.models_all_outputs:  # no component has had a run of its own
         return
-    report.states.update(_states(race))
+    report.states.update(_states(race, winner))
     if verdict.is_converged and context.problem.keep == 1:
         report.notes += _note_on_unfinished(context.record, report.states)
     leaders = [run for run in race.contenders if run.model.fun <= context.record.best.fun]
@@ -58,12 +58,11 @@ def write_report(race: Race, report: Report) -> None:
         report.stationarity = stationarity(at.minimise(1.0)[1], leaders[0].precision, at)
 
 
-def _states(race: Race) -> dict[int, ComponentState]:
+def _states(race: Race, winner: Run | None) -> dict[int, ComponentState]:
     """A component's state is that of its lowest run, and of equals one that was tested."""
     record, states = race.context.record, {}
     is_estimated = race.noise is not None and race.noise.is_reported
     running = [race.ranked()[0], *race.rivals()] if is_estimated else []
-    winner = race.tested.run if race.tested and race.verdict.status else None
     for run in sorted(race.contenders, key=lambda r: (r is winner, -r.model.fun, bool(r.verdict))):
         components, surface = run.model.objective.reads.components, run.surface
         if is_estimated and surface and surface.is_fitted and len(components) == 1:

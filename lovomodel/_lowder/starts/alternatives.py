@@ -83,7 +83,7 @@ class AlternativeStarts(Starts):
         if not (yield from self._may_restart()):
             return False
         self._has_probed = True
-        contenders = np.argsort(self._record.lowest, kind="stable")[:_CONTENDERS].tolist()
+        contenders = self._contenders()
         own = {c: _of_component(c, runs.get(self._alternative(c), ())) for c in contenders}
         points = yield from gather([self._other_basin(c, own[c], not is_first) for c in contenders])
         if self._record.known is not None:
@@ -100,8 +100,7 @@ class AlternativeStarts(Starts):
 
     def ahead(self, ends: Sequence[Run]) -> Iterator[Request]:
         """The probes of the first round, and their midpoints with the minima."""
-        contenders = np.argsort(self._record.lowest, kind="stable")[:_CONTENDERS].tolist()
-        for component in contenders if self._rounds and not self._has_probed else ():
+        for component in self._contenders() if self._rounds and not self._has_probed else ():
             reads, points = (
                 self._alternative(component).reads,
                 self._probes.setdefault(component, []),
@@ -112,6 +111,10 @@ class AlternativeStarts(Starts):
             reads = model.objective.reads
             for x in self._probes.get(int(reads.components[0]), ()):
                 yield (x + model.x) / 2, reads.black_boxes[0]
+
+    def _contenders(self) -> list[int]:
+        lowest: list[int] = np.argsort(self._record.lowest, kind="stable")[:_CONTENDERS].tolist()
+        return lowest
 
     @staticmethod
     def _probe(context: Context) -> Array:
