@@ -1,4 +1,5 @@
 import contextlib
+import subprocess
 import sys
 import textwrap
 import time
@@ -49,6 +50,36 @@ def script(tmp_path):
         return [sys.executable, str(tmp_path / name)]
 
     return write
+
+
+# Each run is a forked process, which saves importing lovomodel for each.
+KILLS = """
+for fatal_call in fatal_calls:
+    reader, writer = os.pipe()
+    if (child := os.fork()) == 0:
+        main = os.getpid()
+        solve()
+        os._exit(0)
+    os.close(writer)
+    os.read(reader, 1)  # it returns once the run and every orphaned worker have ended
+    assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == -signal.SIGKILL
+fatal_call = main = None
+print(solve().model_dump_json(exclude=unsteady))
+"""
+
+
+@pytest.fixture
+def after_kills(script, tmp_path):
+    """Runs a program's `solve`, which kills `main` at `fatal_call`, and then once to its end."""
+
+    def run(source, fatal_calls, *arguments, unsteady=None):
+        given = f"fatal_calls, unsteady = {list(fatal_calls)!r}, {unsteady!r}\n"
+        argv = [*script(textwrap.dedent(source) + given + KILLS), *arguments]
+        done = subprocess.run(argv, cwd=tmp_path, capture_output=True, text=True, timeout=100)
+        assert done.returncode == 0, done.stderr
+        return done
+
+    return run
 
 
 @pytest.fixture

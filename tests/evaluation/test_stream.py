@@ -4,7 +4,6 @@ import json
 import os
 import random
 import signal
-import subprocess
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -258,7 +257,7 @@ def test_a_fit_runs_asynchronously(keep):
 
 
 KILLABLE = """
-    import os, signal, sys
+    import os, signal
     import lovomodel as lm
 
     def cost(x, shift):
@@ -275,28 +274,14 @@ KILLABLE = """
             components=[lm.Component(function=cost, args=[shift]) for shift in (0.5, 1, 1.5)],
         )
         return problem.solve(journal="run.jsonl", workers=3, asynchronous=True)
-
-    for fatal_call in map(int, sys.argv[1:]):
-        reader, writer = os.pipe()
-        if (child := os.fork()) == 0:
-            main = os.getpid()
-            solve()
-            os._exit(0)
-        os.close(writer)
-        os.read(reader, 1)  # it returns once the run and every orphaned worker have ended
-        assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == -signal.SIGKILL
-    fatal_call = None
-    print(solve().model_dump_json())
 """
 
 
 @pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="it needs fork and SIGKILL")
 @pytest.mark.parametrize("seed", range(2))
-def test_after_kills_only_the_calls_in_flight_are_paid_again(script, tmp_path, seed):
+def test_after_kills_only_the_calls_in_flight_are_paid_again(after_kills, tmp_path, seed):
     kills = sorted(random.Random(seed).sample(range(2, 60, 5), 3))
-    argv = [*script(KILLABLE), *map(str, kills)]
-    done = subprocess.run(argv, cwd=tmp_path, capture_output=True, text=True, timeout=100)
-    assert done.returncode == 0, done.stderr
+    done = after_kills(KILLABLE, kills)
     result = lm.Result.model_validate_json(done.stdout)
     assert (result.success, result.fun) == (True, pytest.approx(-1.5))
     assert "saved calls" in result.message

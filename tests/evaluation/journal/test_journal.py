@@ -37,12 +37,11 @@ def same(first, second):
     return first == second.model_copy(update={"elapsed": first.elapsed, "busy": first.busy})
 
 
-# Each run is a forked process, which saves importing lovomodel for each.
 KILLABLE = """
     import os, signal, sys
     import lovomodel as lm
 
-    name, workers, *fatal_calls = sys.argv[1:]
+    name, workers = sys.argv[1:]
 
     def cost(x, shift):
         with open(f"{name}.log", "a") as file:
@@ -58,28 +57,14 @@ KILLABLE = """
             components=[lm.Component(function=cost, args=[shift]) for shift in (0.5, 1, 1.5)],
         )
         return problem.solve(budget=90, journal=f"{name}.jsonl", workers=int(workers))
-
-    for fatal_call in map(int, fatal_calls):
-        reader, writer = os.pipe()
-        if (child := os.fork()) == 0:
-            main = os.getpid()
-            solve()
-            os._exit(0)
-        os.close(writer)
-        os.read(reader, 1)  # it returns once the run and every orphaned worker have ended
-        assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == -signal.SIGKILL
-    fatal_call = main = None
-    print(solve().model_dump_json(exclude={"elapsed", "busy"}))
 """
 
 
 @pytest.mark.parametrize("workers", [1, 3])
-def test_three_kills_give_the_unbroken_result(script, tmp_path, workers):
+def test_three_kills_give_the_unbroken_result(after_kills, tmp_path, workers):
     def run(name, *fatal_calls):
-        argv = [*script(KILLABLE), name, str(workers), *map(str, fatal_calls)]
-        done = subprocess.run(argv, cwd=tmp_path, capture_output=True, text=True, timeout=100)
-        assert done.returncode == 0, done.stderr
-        return done.stdout
+        unsteady = {"elapsed", "busy"}
+        return after_kills(KILLABLE, fatal_calls, name, str(workers), unsteady=unsteady).stdout
 
     unbroken = run("whole")
     assert run("broken", 2, 25, 50) == unbroken
